@@ -1,0 +1,1 @@
+"""Speed and accuracy runs that produce the figures in docs/."""

@@ -1,0 +1,1 @@
+"""The science of Upwell: arrays in, arrays out, with no knowledge of HTTP or SQL."""

@@ -1,0 +1,1 @@
+"""Profiles, level grids, thermodynamics, heights, quality control, climatology and terrain."""

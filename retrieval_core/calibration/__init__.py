@@ -1,0 +1,1 @@
+"""Radiance adjustment, limb correction and transmittance tuning."""

@@ -1,0 +1,1 @@
+"""One file per retrieval method, all with the same call and the same result type."""

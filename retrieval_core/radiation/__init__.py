@@ -1,0 +1,1 @@
+"""Planck, instruments, absorption, surface emission and the one transfer solver."""

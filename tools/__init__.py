@@ -1,0 +1,1 @@
+"""Scripts that regenerate everything fitted in retrieval_core/data."""
