@@ -1,0 +1,54 @@
+"""Distances on the globe, the season, and the height of the sun. Times are seconds since 1970 UTC."""
+
+import numpy as np
+
+from retrieval_core.arrays import Array
+
+EARTH_RADIUS_KM = 6371.0
+DAY_S = 86400.0
+YEAR_S = 365.2425 * DAY_S
+
+
+def unit_vectors(latitude: Array, longitude: Array) -> Array:
+    """Positions on the unit sphere, with a last axis of three."""
+    north, east = np.radians(latitude), np.radians(longitude)
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
+
+
+def distance_km(
+    latitude: Array | float, longitude: Array | float, other_latitude: Array | float, other_longitude: Array | float
+) -> Array:
+    """Great-circle distance by the haversine formula; the arguments broadcast."""
+    north, other_north = np.radians(latitude), np.radians(other_latitude)
+    across = np.sin(np.radians(np.subtract(other_longitude, longitude)) / 2) ** 2
+    haversine = np.sin((other_north - north) / 2) ** 2 + np.cos(north) * np.cos(other_north) * across
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(haversine, 0, 1))))
+
+
+def signed_longitude(longitude: Array) -> Array:
+    """The same meridian, between -180 and 180."""
+    return np.where(np.abs(longitude) <= 180, longitude, (longitude + 180) % 360 - 180)
+
+
+def year_fraction(time_s: Array) -> Array:
+    """0 on 1 January and 0.5 at the start of July."""
+    return time_s / YEAR_S % 1
+
+
+def winterness(time_s: Array, latitude: Array) -> Array:
+    """+1 in the local midwinter (mid-January in the north) and -1 in midsummer."""
+    return np.asarray(np.where(latitude < 0, -1, 1) * np.cos(2 * np.pi * (year_fraction(time_s) - 15 / 365)))
+
+
+def solar_zenith_deg(time_s: Array, latitude: Array, longitude: Array) -> Array:
+    """The sun's zenith angle, from the Astronomical Almanac's low-precision formulae (better than 0.1 degree)."""
+    days = time_s / DAY_S - 10957.5  # since noon on 1 January 2000
+    anomaly = np.radians(357.528 + 0.9856003 * days)
+    ecliptic = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
+    obliquity = np.radians(23.439)
+    declination = np.arcsin(np.sin(obliquity) * np.sin(ecliptic))
+    right_ascension = np.arctan2(np.cos(obliquity) * np.sin(ecliptic), np.cos(ecliptic))
+    hour_angle = np.radians(280.46061837 + 360.98564736629 * days + longitude) - right_ascension
+    north = np.radians(latitude)
+    cosine = np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(hour_angle)
+    return np.asarray(np.degrees(np.arccos(np.clip(cosine, -1, 1))))

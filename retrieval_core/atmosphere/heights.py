@@ -1,0 +1,38 @@
+"""Geopotential heights from the hypsometric equation."""
+
+import numpy as np
+
+from retrieval_core.arrays import Array
+from retrieval_core.atmosphere.thermodynamics import DRY_GAS_CONSTANT_J_KG_K, GRAVITY_M_S2, virtual_temperature_k
+
+METRES_PER_KELVIN = DRY_GAS_CONSTANT_J_KG_K / GRAVITY_M_S2
+STANDARD_SEA_LEVEL_HPA = 1013.25
+STANDARD_LAPSE_K_M = 0.0065
+
+
+def thickness_m(pressure_hpa: Array, virtual_k: Array) -> Array:
+    """Geopotential thickness of each layer, shape (profile, level - 1).
+
+    dz = (R/g) mean(Tv) ln(p_lower / p_upper). Levels run from the surface up.
+    """
+    mean_k = (virtual_k[..., 1:] + virtual_k[..., :-1]) / 2
+    return np.asarray(METRES_PER_KELVIN * mean_k * np.log(pressure_hpa[..., :-1] / pressure_hpa[..., 1:]))
+
+
+def heights_m(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array, elevation_m: Array) -> Array:
+    """Geopotential height of each level above sea level, given that of the first; shape (profile, level)."""
+    layers_m = thickness_m(pressure_hpa, virtual_temperature_k(temperature_k, mixing_ratio_gkg))
+    above_ground_m = np.concatenate([np.zeros_like(layers_m[..., :1]), np.cumsum(layers_m, axis=-1)], axis=-1)
+    return above_ground_m + np.asarray(elevation_m)[..., None]
+
+
+def standard_pressure_hpa(elevation_m: Array) -> Array:
+    """Pressure at a height in the troposphere of the ICAO standard atmosphere."""
+    exponent = 1 / (METRES_PER_KELVIN * STANDARD_LAPSE_K_M)
+    return np.asarray(STANDARD_SEA_LEVEL_HPA * (1 - STANDARD_LAPSE_K_M * elevation_m / 288.15) ** exponent)
+
+
+def standard_elevation_m(pressure_hpa: Array) -> Array:
+    """The inverse of `standard_pressure_hpa`."""
+    exponent = METRES_PER_KELVIN * STANDARD_LAPSE_K_M
+    return np.asarray(288.15 / STANDARD_LAPSE_K_M * (1 - (pressure_hpa / STANDARD_SEA_LEVEL_HPA) ** exponent))

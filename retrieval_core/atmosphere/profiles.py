@@ -1,0 +1,78 @@
+"""A batch of atmospheres."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from retrieval_core.arrays import Array
+from retrieval_core.atmosphere.grid import LEVEL_COUNT, interpolate, native_pressure_hpa
+from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M, heights_m
+from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG
+
+# Air this far above the ground (in ln p; about 1.5 km) no longer belongs to its boundary layer.
+_BOUNDARY_LAYER_DEPTH = 0.18
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Complete atmospheres, shape (profile, level), from the surface up and with no missing value.
+
+    The transfer solver takes any levels; the methods and the library use the native ones of `grid`.
+    """
+
+    pressure_hpa: Array
+    temperature_k: Array
+    mixing_ratio_gkg: Array
+    skin_temperature_k: Array  # (profile,)
+    ozone_ppmv: Array | None = None  # None: the climatology's
+    cloud_liquid_gkg: Array | None = None  # None: clear
+
+    def __len__(self) -> int:
+        return len(self.pressure_hpa)
+
+    @classmethod
+    def empty(cls) -> "Profiles":
+        """No profiles, on the native levels."""
+        levels = np.empty((0, LEVEL_COUNT))
+        return cls(levels, levels, levels, np.empty(0))
+
+    @property
+    def surface_pressure_hpa(self) -> Array:
+        """Shape (profile,)."""
+        return self.pressure_hpa[:, 0]
+
+    @property
+    def log_humidity(self) -> Array:
+        """ln(mixing ratio in g/kg), the form in which humidity is averaged and retrieved."""
+        return np.asarray(np.log(np.maximum(self.mixing_ratio_gkg, DRIEST_GKG)))
+
+    def heights_m(self, elevation_m: Array) -> Array:
+        """Geopotential height of each level above sea level."""
+        return heights_m(self.pressure_hpa, self.temperature_k, self.mixing_ratio_gkg, elevation_m)
+
+    def on_surface(self, surface_pressure_hpa: Array) -> "Profiles":
+        """The same air over other ground, on the native levels.
+
+        The free atmosphere keeps its temperature at each pressure. The boundary layer moves with the ground, cooling
+        or warming at 6.5 K/km, so that a surface inversion stays at the surface.
+        """
+        target_hpa = native_pressure_hpa(surface_pressure_hpa)
+        lift = np.log(self.surface_pressure_hpa / surface_pressure_hpa)[:, None]
+        depth = np.log(target_hpa[:, :1] / target_hpa)
+        # Over lower ground the shift must fade slowly enough for the source levels to stay in order.
+        shift = lift * np.clip(1 - depth / (_BOUNDARY_LAYER_DEPTH + 2 * np.abs(lift)), 0, 1)
+        source_hpa = target_hpa * np.exp(shift)
+        cooling = np.exp(-METRES_PER_KELVIN * STANDARD_LAPSE_K_M * shift)
+
+        def moved(values: Array) -> Array:
+            return interpolate(source_hpa, self.pressure_hpa, values, hold_ends=True)
+
+        return Profiles(
+            target_hpa,
+            moved(self.temperature_k) * cooling,
+            # At a steady relative humidity, mixing ratio falls about as the 2.5th power of pressure along this lapse.
+            np.exp(moved(self.log_humidity) - 2.5 * shift),
+            self.skin_temperature_k * cooling[:, 0],
+            None if self.ozone_ppmv is None else moved(self.ozone_ppmv),
+            None if self.cloud_liquid_gkg is None else moved(self.cloud_liquid_gkg),
+        )

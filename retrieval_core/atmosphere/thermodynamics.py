@@ -1,0 +1,73 @@
+"""Moist air: conversions between humidity measures, and the temperatures derived from them."""
+
+import numpy as np
+
+from retrieval_core.arrays import Array
+
+GRAVITY_M_S2 = 9.80665
+DRY_GAS_CONSTANT_J_KG_K = 287.047
+DRY_HEAT_CAPACITY_J_KG_K = 1004.67
+KAPPA = DRY_GAS_CONSTANT_J_KG_K / DRY_HEAT_CAPACITY_J_KG_K
+WATER_TO_AIR_GKG = 621.957  # ratio of the molar masses
+ZERO_CELSIUS_K = 273.15
+DRIEST_GKG = 1e-4  # keeps ln(humidity) finite; thirty times drier than the stratosphere
+
+
+def saturation_vapour_pressure_hpa(temperature_k: Array) -> Array:
+    """Over liquid water, as radiosondes report humidity: 6.112 exp(17.67 t / (t + 243.5)), Bolton (1980) eq. 10."""
+    celsius = temperature_k - ZERO_CELSIUS_K
+    return np.asarray(6.112 * np.exp(17.67 * celsius / (celsius + 243.5)))
+
+
+def dewpoint_from_vapour_pressure_k(vapour_pressure_hpa: Array) -> Array:
+    """The inverse of `saturation_vapour_pressure_hpa`."""
+    logarithm = np.log(vapour_pressure_hpa / 6.112)
+    return np.asarray(ZERO_CELSIUS_K + 243.5 * logarithm / (17.67 - logarithm))
+
+
+def vapour_pressure_hpa(pressure_hpa: Array, mixing_ratio_gkg: Array) -> Array:
+    """e = p w / (epsilon + w)."""
+    return pressure_hpa * mixing_ratio_gkg / (WATER_TO_AIR_GKG + mixing_ratio_gkg)
+
+
+def mixing_ratio_from_vapour_pressure_gkg(pressure_hpa: Array, vapour_hpa: Array) -> Array:
+    """w = epsilon e / (p - e). In the warm stratopause e can exceed p, so e is held to half of p."""
+    vapour_hpa = np.minimum(vapour_hpa, 0.5 * pressure_hpa)
+    return WATER_TO_AIR_GKG * vapour_hpa / (pressure_hpa - vapour_hpa)
+
+
+def mixing_ratio_from_dewpoint_gkg(pressure_hpa: Array, dewpoint_k: Array) -> Array:
+    """Given the temperature in place of the dewpoint, this is the saturation mixing ratio."""
+    return mixing_ratio_from_vapour_pressure_gkg(pressure_hpa, saturation_vapour_pressure_hpa(dewpoint_k))
+
+
+def mixing_ratio_from_relative_humidity_gkg(pressure_hpa: Array, temperature_k: Array, percent: Array) -> Array:
+    """Relative humidity is over liquid water."""
+    vapour_hpa = percent / 100 * saturation_vapour_pressure_hpa(temperature_k)
+    return mixing_ratio_from_vapour_pressure_gkg(pressure_hpa, vapour_hpa)
+
+
+def dewpoint_from_mixing_ratio_k(pressure_hpa: Array, mixing_ratio_gkg: Array) -> Array:
+    """The inverse of `mixing_ratio_from_dewpoint_gkg`."""
+    return dewpoint_from_vapour_pressure_k(vapour_pressure_hpa(pressure_hpa, mixing_ratio_gkg))
+
+
+def relative_humidity_percent(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array) -> Array:
+    """Over liquid water."""
+    return 100 * vapour_pressure_hpa(pressure_hpa, mixing_ratio_gkg) / saturation_vapour_pressure_hpa(temperature_k)
+
+
+def virtual_temperature_k(temperature_k: Array, mixing_ratio_gkg: Array) -> Array:
+    """Tv = T (1 + w / epsilon) / (1 + w)."""
+    return temperature_k * (1 + mixing_ratio_gkg / WATER_TO_AIR_GKG) / (1 + mixing_ratio_gkg / 1000)
+
+
+def potential_temperature_k(pressure_hpa: Array, temperature_k: Array) -> Array:
+    """Poisson's equation, referred to 1000 hPa."""
+    return np.asarray(temperature_k * (1000 / pressure_hpa) ** KAPPA)
+
+
+def precipitable_water_mm(pressure_hpa: Array, mixing_ratio_gkg: Array) -> Array:
+    """The integral of specific humidity over pressure, divided by g; shape (profile,)."""
+    specific_humidity = mixing_ratio_gkg / (1000 + mixing_ratio_gkg)
+    return np.asarray(-np.trapezoid(specific_humidity, 100 * pressure_hpa, axis=-1) / GRAVITY_M_S2)
