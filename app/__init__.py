@@ -1,0 +1,1 @@
+"""The Upwell service: HTTP and the command line around the retrieval core."""

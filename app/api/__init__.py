@@ -1,0 +1,1 @@
+"""The HTTP layer: thin routers and their schemas."""

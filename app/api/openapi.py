@@ -1,0 +1,49 @@
+"""The error answers in the OpenAPI document."""
+
+from typing import Any
+
+from app.api.responses import PROBLEM_MEDIA_TYPE, ProblemDocument
+
+PROBLEM_DESCRIPTIONS = {
+    400: "The request is malformed",
+    401: "A key is needed, or the key is not valid",
+    403: "The key's role does not allow this",
+    404: "There is no such thing",
+    406: "None of the accepted formats is offered",
+    409: "The request conflicts with what is stored",
+    413: "The request is too large",
+    422: "The input is not valid; the answer names the cause",
+    429: "The service is overloaded; see Retry-After",
+    503: "The database is unavailable; see Retry-After",
+}
+
+
+def problem_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """For a route's `responses=`: those errors that `document_problems` cannot infer, such as 409."""
+    content = {PROBLEM_MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
+    return {status: {"description": PROBLEM_DESCRIPTIONS[status], "content": content} for status in statuses}
+
+
+def document_problems(document: dict[str, Any]) -> dict[str, Any]:
+    """Give each operation the errors that follow from its shape, in place of FastAPI's own 422."""
+    schemas = document.setdefault("components", {}).setdefault("schemas", {})
+    for unused in ("HTTPValidationError", "ValidationError"):
+        schemas.pop(unused, None)
+    schemas.setdefault("ProblemDocument", ProblemDocument.model_json_schema())
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            inferred = problem_responses(*_inferred_statuses(path, operation))
+            responses = operation["responses"] | {str(status): answer for status, answer in inferred.items()}
+            operation["responses"] = dict(sorted(responses.items()))
+    return document
+
+
+def _inferred_statuses(path: str, operation: dict[str, Any]) -> list[int]:
+    statuses = [401, 403, 429, 503] if "security" in operation else []
+    if "{" in path:
+        statuses.append(404)
+    if "requestBody" in operation:
+        statuses += [400, 413]
+    if "requestBody" in operation or "parameters" in operation:
+        statuses.append(422)
+    return statuses

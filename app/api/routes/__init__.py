@@ -1,0 +1,1 @@
+"""One module per resource. Each module's `router` is mounted at start-up."""

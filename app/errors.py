@@ -1,0 +1,108 @@
+"""Errors that a client should see, as RFC 9457 problem documents."""
+
+import reprlib
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from pydantic import ValidationError
+
+from retrieval_core.errors import InputError
+
+MAX_LISTED_ERRORS = 20
+
+
+class Problem(Exception):
+    """A failure with an HTTP status. Keyword arguments become extension members of its document."""
+
+    status = 500
+
+    def __init__(self, detail: str, **members: Any) -> None:
+        super().__init__(detail)
+        self.detail = detail
+        self.members = members
+
+    def document(self) -> dict[str, Any]:
+        title = HTTPStatus(self.status).phrase
+        return {"type": "about:blank", "title": title, "status": self.status, "detail": self.detail, **self.members}
+
+    def headers(self) -> dict[str, str]:
+        return {}
+
+
+class Unauthorized(Problem):
+    status = 401
+
+    def headers(self) -> dict[str, str]:
+        return {"WWW-Authenticate": "Bearer"}
+
+
+class Forbidden(Problem):
+    status = 403
+
+
+class NotFound(Problem):
+    status = 404
+
+
+class NotAcceptable(Problem):
+    status = 406
+
+
+class Conflict(Problem):
+    status = 409
+
+
+class TooLarge(Problem):
+    status = 413
+
+
+class InvalidInput(Problem):
+    status = 422
+
+
+class Unavailable(Problem):
+    """A passing condition: the same request may succeed after `retry_after_s`."""
+
+    status = 503
+
+    def headers(self) -> dict[str, str]:
+        return {"Retry-After": str(self.members.get("retry_after_s", 2))}
+
+
+class Overloaded(Unavailable):
+    status = 429
+
+
+def problem_from(exception: BaseException) -> Problem:
+    """The problem that describes an exception. The text of an unexpected one stays out of it: log that instead."""
+    if isinstance(exception, Problem):
+        return exception
+    if isinstance(exception, ValidationError):
+        return problem_from_validation(exception.errors())
+    if isinstance(exception, InputError):
+        return InvalidInput(str(exception))
+    return Problem("Upwell met an unexpected error. The server's log has the details.")
+
+
+def problem_from_validation(errors: Sequence[Mapping[str, Any]]) -> InvalidInput:
+    """One problem for pydantic's list of errors, naming each field, its value and what is accepted."""
+    listed = [{"field": _field_path(error["loc"]), "detail": _explain(error)} for error in errors[:MAX_LISTED_ERRORS]]
+    detail = "; ".join(f"{item['field']}: {item['detail']}" if item["field"] else item["detail"] for item in listed)
+    if len(errors) > len(listed):
+        detail += f"; and {len(errors) - len(listed)} more"
+    return InvalidInput(detail, field=listed[0]["field"] or None, errors=listed)
+
+
+def _field_path(location: Sequence[str | int]) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).removeprefix(".")
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    if error["type"] == "missing":
+        return "is required"
+    if error["type"] == "extra_forbidden":
+        return "is not a known field"
+    if error["type"] == "value_error":  # our own validators quote the value themselves
+        return str(error["msg"]).removeprefix("Value error, ")
+    return f"{error['msg']} (got {reprlib.repr(error.get('input'))})"

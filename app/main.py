@@ -1,0 +1,71 @@
+"""The ASGI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+
+from app.api.bodies import BodyLimitMiddleware
+from app.api.error_handlers import add_error_handlers
+from app.api.openapi import document_problems
+from app.api.responses import JsonResponse
+from app.discovery import modules_of
+from app.services.runtime import Runtime
+from app.settings import Settings
+from app.version import VERSION
+
+DESCRIPTION = """Sounder radiances in, atmospheric soundings out.
+
+Field names carry their unit, times are UTC, heights are geopotential metres above sea level, profiles run from the
+surface up, channels count from 1, and a missing value is `null`. Errors are RFC 9457 problem documents."""
+
+
+class Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        return self.openapi_schema or document_problems(super().openapi())
+
+
+def create_app(runtime: Runtime | None = None) -> FastAPI:
+    """Build the service. Without a runtime it opens its own at start-up, from the environment.
+
+    A router with background work gives itself a `lifespan`, which runs inside this one: `app.state.runtime` is open.
+    """
+    settings = runtime.settings if runtime else Settings()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        with ExitStack() as stack:
+            app.state.runtime = runtime or stack.enter_context(Runtime.open(settings))
+            yield
+
+    app = Application(
+        title="Upwell",
+        version=VERSION,
+        description=DESCRIPTION,
+        license_info={"name": "MIT", "identifier": "MIT"},
+        lifespan=lifespan,
+        default_response_class=JsonResponse,
+        docs_url=None,
+        redoc_url=None,
+    )
+    for module in modules_of("app.api.routes"):
+        if hasattr(module, "router"):
+            app.include_router(module.router)
+    add_error_handlers(app)
+    _add_middleware(app, settings)
+    return app
+
+
+def _add_middleware(app: FastAPI, settings: Settings) -> None:
+    """Innermost first."""
+    app.add_middleware(BodyLimitMiddleware, max_bytes=settings.max_request_bytes)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
+        )

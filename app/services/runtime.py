@@ -1,0 +1,63 @@
+"""What one process needs in order to serve: its settings, its database and its caches."""
+
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
+
+from app.settings import Settings
+from app.storage.database import Database
+from app.storage.migrate import migrate
+from app.storage.revision import current_revision
+
+if TYPE_CHECKING:
+    from retrieval_core.library import Library
+
+T = TypeVar("T")
+
+
+class Runtime:
+    def __init__(self, settings: Settings) -> None:
+        """Use a database whose schema is already current. `open` migrates it first."""
+        self.settings = settings
+        self.database = Database(settings.database_url, settings.database_timeout_s)
+        self._library: Library | None = None
+        self._library_lock = threading.Lock()
+        self._singletons: dict[Callable[..., Any], Any] = {}
+        self._singleton_lock = threading.RLock()
+
+    @classmethod
+    def open(cls, settings: Settings | None = None) -> Self:
+        runtime = cls(settings or Settings())
+        migrate(runtime.database)
+        return runtime
+
+    def close(self) -> None:
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def library(self) -> "Library":
+        """The library as it is now. One small query tells whether any replica has changed it."""
+        from app.storage.library import load_library  # brings in numba, which `upwell keys` can do without
+
+        with self.database.read() as connection:
+            revision = current_revision(connection)
+        if (cached := self._library) is not None and cached.revision == revision:
+            return cached
+        with self._library_lock:
+            if self._library is None or self._library.revision != revision:
+                with self.database.read(snapshot=True) as connection:
+                    self._library = load_library(connection)
+            return self._library
+
+    def singleton(self, build: Callable[["Runtime"], T]) -> T:
+        """`build(self)`, called once for this runtime: the home of a service's cache or pool."""
+        if build not in self._singletons:
+            with self._singleton_lock:
+                if build not in self._singletons:
+                    self._singletons[build] = build(self)
+        return cast(T, self._singletons[build])

@@ -1,0 +1,1 @@
+"""SQLAlchemy tables and queries, for SQLite and PostgreSQL alike."""

@@ -1,0 +1,31 @@
+"""Bringing a database up to the current schema."""
+
+from pathlib import Path
+
+from sqlalchemy import func, select
+
+from app.errors import Conflict
+from app.storage.database import Database
+
+MIGRATIONS = Path(__file__).with_name("migrations")
+MIGRATION_LOCK = 0x757077656C6C  # "upwell"; PostgreSQL's advisory locks are named by number
+
+
+def migrate(database: Database) -> None:
+    """Apply the missing migrations in one transaction. Processes that start together take turns."""
+    from alembic import command
+    from alembic.config import Config
+    from alembic.util import CommandError
+
+    config = Config()
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    with database.write() as connection:
+        if not database.is_sqlite:
+            connection.execute(select(func.pg_advisory_xact_lock(MIGRATION_LOCK)))
+        config.attributes["connection"] = connection
+        try:
+            command.upgrade(config, "heads")
+        except CommandError as error:
+            raise Conflict(
+                f"The database was made by a newer version of Upwell, or another program: {error}"
+            ) from error
