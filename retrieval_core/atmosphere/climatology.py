@@ -1,0 +1,108 @@
+"""The built-in climatology, fitted by tools/fit_climatology.py: what is known from time and position alone."""
+
+from dataclasses import fields, replace
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from retrieval_core.arrays import Array
+from retrieval_core.atmosphere import thermodynamics
+from retrieval_core.atmosphere.geography import YEAR_S
+from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA, interpolate
+from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M, STANDARD_SEA_LEVEL_HPA
+from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.regimes import Regimes, place_features, softmax
+from retrieval_core.atmosphere.state import profiles_from_state
+
+# Annual means at Mauna Loa (NOAA GML), rounded; the last step is carried on at the recent 2.5 ppm a year.
+_CO2_YEARS = (1959, 1973, 1980, 1990, 2000, 2010, 2020, 2024, 2064)
+_CO2_PPMV = (316, 330, 339, 354, 370, 390, 414, 425, 525)
+
+# How far in ln p a sounding's departure from climatology persists beyond its last level.
+_TEMPERATURE_MEMORY, _HUMIDITY_MEMORY = 0.6, 0.25
+_SONDE_HUMIDITY_TOP_HPA = 150.0  # hygrometers read far too moist in the stratosphere
+
+
+@cache
+def regimes() -> Regimes:
+    """The regimes, each with its mean and covariance."""
+    tables = _tables()
+    factor = tables["covariance_factor"]
+    values = tables | {"covariance": factor @ factor.swapaxes(1, 2)}
+    return Regimes(*(values[field.name] for field in fields(Regimes)))
+
+
+def mean_profiles(time_s: Array, latitude: Array, surface_pressure_hpa: Array) -> Profiles:
+    """The expected atmosphere on the native levels, ozone included."""
+    state = regimes().expected(place_features(time_s, latitude, surface_pressure_hpa))
+    return with_ozone(profiles_from_state(state, surface_pressure_hpa), time_s, latitude)
+
+
+def with_ozone(profiles: Profiles, time_s: Array, latitude: Array) -> Profiles:
+    """The same profiles, with the ozone of their place and season if they have none."""
+    if profiles.ozone_ppmv is not None:
+        return profiles
+    features = place_features(time_s, latitude, profiles.surface_pressure_hpa)
+    ozone_ppmv = np.exp(softmax(regimes().log_probability(features)) @ _tables()["log_ozone"])
+    return replace(
+        profiles, ozone_ppmv=interpolate(profiles.pressure_hpa, REFERENCE_LEVELS_HPA, ozone_ppmv, hold_ends=True)
+    )
+
+
+def mean_ozone_ppmv(pressure_hpa: Array) -> Array:
+    """Global mean ozone at any pressures."""
+    log_ozone = regimes().share @ _tables()["log_ozone"]
+    return np.asarray(np.exp(np.interp(-np.log(pressure_hpa), -np.log(REFERENCE_LEVELS_HPA), log_ozone)))
+
+
+def co2_from_time_ppmv(time_s: Array) -> Array:
+    """The CO2 amount of the year."""
+    return np.asarray(np.interp(1969.5 + time_s / YEAR_S, _CO2_YEARS, _CO2_PPMV))
+
+
+def surface_pressure_from_elevation_hpa(time_s: Array, latitude: Array, elevation_m: Array) -> Array:
+    """The zonal mean sea-level pressure, carried up through the climatological temperature."""
+    tables = _tables()
+    sea_level_hpa = np.interp(latitude, tables["zone_latitude"], tables["sea_level_pressure_hpa"])
+    features = place_features(time_s, latitude, np.full(len(latitude), STANDARD_SEA_LEVEL_HPA))
+    mean_k = regimes().expected(features)[:, 0] - STANDARD_LAPSE_K_M * elevation_m / 2
+    return np.asarray(sea_level_hpa * np.exp(-elevation_m / (METRES_PER_KELVIN * mean_k)))
+
+
+def complete_profile(
+    pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array, time_s: float, latitude: float
+) -> Profiles:
+    """Put one measured profile on the native levels, as a batch of one, and extend it with climatology.
+
+    Levels run from the surface up with pressure strictly falling; temperature or humidity may be NaN at any of them.
+    Beyond the measurements, the departure from climatology fades smoothly.
+    """
+    features = place_features(np.array([time_s]), np.array([latitude]), pressure_hpa[:1])
+    usual = profiles_from_state(regimes().expected(features), pressure_hpa[:1])
+    native_hpa = usual.pressure_hpa[0]
+    depth, native_depth = -np.log(pressure_hpa), -np.log(native_hpa)
+
+    def extended(values: Array, background: Array, memory: float) -> Array:
+        known = np.isfinite(values)
+        if not known.any():
+            return background
+        inside = np.clip(native_depth, depth[known][0], depth[known][-1])
+        departure = np.interp(inside, depth[known], values[known]) - np.interp(inside, native_depth, background)
+        return np.asarray(background + departure * np.exp(-np.abs(native_depth - inside) / memory))
+
+    native_k = extended(temperature_k, usual.temperature_k[0], _TEMPERATURE_MEMORY)
+    # Unmeasured humidity keeps the climatology's relative humidity in the troposphere, not its mixing ratio.
+    saturation_gkg = thermodynamics.mixing_ratio_from_dewpoint_gkg(native_hpa, native_k)
+    warming = np.log(saturation_gkg / thermodynamics.mixing_ratio_from_dewpoint_gkg(native_hpa, usual.temperature_k[0]))
+    background = usual.log_humidity[0] + warming * np.clip((native_hpa - 250) / 250, 0, 1)
+    measured = np.log(np.maximum(mixing_ratio_gkg, thermodynamics.DRIEST_GKG))
+    trusted = np.where(pressure_hpa >= _SONDE_HUMIDITY_TOP_HPA, measured, np.nan)
+    native_gkg = np.minimum(np.exp(extended(trusted, background, _HUMIDITY_MEMORY)), saturation_gkg)
+    return Profiles(native_hpa[None], native_k[None], native_gkg[None], native_k[:1])
+
+
+@cache
+def _tables() -> dict[str, Array]:
+    with (files("retrieval_core") / "data" / "climatology.npz").open("rb") as file, np.load(file) as tables:
+        return {name: values.astype(float) for name, values in tables.items()}

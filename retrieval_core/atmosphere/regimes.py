@@ -1,0 +1,79 @@
+"""A mixture of Gaussian regimes over the state, each conditioned on the place and the season."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from retrieval_core.arrays import Array
+from retrieval_core.atmosphere.geography import year_fraction
+
+# How far each of `place_features` must change to matter. It keeps a regime that was sampled on few dates from
+# claiming to know the season to the week.
+FEATURE_BLUR = np.array([0.06, 0.2, 0.2, 0.03])
+
+
+def place_features(time_s: Array, latitude: Array, surface_pressure_hpa: Array) -> Array:
+    """Distance from the equator, the local season weighted by it, and terrain; the hemispheres mirror each other."""
+    phase, poleward = 2 * np.pi * year_fraction(time_s), np.radians(latitude)
+    season = np.sin(poleward)  # changes sign with the hemisphere, and fades out in the tropics
+    terrain = np.log(1000 / surface_pressure_hpa)
+    return np.stack([np.abs(poleward), season * np.cos(phase), season * np.sin(phase), terrain], axis=1)
+
+
+@dataclass(frozen=True)
+class Regimes:
+    """In regime r the state is Gaussian, with mean `mean[r] + (features - feature_mean[r]) @ slope[r]`."""
+
+    share: Array  # (regime,)
+    feature_mean: Array  # (regime, feature)
+    feature_covariance: Array  # (regime, feature, feature)
+    mean: Array  # (regime, state)
+    slope: Array  # (regime, feature, state)
+    covariance: Array  # (regime, state, state)
+
+    def log_probability(self, features: Array) -> Array:
+        """ln P(regime | place and season) up to a constant, shape (profile, regime).
+
+        The tails are a Student's t, so that radiances can still choose a regime that is rare at the place.
+        """
+        whitening, log_scale = self._feature_terms
+        distance = np.sum(((features - self.feature_mean[:, None]) @ whitening) ** 2, axis=2).T
+        return np.asarray(log_scale - 6 * np.log1p(distance / 8))
+
+    def means(self, features: Array) -> Array:
+        """Each regime's mean state, shape (profile, regime, state)."""
+        return np.asarray(self.mean + ((features - self.feature_mean[:, None]) @ self.slope).swapaxes(0, 1))
+
+    def expected(self, features: Array) -> Array:
+        """The mean state over all regimes, shape (profile, state)."""
+        probability = softmax(self.log_probability(features))
+        weighted = probability[:, :, None] * (features[:, None] - self.feature_mean)
+        slopes = self.slope.reshape(-1, self.slope.shape[2])
+        return np.asarray(probability @ self.mean + weighted.reshape(len(features), len(slopes)) @ slopes)
+
+    @cached_property
+    def _feature_terms(self) -> tuple[Array, Array]:
+        factor = np.linalg.cholesky(self.feature_covariance)
+        log_scale = np.log(self.share) - np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
+        return np.linalg.inv(factor).swapaxes(1, 2), log_scale
+
+
+def softmax(log_weight: Array) -> Array:
+    """Weights that sum to 1 along the last axis."""
+    weight = np.exp(log_weight - log_weight.max(axis=-1, keepdims=True))
+    return np.asarray(weight / weight.sum(axis=-1, keepdims=True))
+
+
+def regimes_from_members(states: Array, features: Array, membership: Array) -> Regimes:
+    """Weighted moments of each regime; `membership` has shape (member, regime)."""
+    parts = []
+    for weight in membership.T:
+        share, weight = weight.sum(), weight / weight.sum()
+        feature_mean, mean = weight @ features, weight @ states
+        place, departure = features - feature_mean, states - mean
+        feature_covariance = (place.T * weight) @ place + np.diag(FEATURE_BLUR**2)
+        slope = np.linalg.solve(feature_covariance, (place.T * weight) @ departure)
+        covariance = (departure.T * weight) @ departure - slope.T @ feature_covariance @ slope
+        parts.append((share / membership.sum(), feature_mean, feature_covariance, mean, slope, covariance))
+    return Regimes(*(np.array(values) for values in zip(*parts, strict=True)))

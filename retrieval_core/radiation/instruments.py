@@ -1,0 +1,185 @@
+"""Instruments are data: one TOML file each, built in or in a folder that the operator names."""
+
+import difflib
+import re
+import tomllib
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from retrieval_core.arrays import Array
+from retrieval_core.errors import InputError
+from retrieval_core.radiation import planck
+from retrieval_core.radiation.absorption import AbsorptionTable
+from retrieval_core.radiation.microwave import Passband, microwave_table
+
+BUILT_IN_FOLDER = Path(__file__).parent.parent / "data" / "instruments"
+_NOISE_REFERENCE_K = 250.0
+_ID = re.compile(r"[a-z0-9][a-z0-9_.-]*")
+
+_Offset = Annotated[float, Field(ge=0, le=20_000)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class MicrowaveChannel(_Strict):
+    """A passband [a, b] covers f - b to f - a and f + a to f + b. Without any, the channel is monochromatic."""
+
+    frequency_ghz: float = Field(ge=1, le=800)
+    passbands_mhz: tuple[tuple[_Offset, _Offset], ...] = ()
+    polarisation: Literal["QV", "QH", "V", "H"] = "QV"
+    noise_k: float = Field(gt=0)
+    model_error_k: float = Field(default=0.5, ge=0)
+
+    @model_validator(mode="after")
+    def _check_passbands(self) -> Self:
+        for inner, outer in self.passbands_mhz:
+            if not inner < outer < 1000 * self.frequency_ghz:
+                raise ValueError(f"passband [{inner}, {outer}] must run from the smaller offset to the larger, in MHz")
+        return self
+
+    @property
+    def passbands_ghz(self) -> list[Passband]:
+        """The lowest and highest frequency of each band."""
+        centre = self.frequency_ghz
+        upper = [(centre + inner / 1000, centre + outer / 1000) for inner, outer in self.passbands_mhz]
+        return [*((2 * centre - high, 2 * centre - low) for low, high in upper), *upper] or [(centre, centre)]
+
+
+class InfraredChannel(_Strict):
+    """Radiance is Planck(wavenumber, band_offset_k + band_slope x T), in mW m-2 sr-1 per cm-1."""
+
+    wavenumber: float = Field(ge=100, le=3500)
+    band_offset_k: float = 0
+    band_slope: float = Field(default=1, gt=0)
+    noise_radiance: float = Field(gt=0)
+    model_error_k: float = Field(default=0.5, ge=0)
+
+
+class _Definition(_Strict):
+    name: str
+    looks: Literal["down", "up"]
+    altitude_km: float = Field(default=830, gt=0)
+    source: str = ""
+
+
+class _MicrowaveDefinition(_Definition):
+    channels: tuple[MicrowaveChannel, ...] = Field(min_length=1)
+
+
+class _InfraredDefinition(_Definition):
+    coefficients: str  # the fitted nodes: an npz file beside the definition
+    channels: tuple[InfraredChannel, ...] = Field(min_length=1)
+
+
+class Instrument:
+    """A radiometer. Arrays have one entry for each channel."""
+
+    def __init__(self, path: Path) -> None:
+        self.id = path.stem
+        definition = _read_definition(path)
+        self.name, self.source, self.altitude_km = definition.name, definition.source, definition.altitude_km
+        self.looks_up = definition.looks == "up"
+        self.channels = definition.channels
+        self.channel_numbers = tuple(range(1, len(self.channels) + 1))
+        self.model_error_k = np.array([channel.model_error_k for channel in self.channels])
+        self._microwave: tuple[MicrowaveChannel, ...] = ()
+        self._coefficients: Path | None = None
+        if isinstance(definition, _InfraredDefinition):
+            self._coefficients = path.parent / definition.coefficients
+            if not self._coefficients.is_file():
+                raise InputError(f"Instrument file {path} names coefficients that are not there: {self._coefficients}.")
+            self.wavenumber = np.array([channel.wavenumber for channel in definition.channels])
+            self.band_offset_k = np.array([channel.band_offset_k for channel in definition.channels])
+            self.band_slope = np.array([channel.band_slope for channel in definition.channels])
+            self.noise_radiance = np.array([channel.noise_radiance for channel in definition.channels])
+        else:
+            self._microwave = definition.channels
+            self.wavenumber = np.array([c.frequency_ghz for c in definition.channels]) / planck.GHZ_PER_WAVENUMBER
+            self.band_offset_k, self.band_slope = np.zeros(len(self.channels)), np.ones(len(self.channels))
+            per_kelvin = self.radiance_per_kelvin(np.array(_NOISE_REFERENCE_K))
+            self.noise_radiance = np.array([channel.noise_k for channel in definition.channels]) * per_kelvin
+        self.is_infrared = self._coefficients is not None
+        self.frequency_ghz = self.wavenumber * planck.GHZ_PER_WAVENUMBER
+        self.polarisation = tuple(channel.polarisation for channel in self._microwave)
+        self.noise_k = self.noise_radiance / self.radiance_per_kelvin(np.array(_NOISE_REFERENCE_K))
+        self.error_k = np.hypot(self.noise_k, self.model_error_k)  # of measured minus calculated, uncalibrated
+
+    def __repr__(self) -> str:
+        return f"Instrument({self.id})"
+
+    @cached_property
+    def absorption(self) -> AbsorptionTable:
+        """Built on first use, so that instruments which nobody asks for cost nothing."""
+        if self._coefficients is None:
+            return microwave_table([channel.passbands_ghz for channel in self._microwave])
+        from retrieval_core.radiation.infrared import infrared_table
+
+        return infrared_table(self._coefficients)
+
+    def radiance(self, brightness_temperature_k: Array, index: "ChannelIndex" = slice(None)) -> Array:
+        """Band-corrected Planck radiance; the last axis is the channels at `index`."""
+        effective_k = self.band_offset_k[index] + self.band_slope[index] * brightness_temperature_k
+        return planck.radiance(self.wavenumber[index], effective_k)
+
+    def brightness_temperature_k(self, radiance: Array, index: "ChannelIndex" = slice(None)) -> Array:
+        """The inverse of `radiance`."""
+        effective_k = planck.brightness_temperature_k(self.wavenumber[index], radiance)
+        return np.asarray((effective_k - self.band_offset_k[index]) / self.band_slope[index])
+
+    def radiance_per_kelvin(self, brightness_temperature_k: Array, index: "ChannelIndex" = slice(None)) -> Array:
+        """The derivative of `radiance`."""
+        effective_k = self.band_offset_k[index] + self.band_slope[index] * brightness_temperature_k
+        return np.asarray(self.band_slope[index] * planck.radiance_per_kelvin(self.wavenumber[index], effective_k))
+
+
+ChannelIndex = slice | np.ndarray[tuple[int, ...], np.dtype[np.int64]]
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """The instruments that a service knows, by id."""
+
+    instruments: dict[str, Instrument]
+
+    def find(self, instrument_id: str) -> Instrument:
+        """The instrument, or an error that suggests the near match."""
+        if instrument := self.instruments.get(instrument_id):
+            return instrument
+        near = difflib.get_close_matches(instrument_id.lower()[:64], self.instruments, n=1, cutoff=0.5)
+        hint = f" Did you mean '{near[0]}'?" if near else ""
+        raise InputError(f"Unknown instrument '{instrument_id}'.{hint} Known: {', '.join(self.instruments)}.")
+
+
+@cache
+def catalogue(extra_folder: Path | None = None) -> Catalogue:
+    """The built-in instruments, and those in `extra_folder`, which may replace them."""
+    if extra_folder is None:
+        return Catalogue(_read_folder(BUILT_IN_FOLDER))
+    if not extra_folder.is_dir():
+        raise InputError(f"The instrument folder {extra_folder} does not exist.")
+    return Catalogue(catalogue().instruments | _read_folder(extra_folder))
+
+
+def _read_folder(folder: Path) -> dict[str, Instrument]:
+    return {path.stem: Instrument(path) for path in sorted(folder.glob("*.toml"))}
+
+
+def _read_definition(path: Path) -> _MicrowaveDefinition | _InfraredDefinition:
+    if not _ID.fullmatch(path.stem):
+        raise InputError(f"Instrument file {path}: its name is the id, so use lower-case letters, digits, _ . and -.")
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return (_InfraredDefinition if "coefficients" in document else _MicrowaveDefinition).model_validate(document)
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"Instrument file {path} is not UTF-8 TOML: {error}.") from error
+    except ValidationError as error:
+        fault = error.errors()[0]
+        where = " ".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
+        raise InputError(f"Instrument file {path}, {where}: {fault['msg']}.") from error

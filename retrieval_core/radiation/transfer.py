@@ -1,0 +1,346 @@
+"""The one transfer solver: radiances and their derivatives for any instrument, looking up or down.
+
+Westwater et al. (1985) eq. 1 and 2, with a specular surface and a source that is linear in optical depth within each
+layer. Derivatives come from one adjoint sweep. The loops run over nodes so that they vectorise; `forward` is the way in.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from retrieval_core.arrays import Array, IntArray, compiled
+from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
+from retrieval_core.radiation.absorption import LOG_PRESSURE_STEP, LOWEST_LOG_PRESSURE, REFERENCE_TEMPERATURE_K
+from retrieval_core.radiation.planck import COSMIC_BACKGROUND_K, FIRST_CONSTANT, SECOND_CONSTANT_K_CM
+
+Table = NDArray[np.float32]
+
+_SCALE_HEIGHT_KM = 7.5  # only for the bending of the path, which is small
+_REFRACTED_RADIUS_KM = 4 / 3 * EARTH_RADIUS_KM
+
+
+class Optics(NamedTuple):
+    """An instrument's channels and nodes; see `absorption.AbsorptionTable`."""
+
+    coefficients: Table
+    is_infrared: bool
+    looks_up: bool
+    node_channel: IntArray
+    node_weight: Array
+    node_scale: Array  # tuning factor on optical depth
+    co2_share: Array
+    wavenumber: Array
+    band_offset_k: Array
+    band_slope: Array
+
+
+class Columns(NamedTuple):
+    """The atmospheres, shape (profile, level) from the surface up, and how each is seen."""
+
+    pressure_hpa: Array
+    temperature_k: Array
+    mixing_ratio_gkg: Array
+    fourth_absorber: Array
+    skin_temperature_k: Array
+    emissivity: Array  # (profile, channel)
+    zenith_deg: Array
+    co2_ratio: Array
+
+
+class Outputs(NamedTuple):
+    """Filled from `first_column` on, shape (profile, column[, level]). An empty array is not wanted."""
+
+    brightness_temperature_k: Array
+    per_temperature: Array
+    per_log_humidity: Array
+    per_fourth_absorber: Array
+    per_skin_temperature: Array
+    per_emissivity: Array
+    transmittance: Array
+
+
+# Planes of the work array, each (level, node). Layer l lies between levels l and l + 1.
+_DEPTH, _DEPTH_PER_K, _DEPTH_PER_WATER, _DEPTH_PER_FOURTH = 0, 1, 2, 3
+_THROUGH, _SLOPE, _SLOPE_PER_DEPTH = 4, 5, 6
+_SOURCE, _SOURCE_PER_K, _DOWN, _UP = 7, 8, 9, 10
+_UP_REACH, _DOWN_REACH, _PER_DEPTH = 11, 12, 13
+_PER_K, _PER_WATER, _PER_FOURTH = 14, 15, 16
+_PLANES = 17
+
+
+@compiled
+def solve(optics: Optics, columns: Columns, proper: bool, first_column: int, outputs: Outputs) -> None:
+    """Fill `outputs`. Without `proper`, the temperature derivative leaves out the change in transmittance."""
+    count, levels = columns.pressure_hpa.shape
+    work = np.zeros((_PLANES, levels, len(optics.node_weight)))
+    for profile in range(count):
+        _optical_depths(optics, columns, profile, proper, work)
+        _layer_terms(work)
+        _sources(optics, columns.temperature_k[profile], work)
+        skin_source, skin_per_k = _planck(optics, columns.skin_temperature_k[profile])
+        emissivity = columns.emissivity[profile][optics.node_channel]
+        radiance = _sweep(optics, emissivity, skin_source, work)
+
+        effective_k = (
+            SECOND_CONSTANT_K_CM * optics.wavenumber / np.log1p(FIRST_CONSTANT * optics.wavenumber**3 / radiance)
+        )
+        last_column = first_column + len(radiance)
+        outputs.brightness_temperature_k[profile, first_column:last_column] = (
+            effective_k - optics.band_offset_k
+        ) / optics.band_slope
+        if outputs.per_temperature.size == 0 and outputs.transmittance.size == 0:
+            continue
+
+        _reach(optics, emissivity, work)
+        if outputs.transmittance.size:
+            seen = work[_DOWN_REACH] if optics.looks_up else work[_UP_REACH]
+            _sum_nodes(seen, optics, np.ones(len(radiance)), outputs.transmittance[profile, first_column:last_column])
+        if outputs.per_temperature.size == 0:
+            continue
+
+        _adjoint(columns.mixing_ratio_gkg[profile], work)
+        kelvin_per_radiance = (
+            effective_k**2
+            / (SECOND_CONSTANT_K_CM * optics.wavenumber * optics.band_slope * radiance)
+            / (1 + radiance / (FIRST_CONSTANT * optics.wavenumber**3))
+        )
+        for plane, result in (
+            (_PER_K, outputs.per_temperature),
+            (_PER_WATER, outputs.per_log_humidity),
+            (_PER_FOURTH, outputs.per_fourth_absorber),
+        ):
+            _sum_nodes(work[plane], optics, kelvin_per_radiance, result[profile, first_column:last_column])
+        for node, channel in enumerate(optics.node_channel):
+            reach = optics.node_weight[node] * work[_UP_REACH, 0, node] * kelvin_per_radiance[channel]
+            column = first_column + channel
+            outputs.per_skin_temperature[profile, column] += reach * emissivity[node] * skin_per_k[channel]
+            outputs.per_emissivity[profile, column] += reach * (skin_source[channel] - work[_DOWN, 0, node])
+
+
+@compiled
+def _exp(x: float) -> float:
+    """exp(x) as (exp(x / 256))^256, good to 1e-11 where it matters. Unlike the library's, it vectorises."""
+    y = min(max(x, -80.0), 80.0) * (1 / 256)
+    y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040)))))))
+    for _ in range(8):
+        y *= y
+    return y
+
+
+@compiled
+def path_factors(pressure_hpa: Array, zenith_deg: float, looks_up: bool) -> Array:
+    """Slant length over vertical depth for each layer of one profile: the secant, but through spherical shells."""
+    radius_km = _REFRACTED_RADIUS_KM if looks_up else EARTH_RADIUS_KM
+    shell_km = radius_km + _SCALE_HEIGHT_KM * np.log(pressure_hpa[0] / pressure_hpa)
+    along_km = np.sqrt(shell_km**2 - (radius_km * np.sin(np.radians(zenith_deg))) ** 2)
+    factors: Array = (shell_km[1:] + shell_km[:-1]) / (along_km[1:] + along_km[:-1])
+    return factors
+
+
+@compiled
+def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool, work: Array) -> None:
+    """Slant optical depth of each layer, and its derivatives by the layer's mean temperature and amounts."""
+    pressure_hpa, temperature_k = columns.pressure_hpa[profile], columns.temperature_k[profile]
+    water_gkg, fourth = columns.mixing_ratio_gkg[profile], columns.fourth_absorber[profile]
+    slant = path_factors(pressure_hpa, columns.zenith_deg[profile], optics.looks_up)
+    dry_amount = 1 + optics.co2_share * (columns.co2_ratio[profile] - 1)
+    table, scale = optics.coefficients, optics.node_scale
+    nodes = len(scale)
+    blended = np.empty(table.shape[1:], np.float32)
+    flat_table, flat_blended = table.reshape(len(table), -1), blended.reshape(-1)
+    k, k_per_theta = np.empty((4, nodes)), np.empty((4, nodes))
+
+    for layer in range(len(slant)):
+        mean_hpa = (pressure_hpa[layer] + pressure_hpa[layer + 1]) / 2
+        position = min(max((np.log(mean_hpa) - LOWEST_LOG_PRESSURE) / LOG_PRESSURE_STEP, 0.0), len(table) - 1.001)
+        row = int(position)
+        share = np.float32(position - row)
+        for cell in range(len(flat_blended)):
+            flat_blended[cell] = flat_table[row, cell] + share * (flat_table[row + 1, cell] - flat_table[row, cell])
+
+        mean_k = (temperature_k[layer] + temperature_k[layer + 1]) / 2
+        theta = REFERENCE_TEMPERATURE_K / mean_k - 1
+        if optics.is_infrared:
+            _exponentials(blended, theta, k, k_per_theta)
+        else:
+            _polynomials(blended, theta, k, k_per_theta)
+
+        theta_per_k = -REFERENCE_TEMPERATURE_K / mean_k**2 if proper else 0.0
+        water, extra = (water_gkg[layer] + water_gkg[layer + 1]) / 2, (fourth[layer] + fourth[layer + 1]) / 2
+        path_hpa = slant[layer] * (pressure_hpa[layer] - pressure_hpa[layer + 1])
+        for node in range(nodes):
+            total = k[0, node] * dry_amount[node] + water * (k[1, node] + water * k[2, node]) + extra * k[3, node]
+            work[_DEPTH, layer, node] = path_hpa * scale[node] * total
+        for node in range(nodes):
+            total = k_per_theta[0, node] * dry_amount[node] + extra * k_per_theta[3, node]
+            total += water * (k_per_theta[1, node] + water * k_per_theta[2, node])
+            work[_DEPTH_PER_K, layer, node] = path_hpa * scale[node] * theta_per_k * total
+        for node in range(nodes):
+            work[_DEPTH_PER_WATER, layer, node] = path_hpa * scale[node] * (k[1, node] + 2 * water * k[2, node])
+            work[_DEPTH_PER_FOURTH, layer, node] = path_hpa * scale[node] * k[3, node]
+
+
+@compiled
+def _polynomials(c: Table, theta: float, k: Array, k_per_theta: Array) -> None:
+    for absorber in range(4):
+        for node in range(k.shape[1]):
+            c0, c1, c2 = c[absorber, 0, node], c[absorber, 1, node], c[absorber, 2, node]
+            c3, c4 = c[absorber, 3, node], c[absorber, 4, node]
+            k[absorber, node] = c0 + theta * (c1 + theta * (c2 + theta * (c3 + theta * c4)))
+            k_per_theta[absorber, node] = c1 + theta * (2.0 * c2 + theta * (3.0 * c3 + theta * 4.0 * c4))
+
+
+@compiled
+def _exponentials(c: Table, theta: float, k: Array, k_per_theta: Array) -> None:
+    for absorber in range(4):
+        for node in range(k.shape[1]):
+            c0, c1, c2 = c[absorber, 0, node], c[absorber, 1, node], c[absorber, 2, node]
+            value = _exp(c0 + theta * (c1 + theta * c2))
+            k[absorber, node] = value
+            k_per_theta[absorber, node] = value * (c1 + 2.0 * theta * c2)
+
+
+@compiled
+def _layer_terms(work: Array) -> None:
+    """A layer emits B_near (1 - t) + (B_far - B_near) f, with t = exp(-depth) and f = (1 - t) / depth - t."""
+    depths, through = work[_DEPTH].reshape(-1), work[_THROUGH].reshape(-1)
+    slope, slope_per_depth = work[_SLOPE].reshape(-1), work[_SLOPE_PER_DEPTH].reshape(-1)
+    for cell in range(len(depths)):
+        depth = depths[cell]
+        t = _exp(-depth)
+        inverse = 1 / max(depth, 0.01)
+        series = 1 / 2 - depth * (1 / 3 - depth * (1 / 8 - depth * (1 / 30)))  # the exact form cancels in thin layers
+        f_over_depth = series if depth < 0.01 else ((1 - t) * inverse - t) * inverse
+        through[cell] = t
+        slope[cell] = f_over_depth * depth
+        slope_per_depth[cell] = t - f_over_depth
+
+
+@compiled
+def _planck(optics: Optics, temperature_k: float) -> tuple[Array, Array]:
+    """Each channel's Planck radiance at one temperature, and its derivative."""
+    effective_k = optics.band_offset_k + optics.band_slope * temperature_k
+    exponent = np.minimum(SECOND_CONSTANT_K_CM * optics.wavenumber / effective_k, 600.0)
+    photons = 1 / np.expm1(exponent)
+    source = FIRST_CONSTANT * optics.wavenumber**3 * photons
+    return source, source * (1 + photons) * exponent * optics.band_slope / effective_k
+
+
+@compiled
+def _sources(optics: Optics, temperature_k: Array, work: Array) -> None:
+    """`_planck` at every level, arranged to vectorise, and spread over the nodes."""
+    levels, channels = len(temperature_k), len(optics.wavenumber)
+    source, per_k = np.empty((channels, levels)), np.empty((channels, levels))
+    for channel in range(channels):
+        wavenumber, offset_k, slope = (
+            optics.wavenumber[channel],
+            optics.band_offset_k[channel],
+            optics.band_slope[channel],
+        )
+        for level in range(levels):
+            coldness = 1 / (offset_k + slope * temperature_k[level])
+            exponent = SECOND_CONSTANT_K_CM * wavenumber * coldness
+            photons = 1 / (_exp(exponent) - 1)
+            value = FIRST_CONSTANT * wavenumber**3 * photons
+            source[channel, level] = value
+            per_k[channel, level] = value * (1 + photons) * exponent * slope * coldness
+    for node, channel in enumerate(optics.node_channel):
+        for level in range(levels):
+            work[_SOURCE, level, node] = source[channel, level]
+            work[_SOURCE_PER_K, level, node] = per_k[channel, level]
+
+
+@compiled
+def _sweep(optics: Optics, emissivity: Array, skin_source: Array, work: Array) -> Array:
+    """Carry radiance down from space and, for a satellite, back up. Returns each channel's at the instrument."""
+    through, slope, source, down, up = work[_THROUGH], work[_SLOPE], work[_SOURCE], work[_DOWN], work[_UP]
+    top, nodes = len(source) - 1, len(emissivity)
+    cosmic = _planck(optics, COSMIC_BACKGROUND_K)[0]
+    for node in range(nodes):
+        down[top, node] = cosmic[optics.node_channel[node]]
+    for layer in range(top - 1, -1, -1):
+        _cross_layer(down[layer + 1], source[layer], source[layer + 1], through[layer], slope[layer], down[layer])
+    if not optics.looks_up:
+        for node in range(nodes):
+            up[0, node] = down[0, node] + emissivity[node] * (skin_source[optics.node_channel[node]] - down[0, node])
+        for layer in range(top):
+            _cross_layer(up[layer], source[layer + 1], source[layer], through[layer], slope[layer], up[layer + 1])
+    arriving = down[0] if optics.looks_up else up[top]
+    radiance = np.zeros(len(skin_source))
+    for node in range(nodes):
+        radiance[optics.node_channel[node]] += optics.node_weight[node] * arriving[node]
+    return radiance
+
+
+@compiled
+def _cross_layer(entering: Array, near: Array, far: Array, through: Array, slope: Array, leaving: Array) -> None:
+    for node in range(len(leaving)):
+        leaving[node] = (
+            near[node] + (entering[node] - near[node]) * through[node] + (far[node] - near[node]) * slope[node]
+        )
+
+
+@compiled
+def _reach(optics: Optics, emissivity: Array, work: Array) -> None:
+    """The share of the upward and of the downward radiance at each level that reaches the instrument."""
+    through, up_reach, down_reach = work[_THROUGH], work[_UP_REACH], work[_DOWN_REACH]
+    top, nodes = len(through) - 1, len(emissivity)
+    up_reach[top] = 0.0 if optics.looks_up else 1.0
+    for layer in range(top - 1, -1, -1):
+        for node in range(nodes):
+            up_reach[layer, node] = up_reach[layer + 1, node] * through[layer, node]
+    for node in range(nodes):
+        down_reach[0, node] = 1.0 if optics.looks_up else (1 - emissivity[node]) * up_reach[0, node]
+    for layer in range(top):
+        for node in range(nodes):
+            down_reach[layer + 1, node] = down_reach[layer, node] * through[layer, node]
+
+
+@compiled
+def _adjoint(mixing_ratio_gkg: Array, work: Array) -> None:
+    """Derivatives of each node's radiance by each level's temperature, ln(humidity) and fourth absorber."""
+    levels, nodes = work.shape[1:]
+    cells = (levels - 1) * nodes
+    flat = work.reshape(_PLANES, -1)
+    # Slices from `nodes` on are the same plane one level higher.
+    through, slope, source_below, source_above = flat[_THROUGH], flat[_SLOPE], flat[_SOURCE], flat[_SOURCE, nodes:]
+    up_reach, down_reach, per_depth = flat[_UP_REACH, nodes:], flat[_DOWN_REACH], flat[_PER_DEPTH]
+    up, down, slope_per_depth = flat[_UP], flat[_DOWN, nodes:], flat[_SLOPE_PER_DEPTH]
+    for cell in range(cells):
+        gradient = (source_below[cell] - source_above[cell]) * slope_per_depth[cell]
+        upward = (source_above[cell] - up[cell]) * through[cell] + gradient
+        downward = (source_below[cell] - down[cell]) * through[cell] - gradient
+        per_depth[cell] = (up_reach[cell] * upward + down_reach[cell] * downward) / 2  # half to each level
+
+    for by_layer, by_level in (
+        (_DEPTH_PER_K, _PER_K),
+        (_DEPTH_PER_WATER, _PER_WATER),
+        (_DEPTH_PER_FOURTH, _PER_FOURTH),
+    ):
+        depth_per_amount, below, above = flat[by_layer], flat[by_level], flat[by_level, nodes:]
+        for cell in range(len(below)):  # the top row of per_depth stays zero
+            below[cell] = per_depth[cell] * depth_per_amount[cell]
+        for cell in range(cells):
+            above[cell] += per_depth[cell] * depth_per_amount[cell]
+
+    below, above = flat[_PER_K], flat[_PER_K, nodes:]
+    per_k_below, per_k_above = flat[_SOURCE_PER_K], flat[_SOURCE_PER_K, nodes:]
+    for cell in range(cells):
+        near = 1 - through[cell] - slope[cell]
+        below[cell] += (up_reach[cell] * slope[cell] + down_reach[cell] * near) * per_k_below[cell]
+    for cell in range(cells):
+        near = 1 - through[cell] - slope[cell]
+        above[cell] += (up_reach[cell] * near + down_reach[cell] * slope[cell]) * per_k_above[cell]
+    for level in range(levels):
+        for node in range(nodes):
+            work[_PER_WATER, level, node] *= mixing_ratio_gkg[level]
+
+
+@compiled
+def _sum_nodes(by_node: Array, optics: Optics, factor: Array, by_channel: Array) -> None:
+    for node, channel in enumerate(optics.node_channel):
+        weight = optics.node_weight[node] * factor[channel]
+        if weight != 0:
+            for level in range(len(by_node)):
+                by_channel[channel, level] += weight * by_node[level, node]
