@@ -13,7 +13,8 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import AfterValidator
 
 from app.errors import Forbidden, InvalidInput, Unauthorized
-from app.services.keys import Role, is_configured_admin_key, role_of_stored_key
+from app.roles import Role
+from app.services.keys import is_configured_admin_key, role_of_stored_key
 from app.services.runtime import Runtime
 from app.settings import Settings
 from app.storage.queries import Box, Paging, TimeRange

@@ -1,6 +1,9 @@
 """`upwell serve`."""
 
 import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -18,6 +21,7 @@ def serve(
     """Migrate the database, then serve."""
     import uvicorn
 
+    from app.logs import logging_config
     from app.services.keys import create_first_admin_key
     from app.services.runtime import Runtime
 
@@ -28,12 +32,26 @@ def serve(
         if key := create_first_admin_key(runtime):
             typer.echo(f"Admin key, shown only this once: {key}")
     settings = runtime.settings
-    uvicorn.run(
-        "app.main:create_app",
-        factory=True,
-        host=settings.host,
-        port=settings.port,
-        workers=settings.workers,
-        timeout_graceful_shutdown=settings.shutdown_timeout_s,
-        access_log=False,
-    )
+    with _shared_metrics(settings.workers):
+        uvicorn.run(
+            "app.main:create_app",
+            factory=True,
+            host=settings.host,
+            port=settings.port,
+            workers=settings.workers,
+            timeout_graceful_shutdown=settings.shutdown_timeout_s,
+            timeout_worker_healthcheck=60,  # a worker that is busy importing or compiling is not dead
+            log_config=logging_config(settings.log_level),
+            access_log=False,
+        )
+
+
+@contextmanager
+def _shared_metrics(workers: int) -> Iterator[None]:
+    """Several workers pool their metrics through files, so that whichever one answers /metrics gives the total."""
+    if workers == 1:
+        yield
+        return
+    with tempfile.TemporaryDirectory(prefix="upwell-metrics-") as directory:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = directory
+        yield

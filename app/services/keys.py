@@ -4,30 +4,16 @@ import hashlib
 import hmac
 import secrets
 from datetime import UTC, datetime
-from enum import StrEnum
 
 from sqlalchemy import RowMapping, func, insert, select, update
 
 from app.errors import NotFound
+from app.roles import Role
 from app.services.runtime import Runtime
 from app.storage.database import upsert
 from app.storage.keys import api_keys
 
 FIRST_KEY_ID = "first"
-
-
-class Role(StrEnum):
-    """Each role may do all that those before it may."""
-
-    READER = "reader"
-    CLIENT = "client"
-    ADMIN = "admin"
-
-    def includes(self, other: "Role") -> bool:
-        return _RANK[self] >= _RANK[other]
-
-
-_RANK = {role: rank for rank, role in enumerate(Role)}
 
 
 def create_key(runtime: Runtime, role: Role, name: str = "") -> str:

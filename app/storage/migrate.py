@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sqlalchemy import func, select
+from sqlalchemy import Connection, func, select
 
 from app.errors import Conflict
 from app.storage.database import Database
@@ -29,3 +29,10 @@ def migrate(database: Database) -> None:
             raise Conflict(
                 f"The database was made by a newer version of Upwell, or another program: {error}"
             ) from error
+
+
+def schema_versions(connection: Connection) -> set[str]:
+    """The last migrations that were applied; none for a new database."""
+    from alembic.migration import MigrationContext
+
+    return set(MigrationContext.configure(connection).get_current_heads())

@@ -1,10 +1,11 @@
 """What every listing shares: a box, a time range, and paging by cursor."""
 
 import base64
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from itertools import islice
+from typing import Any, TypeVar
 
 import orjson
 from sqlalchemy import Column, ColumnElement, Connection, RowMapping, Select, literal, or_, tuple_
@@ -13,6 +14,14 @@ from app.errors import InvalidInput
 from app.storage.schema import UtcTime, as_utc
 
 Conditions = list[ColumnElement[bool]]
+T = TypeVar("T")
+
+
+def batched(items: Iterable[T], size: int = 1000) -> Iterator[list[T]]:
+    """Lists of at most `size` items: databases limit the parameters of one statement."""
+    iterator = iter(items)
+    while some := list(islice(iterator, size)):
+        yield some
 
 
 @dataclass(frozen=True)

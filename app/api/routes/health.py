@@ -1,10 +1,16 @@
-"""Probes."""
+"""Probes and metrics. They need no key and reveal nothing that is stored."""
 
 from typing import Literal
 
 from fastapi import APIRouter
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 
+from app.api.dependencies import Service
+from app.api.openapi import problem_responses
+from app.services.metrics import exposition
+from app.storage.revision import current_revision
 from app.version import VERSION
 
 router = APIRouter(tags=["operations"])
@@ -15,7 +21,25 @@ class Health(BaseModel):
     version: str
 
 
+class Readiness(BaseModel):
+    status: Literal["ready"]
+    library_revision: int
+
+
 @router.get("/health")
 async def liveness() -> Health:
     """The process is alive. This touches no database, so an outage does not get the process restarted."""
     return Health(status="ok", version=VERSION)
+
+
+@router.get("/ready", responses=problem_responses(503))
+def readiness(runtime: Service) -> Readiness:
+    """The database answers, so this replica can take requests."""
+    with runtime.database.read() as connection:
+        return Readiness(status="ready", library_revision=current_revision(connection))
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(runtime: Service) -> PlainTextResponse:
+    """Metrics in Prometheus's text format."""
+    return PlainTextResponse(exposition(runtime), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,101 @@
+"""Stations, and the names by which they are found."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Connection,
+    Double,
+    ForeignKey,
+    RowMapping,
+    String,
+    Table,
+    delete,
+    insert,
+    select,
+)
+
+from app.storage.database import upsert
+from app.storage.queries import batched
+from app.storage.schema import metadata
+
+stations = Table(
+    "stations",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("name", String),
+    Column("latitude", Double, nullable=False),
+    Column("longitude", Double, nullable=False),
+    Column("elevation_m", Double),
+    Column("aliases", JSON, nullable=False),
+    Column("declared", Boolean, nullable=False),
+)
+station_keys = Table(
+    "station_keys",
+    metadata,
+    Column("key", String, primary_key=True),
+    Column("station_id", ForeignKey("stations.id", ondelete="CASCADE"), nullable=False, index=True),
+)
+
+_IGRA_WITH_WMO_NUMBER = re.compile(r"[A-Z]{2}M000(\d{5})")
+_ICAO_IN_THE_US = re.compile(r"K([A-Z]{3})")
+
+
+@dataclass(frozen=True)
+class Station:
+    id: str
+    name: str | None
+    latitude: float
+    longitude: float
+    elevation_m: float | None
+    aliases: tuple[str, ...] = ()
+    declared: bool = False  # an admin described it; otherwise it was taken from its first sounding
+
+    @classmethod
+    def from_row(cls, row: RowMapping) -> "Station":
+        return cls(**{name: row[name] for name in stations.columns.keys()} | {"aliases": tuple(row["aliases"])})  # noqa: SIM118
+
+    @property
+    def lookup_keys(self) -> set[str]:
+        return {station_key(name) for name in (self.id, *self.aliases)}
+
+
+def preferred_id(name: str) -> str:
+    """The WMO number inside an IGRA id (USM00072469 gives 72469); any other name as it is."""
+    match = _IGRA_WITH_WMO_NUMBER.fullmatch(name.strip().upper())
+    return match[1] if match else name.strip()
+
+
+def station_key(name: str) -> str:
+    """What the spellings of one name have in common: 72469 for USM00072469, and DNR for dnr or KDNR."""
+    key = preferred_id(name).upper()
+    match = _ICAO_IN_THE_US.fullmatch(key)
+    return match[1] if match else key
+
+
+def find_stations(connection: Connection, names: Iterable[str]) -> dict[str, Station]:
+    """The station for each id, WMO number, IGRA id or alias. Unknown names are left out."""
+    keys = {name: station_key(name) for name in names if name.isprintable()}
+    query = select(station_keys.c.key, stations).join(stations)
+    found = {
+        row["key"]: Station.from_row(row)
+        for some in batched(set(keys.values()))
+        for row in connection.execute(query.where(station_keys.c.key.in_(some))).mappings()
+    }
+    return {name: found[key] for name, key in keys.items() if key in found}
+
+
+def save_stations(connection: Connection, changed: Sequence[Station]) -> None:
+    """Create or replace stations. The caller has made sure that no other station holds any of their names."""
+    statement = upsert(connection, stations)
+    replacements = {column.name: column for column in statement.excluded if column.name != "id"}
+    statement = statement.on_conflict_do_update(index_elements=["id"], set_=replacements)
+    for some in batched(changed):
+        connection.execute(statement, [vars(station) for station in some])
+        connection.execute(delete(station_keys).where(station_keys.c.station_id.in_([station.id for station in some])))
+        keys = [{"key": key, "station_id": station.id} for station in some for key in station.lookup_keys]
+        connection.execute(insert(station_keys), keys)
