@@ -11,6 +11,7 @@ from app.storage.revision import current_revision
 
 if TYPE_CHECKING:
     from retrieval_core.library import Library
+    from retrieval_core.radiation.instruments import Catalogue
 
 T = TypeVar("T")
 
@@ -40,6 +41,12 @@ class Runtime:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def instruments(self) -> "Catalogue":
+        """The built-in instruments and the operator's own."""
+        from retrieval_core.radiation.instruments import catalogue
+
+        return catalogue(self.settings.instruments_directory)
+
     def library(self) -> "Library":
         """The library as it is now. One small query tells whether any replica has changed it."""
         from app.storage.library import load_library  # brings in numba, which `upwell keys` can do without
@@ -51,7 +58,7 @@ class Runtime:
         with self._library_lock:
             if self._library is None or self._library.revision != revision:
                 with self.database.read(snapshot=True) as connection:
-                    self._library = load_library(connection)
+                    self._library = load_library(connection, self.instruments())
             return self._library
 
     def singleton(self, build: Callable[["Runtime"], T]) -> T:
