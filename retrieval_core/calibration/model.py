@@ -1,0 +1,130 @@
+"""A calibration, and how it turns measured brightness temperatures into those that the forward model would give."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from retrieval_core.arrays import Array, BoolArray, IntArray
+from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.scenes import Observations, Scenes
+from retrieval_core.statistics.gaussian import fill_missing
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """calculated = m + offset(angle) + adjustment (m - mean), for the measured brightness temperatures m.
+
+    Arrays cover all of the instrument's channels. The offset is linear between its angles and level beyond them.
+    """
+
+    form: str
+    angle_deg: Array  # (angle,), rising: the zenith angle looking down, the elevation looking up
+    offset_k: Array  # (angle, channel)
+    adjustment: Array  # (channel, channel): the regression's matrix less the identity
+    mean_k: Array  # (channel,), of the measurements that it was fitted on
+    covariance: Array  # of those; it stands in for a missing channel when the adjustment mixes channels
+    error_covariance: Array  # of corrected minus calculated
+    optical_depth_scale: Array | None = None  # (channel,): 1 + e, from tuning
+    switched_off: tuple[int, ...] = ()  # channel numbers
+    id: str | None = None  # once stored
+    version: int | None = None
+
+    @classmethod
+    def neutral(cls, instrument: Instrument) -> "Calibration":
+        """One that corrects nothing: the carrier of switched-off channels where nothing has been fitted."""
+        count, errors = len(instrument.channels), np.diag(instrument.error_k**2)
+        return cls("none", np.zeros(1), np.zeros((1, count)), np.zeros((count, count)), np.zeros(count), errors, errors)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """What identifies it to a client."""
+        return {"id": self.id, "version": self.version, "form": self.form, "switched_off": list(self.switched_off)}
+
+    def corrected_k(self, measured_k: Array, angle_deg: Array, index: IntArray) -> Array:
+        """Correct (row, channel) measurements of the channels at `index`. NaN stays NaN."""
+        departure = measured_k - self.mean_k[index]
+        own = np.diag(self.adjustment)[index]
+        corrected_k = measured_k + self._offset_k(angle_deg, index) + own * departure
+        if self._mixes_channels:
+            known = np.full((len(measured_k), len(self.mean_k)), np.nan)
+            known[:, index] = departure
+            known[:, np.array(self.switched_off, np.int64) - 1] = np.nan
+            known = fill_missing(known, self.covariance)
+            corrected_k += known @ self.adjustment[index].T - own * known[:, index]
+        return np.asarray(corrected_k)
+
+    def measured_k(self, calculated_k: Array, angle_deg: Array, index: IntArray) -> Array:
+        """The inverse of `corrected_k`, for rows with no missing value."""
+        count = len(index)
+        mean_k = np.broadcast_to(self.mean_k[index], (count, count))
+        level = np.zeros(count)
+        gain = self.corrected_k(mean_k + np.eye(count), level, index) - mean_k - self._offset_k(level, index)
+        departure = calculated_k - self._offset_k(angle_deg, index) - self.mean_k[index]
+        return np.asarray(self.mean_k[index] + np.linalg.solve(gain.T, departure.T).T)
+
+    @property
+    def _mixes_channels(self) -> bool:
+        return np.count_nonzero(self.adjustment) > np.count_nonzero(np.diag(self.adjustment))
+
+    def _offset_k(self, angle_deg: Array, index: IntArray) -> Array:
+        # Fitted on one side of the scan alone, it serves both.
+        angle_deg = np.abs(angle_deg) if self.angle_deg[0] >= 0 else angle_deg
+        return angle_weights(angle_deg, self.angle_deg) @ self.offset_k[:, index]
+
+
+def angle_weights(angle_deg: Array, knots_deg: Array) -> Array:
+    """Weights (row, knot) that interpolate linearly between the knots and hold the end values."""
+    return np.stack([np.interp(angle_deg, knots_deg, unit) for unit in np.eye(len(knots_deg))], axis=1)
+
+
+def scan_angle_deg(view: Observations) -> Array:
+    """The angle on which a calibration depends. An elevation past 90 degrees is the same path, looking the other way."""
+    return 90 - view.zenith_deg if view.instrument.looks_up else view.angle_deg
+
+
+def calibrate(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> Scenes:
+    """The scenes with corrected measurements, and with the calibrations' error covariance and tuning."""
+    parts = tuple(
+        _calibrated(part, calibrations[part.instrument.id]) if part.instrument.id in calibrations else part
+        for part in scenes.observations
+    )
+    return replace(scenes, observations=parts)
+
+
+def switched_off(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> BoolArray:
+    """Whether an admin has switched off each column's channel, shape (column,)."""
+    return np.array(
+        [
+            part.instrument.id in calibrations and channel in calibrations[part.instrument.id].switched_off
+            for part in scenes.observations
+            for channel in part.channels
+        ],
+        bool,
+    )
+
+
+def as_measured(scenes: Scenes, calibrations: Mapping[str, Calibration], simulated_k: Array) -> Array:
+    """What the instruments would read, given the forward model's (scene, column) values: the inverse of `calibrate`."""
+    measured_k = simulated_k.copy()
+    for part, columns in zip(scenes.observations, scenes.columns, strict=True):
+        if calibration := calibrations.get(part.instrument.id):
+            measured_k[:, columns] = calibration.measured_k(simulated_k[:, columns], scan_angle_deg(part), part.index)
+    return measured_k
+
+
+def _calibrated(part: Observations, calibration: Calibration) -> Observations:
+    index, angle_deg, neighbours_k = part.index, scan_angle_deg(part), part.neighbours_k
+    if neighbours_k is not None:
+        each_deg = np.repeat(angle_deg, neighbours_k.shape[1])
+        flat_k = calibration.corrected_k(neighbours_k.reshape(-1, len(index)), each_deg, index)
+        neighbours_k = flat_k.reshape(neighbours_k.shape)
+    scale = calibration.optical_depth_scale
+    return replace(
+        part,
+        brightness_temperature_k=calibration.corrected_k(part.brightness_temperature_k, angle_deg, index),
+        neighbours_k=neighbours_k,
+        error_covariance=calibration.error_covariance[np.ix_(index, index)],
+        optical_depth_scale=part.optical_depth_scale if scale is None else scale[index],
+    )

@@ -1,0 +1,1 @@
+"""What the statistical methods share: training sets, regressions, the library search and held-out errors."""
