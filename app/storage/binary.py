@@ -25,6 +25,22 @@ def unpack_rows(blobs: Iterable[bytes], *shape: int, dtype: str = STORED_FLOAT) 
     return unpack(b"".join(blobs), -1, *shape, dtype=dtype)
 
 
+def pack_columns(columns: Mapping[str, ArrayLike]) -> bytes:
+    """Named columns of one length: a line of names, then the numbers."""
+    numbers = np.array(list(columns.values()), float)
+    numbers[np.isnan(numbers)] = np.nan  # one bit pattern, so that equal columns have equal bytes
+    with np.errstate(over="ignore"):
+        return ",".join(columns).encode() + b"\n" + pack(numbers)
+
+
+def unpack_columns(blob: bytes) -> dict[str, NDArray[np.float64]]:
+    """The inverse of `pack_columns`. Going through text brings 294.6 back as 294.6, not as 294.600006."""
+    header, _, numbers = blob.partition(b"\n")
+    names = header.decode().split(",")
+    values = np.frombuffer(numbers, STORED_FLOAT).astype(str).astype(np.float64)
+    return dict(zip(names, values.reshape(len(names), -1), strict=True))
+
+
 def pack_named(arrays: Mapping[str, ArrayLike]) -> bytes:
     """Several arrays with their names, shapes and types, as an npz file. For fitted things, not for every row."""
     buffer = io.BytesIO()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from sqlalchemy import Column, Double, ForeignKey, Index, LargeBinary, String, Table
+from sqlalchemy import Column, Double, ForeignKey, Index, Integer, LargeBinary, String, Table
 
 from app.storage import binary
 from app.storage.schema import UtcTime, metadata
@@ -26,6 +26,7 @@ collocations = Table(
     Column("distance_km", Double, nullable=False),
     Column("time_gap_s", Double, nullable=False),  # the measurement's time minus the sounding's
     Column("flag_reason", String),
+    Column("created_revision", Integer, nullable=False),
     Column("layout", String, nullable=False),  # see `pack_scenes`
     Column("scene", LargeBinary, nullable=False),
     Index(None, "time", "id"),

@@ -68,7 +68,7 @@ def _load_collocations(connection: Connection, stored: Soundings, known: Catalog
 
 
 def _joined_views(groups: Sequence[Scenes]) -> tuple[Observations, ...]:
-    """One view for each instrument and, from the ground, each whole degree of elevation, with NaN for what is not there."""
+    """One view for each instrument and, from the ground, each whole degree of elevation. Gaps are NaN."""
     total, start = sum(map(len, groups)), 0
     joined: dict[tuple[str, float], Observations] = {}
     for scenes in groups:

@@ -13,15 +13,12 @@ from sqlalchemy import (
     LargeBinary,
     String,
     Table,
-    UniqueConstraint,
     select,
 )
 
 from app.storage.queries import batched
 from app.storage.schema import UtcTime, metadata
 from app.storage.stations import stations
-
-LEVEL_FIELDS = ("pressure_hpa", "height_m", "temperature_k", "dewpoint_k")
 
 soundings = Table(
     "soundings",
@@ -39,17 +36,18 @@ soundings = Table(
     Column("humidity_top_hpa", Double),
     Column("level_count", Integer, nullable=False),
     Column("format", String, nullable=False),
-    Column("revision", Integer, nullable=False),  # of the library, when this was created or last corrected
+    Column("created_revision", Integer, nullable=False),  # the first revision of the library to hold this
+    Column("revision", Integer, nullable=False),  # the first to hold it as it is now
     Column("digest", LargeBinary, nullable=False),
     Column("native", LargeBinary, nullable=False),  # (temperature and mixing ratio, native level)
-    UniqueConstraint("station_id", "time", "kind"),
+    Index(None, "station_id", "time"),
     Index(None, "time", "id"),
 )
 sounding_levels = Table(
     "sounding_levels",
     metadata,
     Column("sounding_id", ForeignKey(soundings.c.id, ondelete="CASCADE"), primary_key=True),
-    Column("uploaded", LargeBinary, nullable=False),  # (LEVEL_FIELDS, level), as the file had them
+    Column("uploaded", LargeBinary, nullable=False),  # `pack_columns`, as the file had them
     Column("cleaned", LargeBinary, nullable=False),  # likewise, after the repairs
     Column("repairs", JSON, nullable=False),
 )

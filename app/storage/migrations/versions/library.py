@@ -63,10 +63,11 @@ def _create_soundings() -> None:
         sa.Column("humidity_top_hpa", sa.Double),
         sa.Column("level_count", sa.Integer, nullable=False),
         sa.Column("format", sa.String, nullable=False),
+        sa.Column("created_revision", sa.Integer, nullable=False),
         sa.Column("revision", sa.Integer, nullable=False),
         sa.Column("digest", sa.LargeBinary, nullable=False),
         sa.Column("native", sa.LargeBinary, nullable=False),
-        sa.UniqueConstraint("station_id", "time", "kind"),
+        sa.Index("ix_soundings_station_id_time", "station_id", "time"),
         sa.Index("ix_soundings_time_id", "time", "id"),
     )
     op.create_table(
@@ -94,6 +95,7 @@ def _create_collocations() -> None:
         sa.Column("distance_km", sa.Double, nullable=False),
         sa.Column("time_gap_s", sa.Double, nullable=False),
         sa.Column("flag_reason", sa.String),
+        sa.Column("created_revision", sa.Integer, nullable=False),
         sa.Column("layout", sa.String, nullable=False),
         sa.Column("scene", sa.LargeBinary, nullable=False),
         sa.Index("ix_collocations_time_id", "time", "id"),
