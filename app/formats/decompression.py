@@ -1,0 +1,168 @@
+"""The files inside an upload, which may be plain, gzipped or zipped, as streams that can be read more than once."""
+
+import gzip
+import io
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path, PurePosixPath
+from typing import Any, BinaryIO, cast
+
+from app.errors import InvalidInput, TooLarge
+from app.settings import MEGABYTE
+
+Source = bytes | BinaryIO
+"""The content of a file, or a seekable stream of it."""
+
+DEFAULT_MAX_EXPANDED_BYTES = 1000 * MEGABYTE
+HEAD_BYTES = 65536
+
+_GZIP = b"\x1f\x8b"
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_MOST_GZIP_LAYERS = 2  # a .gz file that the client compressed once more
+_WORKBOOK = "a spreadsheet workbook. Save the sheet as CSV"
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": _WORKBOOK,
+    b"BZh9": "compressed with bzip2. Use gzip or zip",
+    b"\xfd7zXZ": "compressed with xz. Use gzip or zip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd. Use gzip or zip",
+    b"7z\xbc\xaf": "a 7-Zip archive. Use gzip or zip",
+}
+
+
+@dataclass(frozen=True)
+class Member:
+    """One expanded file. Each call of `open` gives an independent stream from its start."""
+
+    name: str | None
+    open: Callable[[], BinaryIO]
+
+    @cached_property
+    def head(self) -> bytes:
+        """Enough of the start to recognise the format."""
+        with self.open() as stream:
+            return stream.read(HEAD_BYTES)
+
+    def read(self) -> bytes:
+        with self.open() as stream:
+            return stream.read()
+
+    @contextmanager
+    def as_file(self) -> Iterator[Path]:
+        """A copy on disk, for libraries that read only real files."""
+        with tempfile.TemporaryDirectory(prefix="upwell-") as folder:
+            path = Path(folder) / "upload"
+            with self.open() as stream, path.open("wb") as file:
+                shutil.copyfileobj(stream, file)
+            yield path
+
+
+def members(source: Source, max_expanded_bytes: int = DEFAULT_MAX_EXPANDED_BYTES) -> Iterator[Member]:
+    """Each file in the upload.
+
+    Compressed data is first expanded and thrown away. That costs far less than parsing it, and refuses a damaged or
+    oversized file before any of it has been used.
+    """
+    stream = io.BytesIO(source) if isinstance(source, bytes) else source
+    whole = Member(None, lambda: cast(BinaryIO, io.BufferedReader(_Cursor(stream), HEAD_BYTES)))
+    if not whole.head:
+        raise InvalidInput("The file is empty.")
+    budget = _Budget(max_expanded_bytes)
+    try:
+        if whole.head.startswith(_ZIP):
+            found = [_expanded(member, budget, packed=True) for member in _zipped(whole)]
+        else:
+            found = [_expanded(whole, budget, packed=False)]
+    except (OSError, EOFError, ValueError, NotImplementedError, zlib.error, zipfile.BadZipFile) as error:
+        raise InvalidInput(f"The compressed file is damaged or cut short ({error}). Download it again.") from error
+    for member in found:
+        yield Member(member.name, member.open)  # a new one, so that the heads of a large archive are not all kept
+
+
+class _Cursor(io.RawIOBase):
+    """Reads a shared stream from a position of its own, and leaves that stream open."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._stream.seek(self._position)
+        self._position = self._stream.seek(offset, whence)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        self._stream.seek(self._position)
+        data = self._stream.read(len(buffer))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+
+class _Budget:
+    def __init__(self, limit_bytes: int) -> None:
+        self._limit_bytes = limit_bytes
+        self._used_bytes = 0
+
+    def spend(self, member: Member) -> None:
+        with member.open() as stream:
+            while chunk := stream.read(MEGABYTE):
+                self._used_bytes += len(chunk)
+                if self._used_bytes > self._limit_bytes:
+                    limit = f"the limit of {self._limit_bytes / MEGABYTE:g} MB (UPWELL_MAX_EXPANDED_MB)"
+                    raise TooLarge(f"Expanded, the file is larger than {limit}. Send it in parts.")
+
+
+def _zipped(whole: Member) -> Iterator[Member]:
+    archive = zipfile.ZipFile(whole.open())
+    if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
+        raise InvalidInput(f"The file is {_WORKBOOK}.")
+    entries = [entry for entry in archive.infolist() if not _is_clutter(entry)]
+    if not entries:
+        raise InvalidInput("The zip archive holds no files.")
+    for entry in entries:
+        if entry.flag_bits & 1:
+            raise InvalidInput(f"{entry.filename} is protected by a password. Zip it without one.")
+        # Python expands the other methods without a bound on memory.
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InvalidInput(f"{entry.filename} is packed with an unusual method. Zip it with Deflate, the default.")
+        yield Member(entry.filename, cast("Callable[[], BinaryIO]", partial(archive.open, entry)))
+
+
+def _is_clutter(entry: zipfile.ZipInfo) -> bool:
+    name = PurePosixPath(entry.filename).name
+    return entry.file_size == 0 or name.startswith(".") or name in ("Thumbs.db", "desktop.ini")
+
+
+def _expanded(member: Member, budget: _Budget, *, packed: bool) -> Member:
+    for _ in range(_MOST_GZIP_LAYERS):
+        if member.head.startswith(_GZIP):
+            if packed:
+                budget.spend(member)
+            member, packed = Member(member.name, partial(_gunzip, member.open)), True
+    if packed:
+        budget.spend(member)
+    name = member.name or "The file"
+    if member.head.startswith((_GZIP, *_ZIP)):
+        raise InvalidInput(f"{name} is an archive inside an archive. Send the inner one.")
+    if member.head[257:262] == b"ustar":
+        raise InvalidInput(f"{name} is a tar archive. Use zip, or send its files one by one.")
+    for magic, description in _REFUSED.items():
+        if member.head.startswith(magic):
+            raise InvalidInput(f"{name} is {description}.")
+    return Member(member.name, member.open)
+
+
+def _gunzip(open_packed: Callable[[], BinaryIO]) -> BinaryIO:
+    return cast(BinaryIO, gzip.GzipFile(fileobj=open_packed(), mode="rb"))

@@ -1,0 +1,169 @@
+"""Finds a table's header and separator, and streams its rows."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+from app.errors import InvalidInput
+from app.formats.decompression import HEAD_BYTES, Member
+from app.formats.tables.cells import NumberStyle
+from app.formats.tables.columns import Meaning, Unit, heading_key
+from app.formats.text import head_text, read_lines
+
+Interpreter = Callable[[str], Meaning | None]
+"""What a heading means, or None if it is unknown."""
+
+Row = tuple[int, list[str]]
+"""A line number and the cells."""
+
+_DELIMITERS = ",;\t| "
+_MOST_TITLE_LINES = 100
+_SAMPLE_CELLS = 300
+_COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|#+$)|[-=]{4,}\s*$")
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    heading: str
+    unit: Unit | None
+
+
+@dataclass(frozen=True)
+class Header:
+    """The line that names the most known columns."""
+
+    line: int
+    delimiter: str
+    headings: list[str]
+    meanings: list[Meaning | None]
+
+    @property
+    def fields(self) -> set[str]:
+        return {meaning.field for meaning in self.meanings if meaning}
+
+
+def find_header(member: Member, interpret: Interpreter) -> Header | None:
+    """None if no line near the top names two known columns."""
+    best, most = None, 1
+    for number, line in enumerate(head_text(member).split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], 1):
+        if len(re.findall(r"[^\W\d]{2}", line)) < 2:
+            continue
+        for delimiter in _DELIMITERS:
+            if delimiter not in line or (delimiter == " " and re.search("[,;\t|]", line)):
+                continue
+            with suppress(csv.Error):
+                headings = [cell.strip() for cell in next(_split([line.removeprefix("# ")], delimiter))]
+                header = Header(number, delimiter, headings, [interpret(heading) for heading in headings])
+                if len(header.fields) > most:
+                    best, most = header, len(header.fields)
+        if best and most >= max(4, len(best.headings) / 2) and not line.startswith("#"):
+            break
+    return best
+
+
+class Table:
+    """`columns` are those that were understood, by field; `unknown` are the headings of the rest."""
+
+    def __init__(self, member: Member, header: Header, interpret: Interpreter) -> None:
+        self.header = header
+        self.columns: dict[str, Column] = {}
+        self.unknown: list[str] = []
+        self.width = max(index for index, heading in enumerate(header.headings) if heading) + 1
+        self._member = member
+        self._last_header_line = header.line
+        self._choose_columns(self._with_units_row(interpret))
+
+    def rows(self) -> Iterator[Row]:
+        """The data rows, from the first each time. Check each with `check_width`."""
+        headings, width = self.header.headings, self.width
+        suspects = {"", *headings, *(heading.lower() for heading in headings), "\ufeff" + headings[0]}
+        lines = islice(read_lines(self._member), self._last_header_line, None)
+        reader = _split(lines, self.header.delimiter)
+        line = self._last_header_line + 1
+        try:
+            for cells in reader:
+                is_usual = len(cells) == width and cells[0] not in suspects and cells[0][0] not in "#`-=\t\xa0"
+                if is_usual or self._is_data(line, cells):
+                    yield line, cells
+                line = self._last_header_line + reader.line_num + 1  # type: ignore[attr-defined]
+        except csv.Error as error:
+            raise InvalidInput(f"Line {line}: a quotation mark is misplaced or never closed ({error}).") from error
+
+    def check_width(self, cells: list[str]) -> None:
+        """Raise ValueError if the row's cells cannot be matched with the headings."""
+        if len(cells) < self.width:
+            raise ValueError(f"the row has {len(cells)} cells but the header has {self.width}")
+        if len(cells) > len(self.header.headings) and "".join(cells[self.width :]).strip():
+            hint = "; decimal commas need semicolons between the cells" if self.header.delimiter == "," else ""
+            raise ValueError(f"the row has {len(cells)} cells but the header has {self.width}{hint}")
+
+    def number_style(self, fields: Iterable[str]) -> NumberStyle:
+        """The style of the numbers in these columns, from the first rows."""
+        indexes = [self.columns[field].index for field in fields if field in self.columns]
+        most = _SAMPLE_CELLS if self.header.delimiter == "," else HEAD_BYTES // 16
+        cells = (cells[index] for _, cells in self.rows() if len(cells) >= self.width for index in indexes)
+        return NumberStyle(islice(cells, most if indexes else 0), self.header.delimiter)
+
+    @cached_property
+    def _heading_keys(self) -> list[str]:
+        return [heading_key(heading) for heading in self.header.headings[: self.width]]
+
+    def _is_data(self, line: int, cells: list[str]) -> bool:
+        if not "".join(cells).strip(" \t\xa0\0\x1a"):
+            return False
+        starts_with_label = "label" in self.columns and self.columns["label"].index == 0 and len(cells) >= self.width
+        if _COMMENT.match(cells[0]) and not starts_with_label:
+            return False
+        keys = [heading_key(cell) for cell in cells[: self.width]]
+        if keys == self._heading_keys:  # files joined end to end
+            return False
+        if len(set(filter(None, keys)) & set(self._heading_keys)) >= 2:
+            raise InvalidInput(f"Line {line} is a second header, with other columns. Send each table by itself.")
+        return True
+
+    def _with_units_row(self, interpret: Interpreter) -> list[Meaning | None]:
+        headings, meanings = self.header.headings, self.header.meanings
+        line, units = next(self.rows(), (0, []))
+        combined = [interpret(f"{heading} {unit}") for heading, unit in zip(headings, units, strict=False)]
+        if any(re.match(r"\s*[-+]?\d{2}", unit) for unit in units) or not any(
+            heading_key(unit) and (meaning or heading_key(heading).endswith(heading_key(unit)))
+            for heading, unit, meaning in zip(headings, units, combined, strict=False)
+        ):
+            return meanings
+        if self.header.delimiter == " " and len(units) != len(headings):
+            raise InvalidInput(f"Line {line} has {len(units)} units for {len(headings)} columns. Separate with commas.")
+        self._last_header_line = line
+        merged = list(meanings)
+        for index, (unit, meaning, stated) in enumerate(zip(units, meanings, combined, strict=False)):
+            key, named = heading_key(unit), self._heading_keys[index] if index < self.width else ""
+            if stated and key:
+                merged[index] = stated
+            elif meaning and key and not named.endswith(key) and not re.match("yy|iso|text|id|none", key):
+                problem = f"the unit {unit.strip()!r} is unknown or contradicts the heading {headings[index]!r}"
+                raise InvalidInput(f"Line {line}: {problem}.")
+        return merged
+
+    def _choose_columns(self, meanings: list[Meaning | None]) -> None:
+        chosen: dict[str, Meaning] = {}
+        known = [(index, meaning) for index, meaning in enumerate(meanings) if meaning]
+        for index, meaning in sorted(known, key=lambda pair: (pair[1].preference, pair[1].unit is None)):
+            heading = self.header.headings[index]
+            if meaning == chosen.get(meaning.field):
+                twice = f"the columns {self.columns[meaning.field].heading!r} and {heading!r} mean the same"
+                raise InvalidInput(f"Line {self.header.line}: {twice}. Keep one.", field=heading)
+            if meaning.field not in chosen:
+                chosen[meaning.field] = meaning
+                self.columns[meaning.field] = Column(index, heading, meaning.unit)
+        used = {column.index for column in self.columns.values()}
+        self.unknown = [name for index, name in enumerate(self.header.headings) if name and index not in used]
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        lines = (line.strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)

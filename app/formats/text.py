@@ -1,0 +1,79 @@
+"""Bytes as text, in whichever encoding the file was saved."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from typing import TextIO
+
+from app.errors import InvalidInput
+from app.formats.decompression import Member
+
+MAX_LINE_CHARACTERS = 1_000_000
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Western text has an accent here and there. A whole word outside ASCII means another script.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}")
+_OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
+_WESTERN_FALLBACK = "upwell.windows-1252"
+
+
+def open_text(member: Member) -> TextIO:
+    """The file as text, with every kind of line end read as a newline."""
+    encoding = _encoding(member.head)
+    return io.TextIOWrapper(member.open(), encoding, _errors(encoding))
+
+
+def head_text(member: Member) -> str:
+    """The start of the file as text. The last line may be cut short."""
+    encoding = _encoding(member.head)
+    return member.head.decode(encoding, _errors(encoding)).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_lines(member: Member) -> Iterator[str]:
+    """Each line with its newline, in bounded memory."""
+    with open_text(member) as text:
+        while line := text.readline(MAX_LINE_CHARACTERS):
+            if len(line) == MAX_LINE_CHARACTERS:
+                raise InvalidInput(f"A line is longer than {MAX_LINE_CHARACTERS:,} characters: {line[:40]!r}...")
+            yield line
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    start = head[:200]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            return encoding
+    if head.isascii():
+        return "utf-8"
+    undecoded = re.sub("[^\0-\x7f\udc80-\udcff]", " ", head.decode("utf-8", "surrogateescape"))
+    if not _OTHER_SCRIPT.search(undecoded.encode("utf-8", "surrogateescape")) or b"\0" in head:
+        return "utf-8"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff ]*", head.rpartition(b"\n")[0] or head))
+    best = from_bytes(words, cp_isolation=_OTHER_CODE_PAGES).best()
+    return best.encoding if best else "utf-8"
+
+
+def _errors(encoding: str) -> str:
+    return _WESTERN_FALLBACK if encoding.startswith("utf-8") else "replace"
+
+
+def _decode_as_western(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are Windows-1252, even if the first of them comes deep in the file."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WESTERN_FALLBACK, _decode_as_western)
