@@ -1,0 +1,227 @@
+"""Stored retrievals: a row each, with the profiles as binary and the rest of the answer as compressed JSON."""
+
+import math
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import orjson
+from sqlalchemy import (
+    Column,
+    Connection,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    RowMapping,
+    SmallInteger,
+    String,
+    Table,
+    delete,
+    func,
+    insert,
+    literal,
+    select,
+)
+
+from app.storage.binary import STORED_FLOAT, unpack_rows
+from app.storage.queries import Box, Conditions, Paging, TimeRange, batched, fetch_page
+from app.storage.schema import UtcTime, metadata
+from retrieval_core.arrays import Array, IntArray
+from retrieval_core.atmosphere.grid import LEVEL_COUNT, native_pressure_hpa
+from retrieval_core.atmosphere.profiles import Profiles
+
+retrievals = Table(
+    "retrievals",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("created_at", UtcTime, nullable=False, index=True),
+    Column("time_s", Double, nullable=False),
+    Column("latitude", Double, nullable=False),
+    Column("longitude", Double, nullable=False),
+    Column("zone", Integer, nullable=False),  # see `zone_of`
+    Column("station_id", String),
+    Column("label", String),
+    Column("method", String, nullable=False),
+    Column("instruments", String, nullable=False),  # sorted, and joined by "+"
+    Column("flag", SmallInteger, nullable=False),  # Severity
+    Column("cloud_fraction", Double),
+    Column("surface_pressure_hpa", Double, nullable=False),
+    Column("elevation_m", Double, nullable=False),  # the height of the first level
+    Column("sounding_ids", String, nullable=False),  # those that went in, joined by spaces
+    Column("state", LargeBinary, nullable=False),  # see `pack_state`
+    Column("details", LargeBinary, nullable=False),  # see `pack_details`
+    Index(None, "time_s", "id"),
+    Index(None, "station_id", "time_s"),
+    Index(None, "label"),
+    Index("ix_retrievals_place", "zone", "longitude", "latitude", "time_s", "flag", "id"),
+)
+NEWEST_FIRST = (retrievals.c.time_s, retrievals.c.id)
+PROFILE_COLUMNS = [column for column in retrievals.c if column.name not in ("created_at", "zone", "details")]
+
+_ZONE_S, _ZONE_DEG, _BANDS = 6 * 3600, 2, 91
+_MOST_ZONES = 1000
+_STATE_ROWS = 5
+_INSERT = insert(retrievals)
+
+
+def zone_of(time_s: float, latitude: float) -> int:
+    """Six hours of a two-degree band of latitude. An index by zone and longitude then serves a box in space and time."""
+    return math.floor(time_s / _ZONE_S) * _BANDS + math.floor((latitude + 90) / _ZONE_DEG)
+
+
+@dataclass(frozen=True)
+class Selection:
+    box: Box = field(default_factory=Box)
+    times: TimeRange = field(default_factory=TimeRange)
+    station_id: str | None = None
+    method: str | None = None
+    instrument: str | None = None
+    label: str | None = None
+    flags: Sequence[int] | None = None
+
+    def conditions(self) -> Conditions:
+        column = retrievals.c
+        conditions = self.box.conditions(column.latitude, column.longitude)
+        start_s, end_s = (moment.timestamp() if moment else None for moment in (self.times.start, self.times.end))
+        # With zones, "+ 0" keeps the planner off the index by time, which would read a whole pass for a small box.
+        zones = self._zones(start_s, end_s)
+        time_s = column.time_s + 0 if zones else column.time_s
+        conditions += [column.zone.in_(zones)] if zones else []
+        conditions += [] if start_s is None else [time_s >= start_s]
+        conditions += [] if end_s is None else [time_s <= end_s]
+        equal = {"station_id": self.station_id, "method": self.method, "label": self.label}
+        conditions += [column[name] == value for name, value in equal.items() if value is not None]
+        if self.instrument is not None:
+            conditions.append(
+                (literal("+") + column.instruments + "+").contains(f"+{self.instrument}+", autoescape=True)
+            )
+        return conditions + ([column.flag.in_([int(flag) for flag in self.flags])] if self.flags else [])
+
+    def _zones(self, start_s: float | None, end_s: float | None) -> list[int]:
+        if start_s is None or end_s is None or self.box == Box():
+            return []
+        (first, south), (last, north) = (
+            divmod(zone_of(*corner), _BANDS) for corner in ((start_s, self.box.south), (end_s, self.box.north))
+        )
+        if (last - first + 1) * (north - south + 1) > _MOST_ZONES:
+            return []
+        return [period * _BANDS + band for period in range(first, last + 1) for band in range(south, north + 1)]
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where and when some retrievals are."""
+
+    id: list[str]
+    time_s: Array
+    latitude: Array
+    longitude: Array
+    flag: IntArray  # Severity
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+
+@dataclass(frozen=True)
+class StoredRetrievals(Places):
+    label: list[str | None]
+    method: list[str]
+    instruments: list[str]
+    station_id: list[str | None]
+    sounding_ids: list[list[str]]
+    elevation_m: Array
+    cloud_fraction: Array
+    profiles: Profiles  # on the native levels; the skin temperature is that of the lowest level
+    temperature_error_k: Array
+    first_guess: Profiles
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Mapping[str, Any] | RowMapping]) -> "StoredRetrievals":
+        def listed(name: str) -> list[Any]:
+            return [row[name] for row in rows]
+
+        state = np.ascontiguousarray(unpack_rows(listed("state"), _STATE_ROWS, LEVEL_COUNT).swapaxes(0, 1))
+        temperature_k, mixing_ratio_gkg, error_k, guess_k, guess_gkg = state
+        pressure_hpa = native_pressure_hpa(np.array(listed("surface_pressure_hpa"), float))
+        numbers = ("time_s", "latitude", "longitude", "elevation_m", "cloud_fraction")
+        columns: dict[str, Any] = {name: np.array(listed(name), float) for name in numbers}
+        columns |= {name: listed(name) for name in ("id", "label", "method", "instruments", "station_id")}
+        return cls(
+            **columns,
+            flag=np.array(listed("flag"), np.int64),
+            sounding_ids=[text.split() for text in listed("sounding_ids")],
+            profiles=Profiles(pressure_hpa, temperature_k, mixing_ratio_gkg, temperature_k[:, 0]),
+            temperature_error_k=error_k,
+            first_guess=Profiles(pressure_hpa, guess_k, guess_gkg, guess_k[:, 0]),
+        )
+
+
+def pack_state(profiles: Profiles, temperature_error_k: Array, first_guess: Profiles) -> list[bytes]:
+    """The `state` of each of a batch of retrievals on the native levels."""
+    parts = (profiles.temperature_k, profiles.mixing_ratio_gkg, temperature_error_k)
+    state = np.stack([*parts, first_guess.temperature_k, first_guess.mixing_ratio_gkg], axis=1, dtype=STORED_FLOAT)
+    return [row.tobytes() for row in state]
+
+
+def pack_details(details: Mapping[str, Any]) -> bytes:
+    text = orjson.dumps(
+        details, default=lambda array: array.tolist(), option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
+    )
+    return zlib.compress(text, level=1)
+
+
+def unpack_details(blob: bytes) -> dict[str, Any]:
+    return dict(orjson.loads(zlib.decompress(blob)))
+
+
+def insert_retrievals(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
+    if rows:
+        connection.execute(_INSERT, rows)
+
+
+def find_places(connection: Connection, selection: Selection) -> Places:
+    """With a box and both times, this reads an index and no row."""
+    column = retrievals.c
+    query = select(column.id, column.time_s, column.latitude, column.longitude, column.flag)
+    rows = connection.execute(query.where(*selection.conditions())).all()
+    ids, time_s, latitude, longitude, flag = zip(*rows, strict=True) if rows else ((),) * 5
+    return Places(list(ids), np.array(time_s), np.array(latitude), np.array(longitude), np.array(flag, np.int64))
+
+
+def load_retrievals(connection: Connection, ids: Iterable[str]) -> StoredRetrievals:
+    """In the order of `ids`. Those that are not stored are left out."""
+    wanted = [name for name in ids if name.isprintable()]
+    found = {
+        row["id"]: row
+        for some in batched(wanted)
+        for row in connection.execute(select(*PROFILE_COLUMNS).where(retrievals.c.id.in_(some))).mappings()
+    }
+    return StoredRetrievals.from_rows([found[name] for name in wanted if name in found])
+
+
+def scan_retrievals(connection: Connection, selection: Selection, size: int = 2000) -> Iterator[StoredRetrievals]:
+    """All that match, oldest first, in batches of bounded size."""
+    query, cursor = select(*PROFILE_COLUMNS).where(*selection.conditions()), None
+    while True:
+        page = fetch_page(connection, query, NEWEST_FIRST, Paging(size, cursor), descending=False)
+        if page.rows:
+            yield StoredRetrievals.from_rows(page.rows)
+        if (cursor := page.next) is None:
+            return
+
+
+def count_by_hour(connection: Connection, selection: Selection, limit: int) -> list[tuple[float, int]]:
+    """The start of each of the latest hours that has retrievals, and how many it has."""
+    hour = func.floor(retrievals.c.time_s / 3600).label("hour")
+    query = select(hour, func.count()).where(*selection.conditions()).group_by(hour).order_by(hour.desc())
+    return [(3600.0 * hours, count) for hours, count in connection.execute(query.limit(limit))]
+
+
+def delete_created_before(connection: Connection, moment: datetime, limit: int) -> int:
+    """Delete up to `limit` retrievals that were made before `moment`, and say how many."""
+    old = select(retrievals.c.id).where(retrievals.c.created_at < moment).limit(limit)
+    return connection.execute(delete(retrievals).where(retrievals.c.id.in_(old))).rowcount
