@@ -80,7 +80,7 @@ def angle_weights(angle_deg: Array, knots_deg: Array) -> Array:
 
 
 def scan_angle_deg(view: Observations) -> Array:
-    """The angle on which a calibration depends. An elevation past 90 degrees is the same path, looking the other way."""
+    """The angle on which a calibration depends. An elevation past 90 degrees counts as its mirror image."""
     return 90 - view.zenith_deg if view.instrument.looks_up else view.angle_deg
 
 

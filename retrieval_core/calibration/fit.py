@@ -1,0 +1,151 @@
+"""Fit an instrument's calibration from the library, and judge it on pairs that it was not fitted on."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, get_args
+
+import numpy as np
+
+from retrieval_core.arrays import Array, IntArray, take
+from retrieval_core.calibration.forms import Form, angle_knots_deg, fit_form
+from retrieval_core.calibration.model import Calibration
+from retrieval_core.calibration.pairs import Comparison, compare, instrument_pairs
+from retrieval_core.errors import InputError
+from retrieval_core.library import Library
+from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.statistics.gaussian import at_least, mean_of_known
+
+FormChoice = Form | Literal["auto"]
+
+LEAST_PAIRS = 10
+_FOLDS = 5
+# What a form must gain over the best simpler one. Mixing channels costs most: a fault in one then reaches the others.
+_REQUIRED_GAIN: dict[Form, float] = {"rotated": 0.10}
+_REQUIRED_GAIN_OF_A_SLOPE = 0.02
+# The uncalibrated error counts as this many pairs, which steadies the variance of a small sample.
+_PRIOR_PAIRS = 5
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Measured minus calculated on held-out pairs, for each channel; NaN for one that was left uncalibrated."""
+
+    pairs: IntArray
+    outliers: IntArray
+    bias_before_k: Array
+    rms_before_k: Array
+    bias_after_k: Array
+    rms_after_k: Array
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A calibration and the evidence for it."""
+
+    calibration: Calibration
+    pair_count: int
+    misfit: Misfit
+    scores: dict[str, float]  # each form's held-out RMS misfit, in units of the channels' uncalibrated error
+
+
+def default_calibrations(library: Library) -> dict[str, Calibration]:
+    """The calibration that the service would apply to each instrument, fitted once for each library revision."""
+    instruments = {view.instrument.id: view.instrument for view in library.collocations.scenes.observations}
+
+    def fit(instrument: Instrument) -> Calibration | None:
+        try:
+            return fit_calibration(library, instrument).calibration
+        except InputError:
+            return None
+
+    fits = {name: library.fitted(("calibration", name), partial(fit, each)) for name, each in instruments.items()}
+    return {name: calibration for name, calibration in fits.items() if calibration}
+
+
+def fit_calibration(
+    library: Library, instrument: Instrument, form: FormChoice = "auto", optical_depth_scale: Array | None = None
+) -> Fitted:
+    """Fit on the newest pairs. `auto` takes the simplest form that no other clearly beats on held-out ones."""
+    comparison = _enough_pairs(library, instrument, optical_depth_scale)
+    knots_deg = angle_knots_deg(instrument, comparison.angle_deg[comparison.usable.any(axis=1)])
+    trials = {name: _held_out(instrument, comparison, name, knots_deg) for name in get_args(Form)}
+    calibrated = comparison.usable.any(axis=0)
+    scores = {
+        name: float(np.sqrt(np.mean((mean_of_known(as_measured_k**2) / instrument.error_k**2)[calibrated])))
+        for name, (_, as_measured_k) in trials.items()
+    }
+    chosen = _simplest_good_form(scores) if form == "auto" else form
+    before_k = np.where(comparison.usable, comparison.measured_k - comparison.calculated_k, np.nan)
+    after_k = trials[chosen][0]
+
+    def by_channel(values: Array) -> Array:
+        return np.where(calibrated, mean_of_known(values), np.nan)
+
+    return Fitted(
+        replace(
+            fit_form(instrument, comparison, chosen, knots_deg),
+            error_covariance=_error_covariance(instrument, comparison, after_k),
+            optical_depth_scale=optical_depth_scale,
+        ),
+        pair_count=len(instrument_pairs(library, instrument)),
+        misfit=Misfit(
+            comparison.usable.sum(axis=0),
+            comparison.outlier.sum(axis=0),
+            *(by_channel(before_k), np.sqrt(by_channel(before_k**2))),
+            *(by_channel(after_k), np.sqrt(by_channel(after_k**2))),
+        ),
+        scores=scores,
+    )
+
+
+def _enough_pairs(library: Library, instrument: Instrument, optical_depth_scale: Array | None) -> Comparison:
+    """The comparison, without the channels that too few soundings can judge."""
+    count = len(instrument_pairs(library, instrument))
+    if count < LEAST_PAIRS:
+        raise InputError(f"Calibrating {instrument.id} needs {LEAST_PAIRS} collocations; the library has {count}.")
+    comparison = compare(library, instrument, optical_depth_scale)
+    soundings = np.array([len(np.unique(comparison.sounding_row[rows])) for rows in comparison.usable.T])
+    if soundings.max() < LEAST_PAIRS:
+        raise InputError(
+            f"Calibrating {instrument.id} needs {LEAST_PAIRS} soundings that measured the layers which a channel sees; "
+            f"its {count} collocations give at most {soundings.max()}."
+        )
+    return replace(comparison, fair=comparison.fair & (soundings >= LEAST_PAIRS))
+
+
+def _held_out(instrument: Instrument, comparison: Comparison, form: Form, knots_deg: Array) -> tuple[Array, Array]:
+    """Each pair's misfit under a fit to the others: corrected minus calculated, and measured minus predicted.
+
+    Forms are compared on the second. On the first, a form could win by shrinking signal and noise alike.
+    """
+    fold = np.unique(comparison.sounding_row, return_inverse=True)[1] % _FOLDS
+    channels = np.arange(len(instrument.channels))
+    measured_k = np.where(comparison.usable, comparison.measured_k, np.nan)
+    corrected_k, predicted_k = np.empty_like(measured_k), np.empty_like(measured_k)
+    for held in (fold == each for each in range(_FOLDS)):
+        calibration = fit_form(instrument, take(comparison, ~held), form, knots_deg)
+        angle_deg = comparison.angle_deg[held]
+        corrected_k[held] = calibration.corrected_k(measured_k[held], angle_deg, channels)
+        predicted_k[held] = calibration.measured_k(comparison.calculated_k[held], angle_deg, channels)
+    return corrected_k - comparison.calculated_k, measured_k - predicted_k
+
+
+def _simplest_good_form(scores: dict[str, float]) -> Form:
+    best: Form = "offset"
+    for form in get_args(Form):
+        if scores[form] < scores[best] * (1 - _REQUIRED_GAIN.get(form, _REQUIRED_GAIN_OF_A_SLOPE)):
+            best = form
+    return best
+
+
+def _error_covariance(instrument: Instrument, comparison: Comparison, residual_k: Array) -> Array:
+    """The covariance of the residuals (Westwater et al. 1985, section 3), never below the instrument's noise."""
+    known, residual_k = np.isfinite(residual_k).astype(float), np.nan_to_num(residual_k)
+    together = known.T @ known
+    prior = _PRIOR_PAIRS * np.diag(instrument.error_k**2)
+    # A correlation takes more pairs to establish than a variance, the more so the more channels there are.
+    doubt = np.where(np.eye(len(together)), _PRIOR_PAIRS, len(together) + _PRIOR_PAIRS)
+    covariance = (residual_k.T @ residual_k + prior) / (together + doubt)
+    # The surface was fitted to the channels that see it, so their small residuals say nothing of the model's error.
+    surface_share = mean_of_known(np.where(known, comparison.surface_share, np.nan))
+    return at_least(covariance, np.hypot(instrument.noise_k, surface_share * instrument.model_error_k))
