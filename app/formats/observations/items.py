@@ -1,0 +1,26 @@
+"""What every reader of observations yields."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from app.errors import InvalidInput, Problem
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    """One field of view: a request, or the reason why it cannot be one."""
+
+    request: dict[str, Any]  # with an error, only what is known, such as the label
+    place: dict[str, Any]  # where in which file: `file`, and `line`, `record`, or `message` and `subset`
+    error: Problem | None = None
+    notes: tuple[str, ...] = ()
+
+
+def unusable(request: dict[str, Any], place: dict[str, Any], reason: str, detail: str) -> Item:
+    """`reason` is one word by which failures are counted; docs/jobs.md lists them."""
+    return Item(request, place, InvalidInput(detail, reason=reason, **place))
+
+
+def iso_time(moment: datetime) -> str:
+    return moment.isoformat().replace("+00:00", "Z")

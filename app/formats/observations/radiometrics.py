@@ -1,0 +1,150 @@
+"""Radiometrics level-1 CSV: several tables interleaved.
+
+Every line starts with a record number, a time and a record type. A type that ends in 0 gives the headings of the
+types that follow it: 40 those of the weather in 41, 50 those of the brightness temperatures in 51. Older units put
+both in type 11.
+"""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+
+import numpy as np
+
+from app.errors import InvalidInput
+from app.formats.decompression import Member
+from app.formats.observations.ground import WeatherLog, recognise_radiometer
+from app.formats.observations.items import Item, unusable
+from app.formats.tables.cells import NumberStyle
+from app.formats.tables.columns import heading_key
+from app.formats.text import head_text, read_lines
+from app.formats.times import parse_time
+from retrieval_core.radiation.instruments import Catalogue
+
+HEADER_TYPES = (10, 40, 50)
+WEATHER_KEYS = ("presmb", "tambk", "rhpercent", "rain")
+_HEADER = re.compile(r"^\W*record[\s\"]*?([,;\t|])[\s\"]*date\W?time\W", re.IGNORECASE | re.MULTILINE)
+_CHANNEL = re.compile(r"ch\W*(\d+[.,]\d+)", re.IGNORECASE)
+_SHORT_DATE = re.compile(r"(0?[1-9]|1[0-2])/(\d\d?)/(\d\d)(?!\d)")
+
+
+@dataclass(frozen=True)
+class _Headings:
+    width: int
+    index: dict[str, int]  # by `heading_key`
+    channels: dict[float, int]  # by frequency in GHz
+
+
+@dataclass(frozen=True)
+class _Record:
+    line: int
+    cells: list[str]
+    headings: _Headings | None  # None: the line has no record type, or one without headings
+
+
+def is_radiometrics(member: Member) -> bool:
+    return _HEADER.search(head_text(member)) is not None
+
+
+def read_radiometrics(member: Member, instruments: Catalogue, wanted: str | None) -> Iterator[Item]:
+    """One item for each line of brightness temperatures, and one for each line that cannot be read."""
+    file = _File(member)
+    frequencies_ghz, weather = file.survey()
+    if not frequencies_ghz:
+        raise InvalidInput("The Radiometrics file has no brightness temperatures. Send the level-1 file, *_lv1.csv.")
+    radiometer = recognise_radiometer(frequencies_ghz, instruments, wanted)
+    for record in file.records():
+        place = {"line": record.line}
+        try:
+            headings = _checked_headings(record)
+            time = _time(record)
+            if not headings.channels:
+                file.weather(record, headings)  # for its faults alone
+                continue
+            values_k = [file.number(record, headings.channels.get(frequency)) for frequency in frequencies_ghz]
+            if math.isnan(elevation_deg := file.number(record, headings.index.get("eldeg"))):
+                raise ValueError("it has no elevation, El(deg)")
+        except ValueError as error:
+            yield unusable({}, place, "damaged", f"Line {record.line}: {error}.")
+        else:
+            yield radiometer.item(place, time, {elevation_deg: values_k}, weather.nearest(time))
+
+
+class _File:
+    def __init__(self, member: Member) -> None:
+        self._member = member
+        header = _HEADER.search(head_text(member))
+        self._delimiter = header[1] if header else ","
+        sample = (cell for record in islice(self.records(), 50) for cell in record.cells[3:])
+        self._style = NumberStyle(sample, self._delimiter)
+
+    def records(self) -> Iterator[_Record]:
+        """The lines of weather and of brightness temperatures, and those that might have been."""
+        headings: dict[int, _Headings] = {}
+        for line, text in enumerate(read_lines(self._member), start=1):
+            try:
+                cells = [cell.strip() for cell in next(csv.reader([text], delimiter=self._delimiter), [])]
+            except csv.Error as error:
+                raise InvalidInput(f"Line {line} is not CSV: {error}.", line=line) from error
+            if not (kind := re.fullmatch(r"(\d{1,3})([.,]0+)?", cells[2]) if len(cells) > 2 else None):
+                if cells and cells[0].isdecimal():
+                    yield _Record(line, cells, None)
+            elif (family := int(kind[1]) // 10 * 10) in HEADER_TYPES:
+                if int(kind[1]) == family:
+                    headings[family] = _headings(cells, line)
+                else:
+                    yield _Record(line, cells, headings.get(family))
+
+    def survey(self) -> tuple[list[float], WeatherLog]:
+        """The frequencies in use, which are only some of those in the headings, and the weather."""
+        used, times_s, readings = set[float](), [], []
+        for record in self.records():
+            with suppress(ValueError):  # the second pass reports it
+                headings = _checked_headings(record)
+                used.update(ghz for ghz, index in headings.channels.items() if self.number(record, index) > 0)
+                if reading := self.weather(record, headings):
+                    times_s.append(_time(record).timestamp())
+                    readings.append(reading)
+        log = WeatherLog()
+        log.add(np.array(times_s), np.array(readings).reshape(-1, len(WEATHER_KEYS)))
+        return sorted(used), log
+
+    def weather(self, record: _Record, headings: _Headings) -> list[float]:
+        if not headings.index.keys() & set(WEATHER_KEYS):
+            return []
+        rain = record.cells[headings.index["rain"]].upper() if "rain" in headings.index else ""
+        wet = float(rain == "Y") if rain in ("Y", "N") else self.number(record, headings.index.get("rain"))
+        return [*(self.number(record, headings.index.get(key)) for key in WEATHER_KEYS[:-1]), wet]
+
+    def number(self, record: _Record, index: int | None) -> float:
+        return math.nan if index is None else self._style.number(record.cells[index])
+
+
+def _headings(cells: list[str], line: int) -> _Headings:
+    matches = {index: match for index, cell in enumerate(cells) if (match := _CHANNEL.fullmatch(cell))}
+    channels = {float(match[1].replace(",", ".")): index for index, match in matches.items()}
+    if len(channels) < len(matches):
+        raise InvalidInput(f"Line {line} names a frequency twice.", line=line)
+    index = {heading_key(cell): index for index, cell in enumerate(cells) if heading_key(cell) not in ("", "ch")}
+    return _Headings(max(index.values()) + 1, index, channels)
+
+
+def _checked_headings(record: _Record) -> _Headings:
+    if record.headings is None:
+        raise ValueError("its record type is missing, or no line before it gives the headings of that type")
+    if len(record.cells) < record.headings.width or any(record.cells[record.headings.width :]):
+        raise ValueError(f"it has {len(record.cells)} cells but its headings have {record.headings.width}")
+    return record.headings
+
+
+def _time(record: _Record) -> datetime:
+    """The instrument writes month/day/year, in UTC, with two digits for the year."""
+    text = record.cells[1]
+    if date := _SHORT_DATE.match(text):
+        text = f"{date[1]}/{date[2]}/{'19' if date[3] >= '90' else '20'}{date[3]}{text[date.end() :]}"
+    return parse_time(text, day_first=False, needs_clock=True)

@@ -1,0 +1,108 @@
+"""Recognises each observation file by its content, and hands it to its reader."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from app.errors import InvalidInput, Problem
+from app.formats.decompression import DEFAULT_MAX_EXPANDED_BYTES, Member, Source, members
+from app.formats.observation_table import is_observation_table, observation_rows
+from app.formats.observations.bufr import is_bufr, read_bufr
+from app.formats.observations.ground import WeatherLog
+from app.formats.observations.items import Item
+from app.formats.observations.radiometrics import is_radiometrics, read_radiometrics
+from app.formats.observations.rpg import is_rpg_radiances, is_rpg_weather, read_rpg, read_rpg_weather
+from app.formats.text import head_text
+from retrieval_core.radiation.instruments import Catalogue
+
+SITE_FIELDS = ("station_id", "latitude", "longitude", "surface")
+ACCEPTED = (
+    "Accepted are the observation table (CSV with columns such as time,latitude,longitude,zenith_deg,atms:1), "
+    "WMO BUFR of AMSU-A, MHS, HIRS or ATMS, RPG BRT and BLB with MET, and Radiometrics level-1 CSV."
+)
+
+
+def read_observations(
+    files: Iterable[tuple[str | None, Source]],
+    instruments: Catalogue,
+    defaults: Mapping[str, Any] | None = None,
+    *,
+    max_expanded_bytes: int = DEFAULT_MAX_EXPANDED_BYTES,
+    radiometer: str | None = None,
+    utc_offset_h: float | None = None,
+) -> Iterator[Item]:
+    """Every field of view of the named files, in order.
+
+    `defaults` is shaped like a request, and fills in what an item lacks. `radiometer` chooses between definitions
+    with the same frequencies, and `utc_offset_h` serves RPG files in local time. A file of an unknown kind raises
+    InvalidInput before the first item.
+    """
+    defaults = defaults or {}
+    weather = WeatherLog()
+    readers: list[tuple[str | None, Iterator[Item]]] = []
+    for name, member in _expanded(files, max_expanded_bytes):
+        with _naming(name):
+            if is_rpg_weather(member):
+                read_rpg_weather(member, weather, utc_offset_h)
+            elif is_rpg_radiances(member):
+                _require_position(defaults)
+                readers.append((name, read_rpg(member, weather, instruments, radiometer, utc_offset_h)))
+            elif is_bufr(member):
+                readers.append((name, read_bufr(member, instruments)))
+            elif is_radiometrics(member):
+                _require_position(defaults)
+                readers.append((name, read_radiometrics(member, instruments, radiometer)))
+            elif is_observation_table(member):
+                readers.append((name, _table_items(member)))
+            else:
+                raise InvalidInput(f"This is no known kind of file; it starts {head_text(member)[:60]!r}. {ACCEPTED}")
+    if not readers:
+        raise InvalidInput("An RPG MET file holds only the weather. Send it together with its BRT or BLB file.")
+    for name, items in readers:
+        with _naming(name):
+            yield from (_completed(item, name, defaults) for item in items)
+
+
+def _expanded(files: Iterable[tuple[str | None, Source]], max_bytes: int) -> Iterator[tuple[str | None, Member]]:
+    for name, source in files:
+        with _naming(name):
+            for member in members(source, max_bytes):
+                yield "/".join(filter(None, (name, member.name))) or None, Member(None, member.open)
+
+
+@contextmanager
+def _naming(file_name: str | None) -> Iterator[None]:
+    try:
+        yield
+    except Problem as problem:
+        if file_name is None:
+            raise
+        raise type(problem)(f"{file_name}: {problem.detail}", **problem.members | {"file": file_name}) from problem
+
+
+def _require_position(defaults: Mapping[str, Any]) -> None:
+    if "station_id" not in defaults and not {"latitude", "longitude"} <= defaults.keys():
+        detail = "A radiometer's file does not say where it stands. Give its latitude and longitude, or a station id."
+        raise InvalidInput(detail, field="latitude")
+
+
+def _table_items(member: Member) -> Iterator[Item]:
+    for row in observation_rows(member):
+        if row.error:
+            row.error.members["reason"] = "damaged"
+        yield Item(row.request or {"label": row.label}, {"line": row.line}, row.error)
+
+
+def _completed(item: Item, file_name: str | None, defaults: Mapping[str, Any]) -> Item:
+    place = {"file": file_name, **item.place} if file_name else item.place
+    if item.error:
+        item.error.members.update(place)
+        return replace(item, place=place)
+    if not item.request.keys().isdisjoint(("station_id", "latitude", "longitude")):
+        # A site given for radiometer files must not lend its station or its ground to an item from elsewhere.
+        defaults = {name: value for name, value in defaults.items() if name not in SITE_FIELDS}
+    request = {**defaults, **item.request}
+    if "surface" in defaults:
+        request["surface"] = {**defaults["surface"], **item.request.get("surface", {})}
+    return Item(request, place, None, item.notes)

@@ -1,0 +1,59 @@
+"""From the WMO's codes for a satellite and a sensor to an instrument definition."""
+
+import re
+from dataclasses import dataclass
+
+from retrieval_core.radiation.instruments import Catalogue
+
+# WMO common code table C-5: the suffix of an instrument id, and the satellite's name.
+SATELLITES = {
+    3: ("metop-b", "Metop-B"),
+    4: ("metop-a", "Metop-A"),
+    5: ("metop-c", "Metop-C"),
+    224: ("npp", "Suomi NPP"),
+    708: ("tirosn", "TIROS-N"),
+    784: ("aqua", "Aqua"),
+} | {
+    code: (f"n{number:02}", f"NOAA-{number}")
+    for code, number in {
+        706: 6, 707: 7, 200: 8, 201: 9, 202: 10, 203: 11, 204: 12, 205: 14,
+        206: 15, 207: 16, 208: 17, 209: 18, 223: 19, 225: 20, 226: 21,
+    }.items()
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Sensor:
+    name: str
+    family: str  # instrument ids start with this; alone, it is the id of the nominal definition
+    first_code: int  # of channel 1: WMO code table 0 02 150 numbers the channels of all ATOVS sensors in one series
+    channel_count: int
+
+
+ATOVS_SENSORS = {  # WMO code table 0 02 048
+    0: Sensor("HIRS", "hirs", 1, 19),  # the twentieth channel measures visible light
+    3: Sensor("AMSU-A", "amsua", 28, 15),
+    4: Sensor("AMSU-B", "amsub", 43, 5),
+    11: Sensor("MHS", "mhs", 43, 5),
+}
+OTHER_SENSORS = {621: Sensor("ATMS", "atms", 1, 22)}  # WMO common code table C-8
+
+
+@dataclass(frozen=True)
+class Recognition:
+    instrument_id: str | None
+    remark: str | None  # a note where there is an instrument, else the refusal
+
+
+def recognise(satellite_code: int, sensor: Sensor, instruments: Catalogue) -> Recognition:
+    """The satellite's own definition, else the nominal one. HIRS has none: its filters differ between satellites."""
+    suffix, satellite = SATELLITES.get(satellite_code, (str(satellite_code), f"WMO satellite {satellite_code}"))
+    own = re.compile(rf"{sensor.family}\d?_{re.escape(suffix)}")
+    if found := next(filter(own.fullmatch, instruments.instruments), None):
+        return Recognition(found, None)
+    lacking = f"{sensor.name} on {satellite} has no definition of its own"
+    if sensor.family in instruments.instruments:
+        return Recognition(sensor.family, f"{lacking}; the nominal one, '{sensor.family}', was used.")
+    known = ", ".join(name for name in instruments.instruments if name.startswith(sensor.family)) or "none"
+    remedy = f"Add {sensor.family}_{suffix}.toml to UPWELL_INSTRUMENTS_DIRECTORY."
+    return Recognition(None, f"{lacking}, and no other can stand in (known: {known}). {remedy}")
