@@ -87,7 +87,7 @@ def _whole_number_as_text(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
-def _checked_levels(value: object) -> str | tuple[float, ...]:
+def checked_levels(value: object) -> str | tuple[float, ...]:
     if isinstance(value, str) and value in LEVEL_SETS:
         return value
     if not isinstance(value, list | tuple) or not all(type(item) in (int, float) for item in value):
@@ -107,7 +107,7 @@ def _checked_levels(value: object) -> str | tuple[float, ...]:
 _PRESSURE_LIST = {"type": "array", "items": {"type": "number"}, "minItems": 1, "maxItems": MAX_LEVELS}
 Levels = Annotated[
     str | tuple[float, ...],
-    PlainValidator(_checked_levels),
+    PlainValidator(checked_levels),
     WithJsonSchema({"anyOf": [{"type": "string", "enum": list(LEVEL_SETS)}, _PRESSURE_LIST]}),
 ]
 """The name of a set of levels, or pressures in hPa, which come out in order from the surface up."""
@@ -161,6 +161,6 @@ def check_pressure_at_elevation(pressure_hpa: Any, elevation_m: float) -> None:
     usual_m = float(standard_elevation_m(pressure_hpa))
     if not _PRESSURE_ALTITUDE_MISS_M[0] <= usual_m - elevation_m <= _PRESSURE_ALTITUDE_MISS_M[1]:
         raise ValueError(
-            f"a pressure of {pressure_hpa:g} hPa belongs near {usual_m:.0f} m, not at an elevation of {elevation_m:g} m; "
+            f"a pressure of {pressure_hpa:g} hPa belongs near {usual_m:.0f} m, not at {elevation_m:g} m; "
             "give the pressure at the ground, not at sea level, and the elevation in metres"
         )

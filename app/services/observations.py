@@ -112,9 +112,7 @@ def _kelvin(given: FieldOfView, instrument: Instrument, channels: tuple[int, ...
     if len(sent) != len(channels):
         wanted = f"`channels` lists {len(channels)}"
         if channels is instrument.channel_numbers:
-            wanted = (
-                f"{instrument.id} has {len(channels)} channels. List a subset in `channels`, or send null for a gap"
-            )
+            wanted = f"{instrument.id} has {len(channels)} channels; list a subset in `channels`, or send nulls"
         raise _invalid(field, f"there are {len(sent)} values, but {wanted}")
     values = [math.nan if value is None else value for value in sent]
     values_k = values if given.radiance is None else _from_radiance_k(values, instrument, channels)

@@ -49,6 +49,7 @@ retrievals = Table(
     Column("instruments", String, nullable=False),  # sorted, and joined by "+"
     Column("flag", SmallInteger, nullable=False),  # Severity
     Column("cloud_fraction", Double),
+    Column("library_revision", Integer, nullable=False),
     Column("surface_pressure_hpa", Double, nullable=False),
     Column("elevation_m", Double, nullable=False),  # the height of the first level
     Column("sounding_ids", String, nullable=False),  # those that went in, joined by spaces
@@ -69,7 +70,7 @@ _INSERT = insert(retrievals)
 
 
 def zone_of(time_s: float, latitude: float) -> int:
-    """Six hours of a two-degree band of latitude. An index by zone and longitude then serves a box in space and time."""
+    """Six hours of a two-degree band of latitude. An index by zone and longitude serves a box in space and time."""
     return math.floor(time_s / _ZONE_S) * _BANDS + math.floor((latitude + 90) / _ZONE_DEG)
 
 
@@ -135,6 +136,7 @@ class StoredRetrievals(Places):
     sounding_ids: list[list[str]]
     elevation_m: Array
     cloud_fraction: Array
+    library_revision: IntArray
     profiles: Profiles  # on the native levels; the skin temperature is that of the lowest level
     temperature_error_k: Array
     first_guess: Profiles
@@ -153,6 +155,7 @@ class StoredRetrievals(Places):
         return cls(
             **columns,
             flag=np.array(listed("flag"), np.int64),
+            library_revision=np.array(listed("library_revision"), np.int64),
             sounding_ids=[text.split() for text in listed("sounding_ids")],
             profiles=Profiles(pressure_hpa, temperature_k, mixing_ratio_gkg, temperature_k[:, 0]),
             temperature_error_k=error_k,

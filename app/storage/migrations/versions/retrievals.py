@@ -22,6 +22,7 @@ def upgrade() -> None:
         sa.Column("instruments", sa.String, nullable=False),
         sa.Column("flag", sa.SmallInteger, nullable=False),
         sa.Column("cloud_fraction", sa.Double),
+        sa.Column("library_revision", sa.Integer, nullable=False),
         sa.Column("surface_pressure_hpa", sa.Double, nullable=False),
         sa.Column("elevation_m", sa.Double, nullable=False),
         sa.Column("sounding_ids", sa.String, nullable=False),

@@ -1,0 +1,1 @@
+"""The models that describe answers in the OpenAPI document."""

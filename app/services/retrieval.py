@@ -1,0 +1,214 @@
+"""Requests in, answers out: the one path that single requests, batches and jobs share."""
+
+import logging
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from pydantic import ValidationError
+
+from app.errors import InvalidInput, Problem, Unavailable, problem_from, problem_from_validation
+from app.services import metrics
+from app.services.answers import Result, results_from
+from app.services.calibrations import active_calibrations
+from app.services.first_guess import Guess, GuessFinder, StoredGuess, start_from
+from app.services.requests import RetrievalRequest
+from app.services.runtime import Runtime
+from app.services.scenes import Located, locate, scenes_from
+from app.storage.retrievals import insert_retrievals
+from retrieval_core.errors import InputError
+from retrieval_core.library import Library
+from retrieval_core.methods.base import Context, Retrievals
+from retrieval_core.methods.registry import find_method
+from retrieval_core.retrieval import retrieve
+
+logger = logging.getLogger(__name__)
+
+_CHUNK = 256  # items that go to the core together; the threads share out the chunks
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    answers: list[dict[str, Any]]  # in the order of the items; a failure is {"label": ..., "error": {problem}}
+    rows: list[dict[str, Any]]  # of the answers that are to be kept, for `insert_retrievals`
+
+
+@dataclass(frozen=True, slots=True)
+class _Task:
+    position: int
+    item: Located[RetrievalRequest]
+    guess: Guess | None
+    coefficients: Any = None
+
+
+def retrieve_one(runtime: Runtime, request: RetrievalRequest) -> dict[str, Any]:
+    """The answer, which has been stored if the request asks for that. A failure is raised."""
+    (result,) = _results(runtime, [request], threads=1)
+    if isinstance(result, Problem):
+        raise result
+    if result.row:
+        with runtime.database.write() as connection:
+            insert_retrievals(connection, [result.row])
+    return result.answer
+
+
+def retrieve_many(
+    runtime: Runtime, items: Sequence[Any], defaults: Mapping[str, Any] | None = None, *, threads: int = 1
+) -> Outcomes:
+    """Answer items shaped as requests, whose missing fields come from `defaults`. This stores nothing.
+
+    One item's failure leaves the others alone, and an item that is a `Problem` stands for one that could not be read.
+    Only an outage of the database is raised.
+    """
+    requests = [_validated(item, defaults or {}) for item in items]
+    results = iter(_results(runtime, [one for one in requests if isinstance(one, RetrievalRequest)], threads))
+    outcomes = Outcomes([], [])
+    for item, request in zip(items, requests, strict=True):
+        result = request if isinstance(request, Problem) else next(results)
+        if isinstance(result, Problem):
+            outcomes.answers.append({"label": _label_of(item), "error": result.document()})
+            continue
+        outcomes.answers.append(result.answer)
+        if result.row:
+            outcomes.rows.append(result.row)
+    return outcomes
+
+
+def _validated(item: Any, defaults: Mapping[str, Any]) -> RetrievalRequest | Problem:
+    if isinstance(item, RetrievalRequest | Problem):
+        return item
+    if not isinstance(item, Mapping):
+        return InvalidInput(f"An item must be a retrieval request, as an object; got {item!r:.60}.")
+    try:
+        return RetrievalRequest.model_validate(
+            {**item, **{name: value for name, value in defaults.items() if item.get(name) is None}}
+        )
+    except ValidationError as error:
+        return problem_from(error)
+
+
+def _label_of(item: Any) -> str | None:
+    label = item.get("label") if isinstance(item, Mapping) else getattr(item, "label", None)
+    return str(label) if type(label) in (str, int) else None
+
+
+def _results(runtime: Runtime, requests: Sequence[RetrievalRequest], threads: int) -> list[Result | Problem]:
+    library = runtime.library()
+    guesses = GuessFinder(runtime, library, requests)
+    results: dict[int, Result | Problem] = {}
+    groups: dict[Hashable, list[_Task]] = defaultdict(list)
+    for position, item in enumerate(locate(runtime, requests)):
+        if isinstance(item, Problem):
+            results[position] = item
+            continue
+        request = item.request
+        try:
+            _check_options(request)
+            guess = None if request.method == "adjusted" else guesses.find(item)  # its coefficients carry their own
+        except Problem as problem:
+            results[position] = problem
+            continue
+        alike = (request.method, repr(request.options), request.diagnostics, item.layout, type(guess))
+        groups[alike].append(_Task(position, item, guess))
+    chunks = [chunk for tasks in groups.values() for chunk in _even_chunks(tasks)]
+    solve = partial(_solve_apart, runtime, library)
+    if threads > 1 and len(requests) > _CHUNK:
+        with ThreadPoolExecutor(threads, thread_name_prefix="batch") as pool:
+            solved = list(pool.map(solve, chunks))
+    else:
+        solved = list(map(solve, chunks))
+    for part in solved:
+        results.update(part)
+    _count([result.answer for result in results.values() if isinstance(result, Result)])
+    return [results[position] for position in range(len(requests))]
+
+
+def _check_options(request: RetrievalRequest) -> None:
+    if not request.options:
+        return
+    model = find_method(request.method).options
+    try:
+        model.model_validate(request.options)
+    except ValidationError as error:
+        problem = problem_from_validation([fault | {"loc": ("options", *fault["loc"])} for fault in error.errors()])
+        known = f"The options of {request.method} are {', '.join(model.model_fields)}."
+        raise InvalidInput(f"{problem.detail}. {known}", **problem.members) from None
+
+
+def _even_chunks(tasks: list[_Task]) -> list[list[_Task]]:
+    size = math.ceil(len(tasks) / math.ceil(len(tasks) / _CHUNK))
+    return [tasks[first : first + size] for first in range(0, len(tasks), size)]
+
+
+def _solve_apart(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict[int, Result | Problem]:
+    """Solve tasks together. If that fails, halve them until the failure is pinned on those that cause it."""
+    try:
+        return _solve(runtime, library, tasks)
+    except Unavailable:
+        raise
+    except Exception as error:
+        if len(tasks) == 1:
+            if not isinstance(error, Problem | InputError | ValidationError):
+                logger.exception("A retrieval failed")
+            return {tasks[0].position: problem_from(error)}
+    half = len(tasks) // 2
+    return _solve_apart(runtime, library, tasks[:half]) | _solve_apart(runtime, library, tasks[half:])
+
+
+def _solve(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict[int, Result | Problem]:
+    request, results = tasks[0].item.request, dict[int, Result | Problem]()
+    if request.method == "adjusted":
+        tasks, failed = _with_coefficients(runtime, tasks)
+        results.update(failed)
+        if not tasks:
+            return results
+    items = [task.item for task in tasks]
+    scenes, first_guess = scenes_from(items), None
+    if guesses := [task.guess for task in tasks if task.guess is not None]:
+        scenes, first_guess = start_from(scenes, guesses)
+    context = Context(
+        library,
+        first_guess,
+        active_calibrations(runtime, library, {view.instrument for view in scenes.observations}),
+        [task.coefficients for task in tasks] if request.method == "adjusted" else None,
+        full_diagnostics=request.diagnostics == "full",
+    )
+    found = _with_inherited_soundings(retrieve(scenes, request.method, request.options, context), tasks)
+    answered = results_from(items, scenes, found, library.revision)
+    return results | {task.position: result for task, result in zip(tasks, answered, strict=True)}
+
+
+def _with_coefficients(runtime: Runtime, tasks: list[_Task]) -> tuple[list[_Task], dict[int, Problem]]:
+    from app.services.coefficient_sets import coefficients_for
+
+    requests = [task.item.request for task in tasks]
+    found = coefficients_for(
+        runtime,
+        scenes_from([task.item for task in tasks]),
+        [request.anchor_station_id for request in requests],
+        [request.coefficient_set_id for request in requests],
+        [request.first_guess_id for request in requests],
+        requests[0].options,
+    )
+    pairs = list(zip(tasks, found, strict=True))
+    ready = [replace(task, coefficients=one) for task, one in pairs if not isinstance(one, Problem)]
+    return ready, {task.position: one for task, one in pairs if isinstance(one, Problem)}
+
+
+def _with_inherited_soundings(found: Retrievals, tasks: list[_Task]) -> Retrievals:
+    """What went into a retrieval that served as first guess went into this one too; verification must know."""
+    provenance = list(found.provenance)
+    for row, task in enumerate(tasks):
+        if isinstance(task.guess, StoredGuess) and task.guess.sounding_ids:
+            together = [*provenance[row].get("sounding_ids", ()), *task.guess.sounding_ids]
+            provenance[row] = provenance[row] | {"sounding_ids": list(dict.fromkeys(together))}
+    return replace(found, provenance=provenance)
+
+
+def _count(answers: list[dict[str, Any]]) -> None:
+    for labels, count in Counter((answer["method"], answer["quality"]["flag"]) for answer in answers).items():
+        metrics.RETRIEVALS.labels(*labels).inc(count)

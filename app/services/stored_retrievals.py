@@ -1,0 +1,104 @@
+"""Fetching, listing and deleting stored retrievals."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from sqlalchemy import RowMapping, delete, select
+
+from app.errors import NotFound
+from app.services.answers import DETAILS, FLAGS, add_first_guesses, profiles_on_levels
+from app.services.diagnostics import numbers
+from app.services.fields import Levels
+from app.services.runtime import Runtime
+from app.storage.queries import Paging, fetch_page
+from app.storage.retrievals import (
+    NEWEST_FIRST,
+    PROFILE_COLUMNS,
+    Selection,
+    StoredRetrievals,
+    count_by_hour,
+    retrievals,
+    unpack_details,
+)
+from retrieval_core.arrays import take
+from retrieval_core.atmosphere.grid import interpolate
+
+
+def get_retrieval(
+    runtime: Runtime, retrieval_id: str, levels: Levels | None = None, *, first_guess: bool = False
+) -> dict[str, Any]:
+    """The answer as it was given, or on other levels, or with the first guess added to its diagnostics."""
+    with runtime.database.read() as connection:
+        rows = (
+            connection.execute(select(retrievals).where(retrievals.c.id == _printable(retrieval_id))).mappings().all()
+        )
+    if not rows:
+        raise _not_found(retrieval_id)
+    return _answers(rows, levels, first_guess=first_guess)[0]
+
+
+def list_retrievals(runtime: Runtime, selection: Selection, paging: Paging, levels: Levels | None) -> dict[str, Any]:
+    with runtime.database.read() as connection:
+        page = fetch_page(connection, select(retrievals).where(*selection.conditions()), NEWEST_FIRST, paging)
+    return {"items": _answers(page.rows, levels), "next": page.next}
+
+
+def map_retrievals(runtime: Runtime, selection: Selection, paging: Paging, level_hpa: float) -> dict[str, Any]:
+    with runtime.database.read() as connection:
+        page = fetch_page(connection, select(*PROFILE_COLUMNS).where(*selection.conditions()), NEWEST_FIRST, paging)
+    profiles = StoredRetrievals.from_rows(page.rows).profiles
+    level_k = interpolate(np.array([level_hpa]), profiles.pressure_hpa, profiles.temperature_k)[:, 0]
+    items = [
+        _heading(row) | {"flag": FLAGS[row["flag"]], "temperature_k": temperature_k}
+        for row, temperature_k in zip(page.rows, numbers(level_k, 2), strict=True)
+    ]
+    return {"items": items, "next": page.next}
+
+
+def busy_hours(runtime: Runtime, selection: Selection, limit: int) -> dict[str, Any]:
+    with runtime.database.read() as connection:
+        hours = count_by_hour(connection, selection, limit)
+    return {"items": [{"time": datetime.fromtimestamp(time_s, UTC), "count": count} for time_s, count in hours]}
+
+
+def delete_retrieval(runtime: Runtime, retrieval_id: str) -> None:
+    with runtime.database.write() as connection:
+        if not connection.execute(delete(retrievals).where(retrievals.c.id == _printable(retrieval_id))).rowcount:
+            raise _not_found(retrieval_id)
+
+
+def _answers(rows: Sequence[RowMapping], levels: Levels | None, *, first_guess: bool = False) -> list[dict[str, Any]]:
+    stored, details = StoredRetrievals.from_rows(rows), [unpack_details(row["details"]) for row in rows]
+    wanted = [levels or (one["levels"] if isinstance(one["levels"], str) else tuple(one["levels"])) for one in details]
+    profiles = profiles_on_levels(stored.profiles, stored.elevation_m, stored.temperature_error_k, wanted)
+    answers = [
+        _heading(row) | {"profile": profile} | {name: detail[name] for name in DETAILS}
+        for row, profile, detail in zip(rows, profiles, details, strict=True)
+    ]
+    full = [first_guess or "averaging_kernel" in answer["diagnostics"] for answer in answers]
+    if chosen := np.flatnonzero(full).tolist():
+        guesses = take(stored.first_guess, np.array(chosen))
+        add_first_guesses(
+            [answers[n] for n in chosen], guesses, stored.elevation_m[chosen], [wanted[n] for n in chosen]
+        )
+    return answers
+
+
+def _heading(row: RowMapping) -> dict[str, Any]:
+    return {
+        **{name: row[name] for name in ("id", "label", "method")},
+        "time": datetime.fromtimestamp(row["time_s"], UTC),
+        **{name: row[name] for name in ("latitude", "longitude", "station_id")},
+    }
+
+
+def _printable(retrieval_id: str) -> str:
+    if not retrieval_id.isprintable():  # PostgreSQL cannot even look up a NUL
+        raise _not_found(retrieval_id)
+    return retrieval_id
+
+
+def _not_found(retrieval_id: str) -> NotFound:
+    return NotFound(f"No retrieval {retrieval_id[:80]!r} is stored. /v1/retrievals lists those that are.")
