@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -33,11 +34,12 @@ def take(batch: Batch, rows: Rows) -> Batch:
     if isinstance(batch, np.ndarray):
         return cast("Batch", batch[rows])
     if isinstance(batch, list):
-        return cast("Batch", [batch[row] for row in np.arange(len(batch))[rows]])
+        chosen = batch[rows] if isinstance(rows, slice) else [batch[row] for row in np.arange(len(batch))[rows]]
+        return cast("Batch", chosen)
     if isinstance(batch, tuple):
         return cast("Batch", tuple(take(part, rows) for part in batch))
     if dataclasses.is_dataclass(batch) and not isinstance(batch, type):
-        changes = {name: take(getattr(batch, name), rows) for name in _row_fields(batch)}
+        changes = {name: take(getattr(batch, name), rows) for name in _row_fields(type(batch))}
         return cast("Batch", dataclasses.replace(batch, **changes))
     return batch
 
@@ -54,7 +56,7 @@ def concatenate(batches: Sequence[Batch]) -> Batch:
     if isinstance(first, tuple):
         return cast("Batch", tuple(concatenate(parts) for parts in zip(*cast("Any", batches), strict=True)))
     if dataclasses.is_dataclass(first) and not isinstance(first, type):
-        changes = {name: concatenate([getattr(batch, name) for batch in batches]) for name in _row_fields(first)}
+        changes = {name: concatenate([getattr(batch, name) for batch in batches]) for name in _row_fields(type(first))}
         return cast("Batch", dataclasses.replace(first, **changes))
     return first
 
@@ -63,5 +65,6 @@ SHARED = {"shared": True}
 """Field metadata: the value belongs to the whole batch, even if it holds arrays."""
 
 
-def _row_fields(batch: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(batch) if field.init and not field.metadata.get("shared")]
+@cache
+def _row_fields(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind) if field.init and not field.metadata.get("shared")]

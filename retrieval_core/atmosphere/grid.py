@@ -37,7 +37,7 @@ _TERRAIN_SHARE = np.clip(1 - LEVEL_DEPTH / np.log(10), 0, 1)
 
 
 def native_pressure_hpa(surface_pressure_hpa: Array) -> Array:
-    """Pressure of the native levels, shape (profile, level), from the surface up to 0.005 hPa."""
+    """Pressure of the native levels, shape (profile, level), from the surface up to 0.003 hPa."""
     surface_hpa = np.asarray(surface_pressure_hpa, float)
     pressure_hpa: Array = REFERENCE_LEVELS_HPA * (surface_hpa[:, None] / REFERENCE_SURFACE_HPA) ** _TERRAIN_SHARE
     pressure_hpa[:, 0] = surface_hpa

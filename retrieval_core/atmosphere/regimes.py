@@ -68,8 +68,8 @@ def softmax(log_weight: Array) -> Array:
 def regimes_from_members(states: Array, features: Array, membership: Array) -> Regimes:
     """Weighted moments of each regime; `membership` has shape (member, regime)."""
     parts = []
-    for weight in membership.T:
-        share, weight = weight.sum(), weight / weight.sum()
+    for members in membership.T:
+        share, weight = members.sum(), members / members.sum()
         feature_mean, mean = weight @ features, weight @ states
         place, departure = features - feature_mean, states - mean
         feature_covariance = (place.T * weight) @ place + np.diag(FEATURE_BLUR**2)

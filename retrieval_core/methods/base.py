@@ -51,6 +51,7 @@ class Context:
     calibrations: Mapping[str, Any] = field(default_factory=dict)  # instrument id -> calibration.model.Calibration
     coefficients: list[Any] | None = None  # for `adjusted`: each scene's coefficient set
     full_diagnostics: bool = False
+    cloud_cleared: bool = False  # the infrared radiances are already those of the clear column
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ class Retrievals:
     cloud_liquid_mm: Array | None = None
     cloud_top_hpa: Array | None = None
     cloud_fraction: Array | None = None
+    surface_height_m: Array | None = None  # of the lowest level, when heights are anchored at a pressure level
     clear_column_k: Array | None = None  # (scene, column), after cloud clearing
     averaging_kernel: Array | None = None  # (scene, level, level) for temperature; with full diagnostics
     weighting_functions: Array | None = None  # (scene, column, level), K per K; with full diagnostics

@@ -35,6 +35,7 @@ class MicrowaveChannel(_Strict):
     passbands_mhz: tuple[tuple[_Offset, _Offset], ...] = ()
     polarisation: Literal["QV", "QH", "V", "H"] = "QV"
     noise_k: float = Field(gt=0)
+    degraded_noise_k: float = Field(default=0, ge=0)  # what the noise has been at times, in a channel known to ail
     model_error_k: float = Field(default=0.5, ge=0)
 
     @model_validator(mode="after")
@@ -91,6 +92,7 @@ class Instrument:
         self.model_error_k = np.array([channel.model_error_k for channel in self.channels])
         self._microwave: tuple[MicrowaveChannel, ...] = ()
         self._coefficients: Path | None = None
+        self.degraded_noise_k = np.array([getattr(channel, "degraded_noise_k", 0.0) for channel in self.channels])
         if isinstance(definition, _InfraredDefinition):
             self._coefficients = path.parent / definition.coefficients
             if not self._coefficients.is_file():

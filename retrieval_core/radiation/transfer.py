@@ -1,7 +1,7 @@
 """The one transfer solver: radiances and their derivatives for any instrument, looking up or down.
 
 Westwater et al. (1985) eq. 1 and 2, with a specular surface and a source that is linear in optical depth within each
-layer. Derivatives come from one adjoint sweep. The loops run over nodes so that they vectorise; `forward` is the way in.
+layer. Derivatives come from one adjoint sweep. Loops run over nodes so that they vectorise; `forward` is the way in.
 """
 
 from typing import NamedTuple

@@ -1,0 +1,118 @@
+"""What the ground might be like. Each kind is a Gaussian prior on emissivity and skin temperature; radiances choose.
+
+The spreads are round, assumed values: wide enough for the surfaces named, and checked only through the fit to
+measured AMSU-A radiances (docs/physics.md).
+"""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import lru_cache
+
+import numpy as np
+
+from retrieval_core.arrays import SHARED, Array
+from retrieval_core.atmosphere.geography import solar_zenith_deg
+from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.radiation.surface import SEA_FREEZING_K, SurfaceType, prior_emissivity
+from retrieval_core.scenes import Given, Scenes
+
+
+class Kind(IntEnum):
+    """Surfaces that radiances can tell apart."""
+
+    VEGETATED = 0  # nearly black, and the same at all frequencies
+    BARE = 1  # desert, rock and wet soil, which the sun heats well above the air
+    FROZEN = 2  # snow and ice, which scatter
+    SEA = 3
+    COAST = 4  # land and water in one footprint
+    GREY = 5  # any one emissivity for all channels, as simulations usually assume
+
+
+# Standard deviations by Kind. The first is shared by all microwave channels; the next two vary along the spectrum.
+_COMMON_SD = np.array([0.025, 0.04, 0.12, 0.02, 0.0, 0.2])
+_MICROWAVE_SD = np.array([0.002, 0.025, 0.08, 0.015, 0.025, 0.002])
+_INFRARED_SD = np.array([0.005, 0.03, 0.015, 0.005, 0.015, 0.005])
+_SKIN_SD_K = np.array([2.4, 4.0, 3.0, 1.7, 3.0, 2.4])
+_SUNNY_SKIN_K = 7.0  # how much warmer than the air, and how much less sure, bare ground is under an overhead sun
+_SEA_SKIN_K = 1.0  # with its spread, the mean over the ice-free GFS columns of the climatology
+_LAND_SHARE_SD = 0.3
+_GREY_EMISSIVITY = 0.75
+_GIVEN_EMISSIVITY_SHARE = 0.1  # of the usual spread, which a client's own value keeps
+_WARMEST_FROZEN_K = 283.0
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    """Emissivity has the covariance common common' + spectral[kind], in each scene and for each Kind."""
+
+    log_probability: Array  # (scene, kind); -inf rules it out
+    emissivity: Array  # (scene, kind, column)
+    common: Array  # (scene, kind, column)
+    skin_offset_k: Array  # (scene, kind): skin minus the lowest level
+    skin_sd_k: Array  # (scene, kind)
+    spectral: Array = field(metadata=SHARED)  # (kind, column, column)
+
+
+def possible_surfaces(scenes: Scenes, air_k: Array) -> Surfaces:
+    """The surfaces that the map, the request and a first guess of the air temperature allow."""
+    count, views = len(scenes), scenes.observations
+    layout = tuple((view.instrument, view.channels) for view in views)
+    microwave, infrared, spectral = _spectral_covariance(layout)
+    water_k = np.maximum(air_k + _SEA_SKIN_K, SEA_FREEZING_K)
+    land, sea, ice = (prior_emissivity(views, np.full(count, kind), water_k) for kind in SurfaceType)
+    land_share = np.clip(scenes.land_fraction, 0.2, 0.8)[:, None]
+    grey = np.where(microwave, _GREY_EMISSIVITY, land)
+    emissivity = np.stack([land, land, ice, sea, sea + land_share * (land - sea), grey], axis=1)
+    common = np.tile(_COMMON_SD[:, None] * microwave, (count, 1, 1))
+    common[:, Kind.COAST] = _LAND_SHARE_SD * (land - sea)
+
+    sun = np.cos(np.radians(solar_zenith_deg(scenes.time_s, scenes.latitude, scenes.longitude))).clip(0)
+    skin_offset_k, skin_sd_k = np.zeros((count, len(Kind))), np.tile(_SKIN_SD_K, (count, 1))
+    skin_offset_k[:, Kind.SEA] = water_k - air_k
+    skin_offset_k[:, Kind.BARE] = _SUNNY_SKIN_K * sun
+    skin_sd_k[:, Kind.BARE] += _SUNNY_SKIN_K * sun
+    # Cold air over open water says little about the water's temperature.
+    skin_sd_k[:, Kind.SEA] += (water_k - air_k - _SEA_SKIN_K) / 2
+
+    probability = _probability(scenes, air_k)
+    if not microwave.any():
+        probability[:, [Kind.COAST, Kind.GREY]] = 0
+    if (given := np.isfinite(scenes.emissivity)).any():
+        columns = microwave if microwave.any() else infrared
+        emissivity[given] = np.where(columns, scenes.emissivity[given, None, None], emissivity[given])
+        common[given] = _GIVEN_EMISSIVITY_SHARE * _COMMON_SD[Kind.VEGETATED] * microwave
+        probability[given] = np.eye(len(Kind))[Kind.GREY]
+    if not (microwave | infrared).any():
+        probability[:] = np.eye(len(Kind))[Kind.GREY]  # nothing looks at the ground
+    with np.errstate(divide="ignore"):
+        return Surfaces(np.log(probability), emissivity, common, skin_offset_k, skin_sd_k, spectral)
+
+
+def _probability(scenes: Scenes, air_k: Array) -> Array:
+    land, given = scenes.land_fraction, scenes.given[:, Given.TYPE]
+    probability = np.empty((len(scenes), len(Kind)))
+    probability[:, Kind.VEGETATED] = 0.6 * land
+    probability[:, Kind.BARE] = 0.3 * land
+    probability[:, Kind.FROZEN] = np.where(air_k < _WARMEST_FROZEN_K, 0.2, 0)
+    probability[:, Kind.SEA] = 1 - land
+    # Even where the map or the client is sure, the footprint may take in a lake or an island.
+    probability[:, Kind.COAST] = 0.02 + land * (1 - land)
+    probability[:, Kind.GREY] = np.where(given, 0.1, 0.002)
+    probability[scenes.surface_type == SurfaceType.ICE] = [0.1, 0, 1, 0, 0.1, 0.1]
+    return probability
+
+
+@lru_cache(maxsize=64)
+def _spectral_covariance(layout: tuple[tuple[Instrument, tuple[int, ...]], ...]) -> tuple[Array, Array, Array]:
+    """Which columns see the ground in the microwave and in the infrared, and the covariance for each Kind."""
+    columns = [(instrument, channel - 1) for instrument, channels in layout for channel in channels]
+    down = np.array([not instrument.looks_up for instrument, _ in columns])
+    infrared = down & np.array([instrument.is_infrared for instrument, _ in columns])
+    microwave = down & ~infrared
+    log_frequency = np.log([instrument.frequency_ghz[index] for instrument, index in columns])
+    vertical = np.array([i.is_infrared or i.polarisation[index].endswith("V") for i, index in columns])
+    separation = np.sqrt(3) * np.abs(log_frequency[:, None] - log_frequency) / np.where(infrared, 0.3, 1.5)
+    correlation = (1 + separation) * np.exp(-separation) * (infrared[:, None] == infrared)
+    correlation *= np.where(vertical[:, None] == vertical, 1, 0.8)
+    sd = np.outer(_MICROWAVE_SD, microwave) + np.outer(_INFRARED_SD, infrared)
+    return microwave, infrared, correlation * sd[:, :, None] * sd[:, None, :]
