@@ -1,0 +1,149 @@
+"""Soundings as JSON: Upwell's own layout, and the Iowa Environmental Mesonet's, which differs only in its names."""
+
+import json
+import math
+import reprlib
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from app.errors import InvalidInput, TooLarge
+from app.formats.decompression import Member
+from app.formats.soundings import quantities
+from app.formats.soundings.quantities import LEVEL_FIELDS, Series
+from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, Unreadable, nominal_time
+from app.formats.tables.cells import cell_identifier, cell_text
+from app.formats.tables.columns import SAME, Meaning
+from app.formats.text import head_text, open_text
+from app.formats.times import parse_time
+from app.settings import MEGABYTE
+
+MAX_BYTES = 32 * MEGABYTE  # JSON is parsed whole, into many times its size
+
+_LISTS = ("items", "soundings", "profiles")
+_LEVELS = ("profile", "levels")
+
+Named = dict[str, tuple[str, Meaning, Any]]
+"""By field: the name as written, its meaning and its value."""
+
+
+def recognises(member: Member) -> bool:
+    text = "".join(head_text(member)[:1000].split())
+    return text.startswith(('{"', "[{", "{}", "[]", "{'"))
+
+
+def read(member: Member) -> Iterator[Item]:
+    document = _parse(member)
+    name, items = "", document
+    if isinstance(document, dict):
+        name = next((name for name in _LISTS if isinstance(document.get(name), list)), "")
+        items = document[name] if name else [document]
+    for index, item in enumerate(items):
+        where = "the document" if item is document else f"{name}[{index}]"
+        yield _sounding(where, "iowa_json" if name == "profiles" else "json", item)
+
+
+def _parse(member: Member) -> Any:
+    with open_text(member) as stream:
+        text = stream.read(MAX_BYTES + 1)
+    if len(text) > MAX_BYTES:
+        raise TooLarge(f"A JSON upload may hold {MAX_BYTES / MEGABYTE:g} MB. Send it in parts, or as a table.")
+    try:
+        return json.loads(text)  # unlike orjson, this takes the NaN that Python itself writes
+    except (ValueError, RecursionError) as error:
+        raise InvalidInput(f"The JSON is not valid: {error}.") from error
+
+
+def _sounding(where: str, layout: str, item: Any) -> Item:
+    if not isinstance(item, dict):
+        return Unreadable(where, f"A sounding is an object, not {reprlib.repr(item)}.")
+    station_id = time = None
+    try:
+        facts, _ = _named(item)
+        station_id = cell_identifier(_text(facts, "station_id")) or None
+        time, launch_time = _times(item, facts)
+        named, unknown = _named(_columns(item))
+        series = {field: _series(*named[field]) for field in LEVEL_FIELDS if field in named}
+        if lacking := [field for field in ("pressure_hpa", "temperature_k") if field not in series]:
+            raise ValueError(f"there is no {lacking[0]}; give one list for each quantity, with a value for each level")
+        levels, notes = quantities.levels_from(series, unknown)
+        latitude, longitude = quantities.position(_scalar(facts, "latitude"), _scalar(facts, "longitude"))
+        return ReportedSounding(
+            where,
+            layout,
+            levels,
+            station_id=station_id,
+            station_name=_text(facts, "station_name") or None,
+            time=time,
+            launch_time=launch_time,
+            latitude=latitude,
+            longitude=longitude,
+            elevation_m=quantities.known(_scalar(facts, "elevation_m")),
+            kind="radiosonde" if layout == "iowa_json" else quantities.kind_from(_text(facts, "kind")),
+            notes=tuple(notes),
+        )
+    except ValueError as error:
+        return Unreadable(where, str(error), station_id, time)
+
+
+def _named(values: dict[str, Any]) -> tuple[Named, list[str]]:
+    named: Named = {}
+    unknown = []
+    for name, value in values.items():
+        meaning = quantities.interpret(name)
+        if meaning is None:
+            unknown.append(name)
+        elif value is not None and (meaning.field not in named or meaning[2] < named[meaning.field][1].preference):
+            named[meaning.field] = (name, meaning, value)
+    return named, unknown
+
+
+def _columns(item: dict[str, Any]) -> dict[str, Any]:
+    """The levels may be lists beside the station and time, an object of lists, or a list of objects."""
+    levels = next((item[name] for name in _LEVELS if isinstance(item.get(name), dict | list)), item)
+    if isinstance(levels, dict):
+        return levels
+    if not all(isinstance(level, dict) for level in levels):
+        raise ValueError("each level must be an object, such as {'pressure_hpa': 850, 'temperature_k': 280}")
+    names = list(dict.fromkeys(name for level in levels for name in level))
+    return {name: [level.get(name) for level in levels] if quantities.interpret(name) else None for name in names}
+
+
+def _times(item: dict[str, Any], facts: Named) -> tuple[datetime | None, datetime | None]:
+    if "time" not in facts:
+        return None, None
+    time = parse_time(_text(facts, "time"))
+    if quantities.is_launch_heading(facts["time"][0]):
+        return nominal_time(time), time
+    return time, parse_time(str(item["launch_time"])) if item.get("launch_time") else None
+
+
+def _text(facts: Named, field: str) -> str:
+    name, _, value = facts.get(field, ("", None, ""))
+    if isinstance(value, bool | list | dict):
+        raise ValueError(f"{name} is {reprlib.repr(value)}, but must be text")
+    return cell_text(str(value).encode(errors="replace").decode())
+
+
+def _scalar(facts: Named, field: str) -> float:
+    if field not in facts:
+        return math.nan
+    name, meaning, value = facts[field]
+    return (meaning.unit or SAME).convert(_number(name, value))
+
+
+def _series(name: str, meaning: Meaning, values: Any) -> Series:
+    if not isinstance(values, list) or len(values) > MOST_LEVELS:
+        raise ValueError(f"{name} is {reprlib.repr(values)}, but must be a list of up to {MOST_LEVELS:,} numbers")
+    return Series(name, meaning.unit, np.array([_number(name, value) for value in values]))
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        if not isinstance(value, bool):
+            return math.nan if value is None else float(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(f"{name} holds {reprlib.repr(value)}, which is neither a number nor null")

@@ -1,0 +1,90 @@
+"""The text format of NOAA's Storm Prediction Center, which SHARPpy also reads and writes."""
+
+import math
+import re
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from app.formats.decompression import Member
+from app.formats.soundings import quantities
+from app.formats.soundings.quantities import Series
+from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, Unreadable, year_from_two_digits
+from app.formats.tables.columns import CELSIUS, KNOT, SAME
+from app.formats.text import head_text, read_lines
+from app.formats.times import parse_time
+from retrieval_core.atmosphere.levels import Levels
+
+_TITLE = re.compile(
+    r"(?:(?P<station>\S+)\s+)?(?P<date>\d{6}|\d{8})/(?P<clock>\d{4})"
+    r"(?:\s+(?P<latitude>-?\d+\.?\d*)\s*,\s*(?P<longitude>-?\d+\.?\d*))?"
+)
+_COLUMNS = (
+    ("pressure_hpa", "LEVEL", SAME),
+    ("height_m", "HGHT", SAME),
+    ("temperature_k", "TEMP", CELSIUS),
+    ("dewpoint_k", "DWPT", CELSIUS),
+    ("wind_direction_deg", "WDIR", SAME),
+    ("wind_speed_m_s", "WSPD", KNOT),
+)
+_LONGEST_LINE = 200
+
+
+def recognises(member: Member) -> bool:
+    return re.search(r"^\s*%RAW%", head_text(member), re.MULTILINE) is not None
+
+
+def read(member: Member) -> Iterator[Item]:
+    start, title = 1, None
+    rows: list[tuple[int, str]] | None = None  # None outside %RAW% ... %END%
+    for number, raw in enumerate(read_lines(member), 1):
+        line = raw[:_LONGEST_LINE].strip(" \t\n\ufeff")
+        if line in ("%TITLE%", "%END%"):
+            if rows is not None:
+                yield _sounding(start, title, rows, is_complete=line == "%END%")
+            start, title, rows = number, None, None
+        elif line == "%RAW%":
+            rows = rows or []
+        elif rows is None:
+            title = title or _TITLE.search(line)
+        elif line and not line.startswith("%") and len(rows) <= MOST_LEVELS:
+            rows.append((number, line))
+    if rows is not None:
+        yield _sounding(start, title, rows, is_complete=False)
+
+
+def _sounding(start: int, title: re.Match[str] | None, rows: list[tuple[int, str]], *, is_complete: bool) -> Item:
+    where, facts, time = f"line {start}", title.groupdict() if title else {}, None
+    try:
+        time = _time(facts["date"], facts["clock"]) if facts else None
+        if not is_complete:
+            raise ValueError("%END% is missing, so the file may have been cut short")
+        levels = _levels(rows)
+        latitude, longitude = quantities.position(
+            *(float(facts.get(key) or math.nan) for key in ("latitude", "longitude"))
+        )
+    except ValueError as error:
+        return Unreadable(where, str(error), facts.get("station"), time)
+    return ReportedSounding(
+        where, "spc", levels, station_id=facts.get("station"), time=time, latitude=latitude, longitude=longitude
+    )
+
+
+def _time(date: str, clock: str) -> datetime:
+    year = year_from_two_digits(int(date[:2])) if len(date) == 6 else date[:4]
+    return parse_time(f"{year}{date[-4:]}{clock}")
+
+
+def _levels(rows: list[tuple[int, str]]) -> Levels:
+    if len(rows) > MOST_LEVELS:
+        raise ValueError(f"the sounding has over {MOST_LEVELS:,} levels")
+    values = np.empty((len(_COLUMNS), len(rows)))
+    for level, (number, line) in enumerate(rows):
+        cells = line.split(",")[: len(_COLUMNS)]
+        try:
+            values[:, level] = [float(cell.strip() or "nan") for cell, _ in zip(cells, _COLUMNS, strict=True)]
+        except ValueError:
+            raise ValueError(f"line {number}, {line!r}, is not six numbers separated by commas") from None
+    series = {field: Series(name, unit, column) for (field, name, unit), column in zip(_COLUMNS, values, strict=True)}
+    return quantities.levels_from(series)[0]  # fill values are the format's own, and need no note
