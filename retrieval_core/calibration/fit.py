@@ -22,6 +22,8 @@ _FOLDS = 5
 # What a form must gain over the best simpler one. Mixing channels costs most: a fault in one then reaches the others.
 _REQUIRED_GAIN: dict[Form, float] = {"rotated": 0.10}
 _REQUIRED_GAIN_OF_A_SLOPE = 0.02
+# Window channels have no say in the form, since their misfit is mostly that of the fitted surface.
+_WINDOW_SHARE = 0.3
 # The uncalibrated error counts as this many pairs, which steadies the variance of a small sample.
 _PRIOR_PAIRS = 5
 
@@ -70,8 +72,10 @@ def fit_calibration(
     knots_deg = angle_knots_deg(instrument, comparison.angle_deg[comparison.usable.any(axis=1)])
     trials = {name: _held_out(instrument, comparison, name, knots_deg) for name in get_args(Form)}
     calibrated = comparison.usable.any(axis=0)
+    sounding = calibrated & (_surface_share(comparison) < _WINDOW_SHARE)
+    judged = sounding if sounding.any() else calibrated
     scores = {
-        name: float(np.sqrt(np.mean((mean_of_known(as_measured_k**2) / instrument.error_k**2)[calibrated])))
+        name: float(np.sqrt(np.mean((mean_of_known(as_measured_k**2) / instrument.error_k**2)[judged])))
         for name, (_, as_measured_k) in trials.items()
     }
     chosen = _simplest_good_form(scores) if form == "auto" else form
@@ -147,5 +151,8 @@ def _error_covariance(instrument: Instrument, comparison: Comparison, residual_k
     doubt = np.where(np.eye(len(together)), _PRIOR_PAIRS, len(together) + _PRIOR_PAIRS)
     covariance = (residual_k.T @ residual_k + prior) / (together + doubt)
     # The surface was fitted to the channels that see it, so their small residuals say nothing of the model's error.
-    surface_share = mean_of_known(np.where(known, comparison.surface_share, np.nan))
-    return at_least(covariance, np.hypot(instrument.noise_k, surface_share * instrument.model_error_k))
+    return at_least(covariance, np.hypot(instrument.noise_k, _surface_share(comparison) * instrument.model_error_k))
+
+
+def _surface_share(comparison: Comparison) -> Array:
+    return mean_of_known(np.where(comparison.usable, comparison.surface_share, np.nan))

@@ -14,8 +14,8 @@ from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.radiation.sunlight import sunlit
 from retrieval_core.simulation import fit_surface, simulate_scenes
 
-# Enough to fix an offset to 2% of the noise. Taking the newest lets a calibration follow an instrument that drifts.
-MOST_PAIRS = 2000
+# Enough to fix an offset to 3% of the noise. Taking the newest lets a calibration follow an instrument that drifts.
+MOST_PAIRS = 1500
 
 # How wrong the climatology above a sounding's last level can be. Westwater et al. (1985) found 5-10 K.
 _EXTENSION_ERROR_K, _EXTENSION_ERROR_LOG_HUMIDITY = 5.0, 0.6

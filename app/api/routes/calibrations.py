@@ -1,0 +1,68 @@
+"""Calibrations: fitted from the collocations without being asked for, and steered by admins."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query
+
+from app.api.dependencies import ADMIN, READER, PagingQuery, Service
+from app.api.responses import JsonResponse, Listing
+from app.api.schemas.calibrations import CalibrationDocument, CalibrationRequest, InstrumentStatus
+from app.services import calibrations
+
+router = APIRouter(prefix="/v1/calibrations", tags=["calibrations"])
+
+InstrumentId = Annotated[str, Path(openapi_examples={"AMSU-A": {"value": "amsua_n19"}})]
+Channel = Annotated[int, Path(description="Counted from 1", openapi_examples={"8": {"value": 8}})]
+SWITCH = "/instruments/{instrument}/switched-off/{channel}"
+
+
+@router.get("", dependencies=[READER], response_model=Listing[CalibrationDocument])
+def list_calibrations(
+    runtime: Service, paging: PagingQuery, instrument: Annotated[str | None, Query()] = None
+) -> JsonResponse:
+    """Every version, newest first. A new one appears whenever an instrument's collocations change."""
+    return JsonResponse(calibrations.list_calibrations(runtime, instrument, paging))
+
+
+@router.post("", dependencies=[ADMIN], status_code=201, response_model=CalibrationDocument)
+def create_calibration(runtime: Service, request: CalibrationRequest) -> JsonResponse:
+    """Fit a new version in a form of your choice. It is active at once, unless another is pinned."""
+    instrument = runtime.instruments().find(request.instrument)
+    document = calibrations.create_calibration(runtime, instrument, request.form, keep_tuning=request.keep_tuning)
+    return JsonResponse(document, 201, {"Location": f"{router.prefix}/{document['id']}"})
+
+
+@router.get("/instruments/{instrument}", dependencies=[READER], response_model=InstrumentStatus)
+def instrument_status(runtime: Service, instrument: InstrumentId) -> JsonResponse:
+    """The version that applies to an instrument, or why there is none, and the channels that are switched off."""
+    return JsonResponse(calibrations.instrument_status(runtime, instrument))
+
+
+@router.put(SWITCH, dependencies=[ADMIN], response_model=InstrumentStatus)
+def switch_channel_off(runtime: Service, instrument: InstrumentId, channel: Channel) -> JsonResponse:
+    """Keep a failed channel out of every retrieval, whichever method or version is used."""
+    return JsonResponse(calibrations.set_switched_off(runtime, instrument, channel, off=True))
+
+
+@router.delete(SWITCH, dependencies=[ADMIN], response_model=InstrumentStatus)
+def switch_channel_on(runtime: Service, instrument: InstrumentId, channel: Channel) -> JsonResponse:
+    """Use the channel again."""
+    return JsonResponse(calibrations.set_switched_off(runtime, instrument, channel, off=False))
+
+
+@router.get("/{calibration_id}", dependencies=[READER], response_model=CalibrationDocument)
+def get_calibration(runtime: Service, calibration_id: str) -> JsonResponse:
+    """One version, with its coefficients and its misfit before and after."""
+    return JsonResponse(calibrations.get_calibration(runtime, calibration_id))
+
+
+@router.put("/{calibration_id}/pin", dependencies=[ADMIN], response_model=CalibrationDocument)
+def pin_calibration(runtime: Service, calibration_id: str) -> JsonResponse:
+    """Hold the instrument to this version, whatever is uploaded."""
+    return JsonResponse(calibrations.set_pinned(runtime, calibration_id, pinned=True))
+
+
+@router.delete("/{calibration_id}/pin", dependencies=[ADMIN], response_model=CalibrationDocument)
+def unpin_calibration(runtime: Service, calibration_id: str) -> JsonResponse:
+    """Let the instrument follow its collocations again."""
+    return JsonResponse(calibrations.set_pinned(runtime, calibration_id, pinned=False))

@@ -1,0 +1,75 @@
+"""Calibrations in requests and answers."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.services.fields import Name, Strict
+from retrieval_core.calibration.fit import FormChoice
+from retrieval_core.calibration.forms import Form
+
+
+class CalibrationRequest(Strict):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"instrument": "amsua_n19", "form": "auto"}]})
+
+    instrument: Name
+    form: FormChoice = Field("auto", description="`auto` chooses on held-out pairs. Later refits keep this choice")
+    keep_tuning: bool = Field(True, description="False drops the optical-depth factors of an earlier tuning")
+
+
+class ChannelMisfit(BaseModel):
+    """Measured minus calculated, on pairs that the fit had not seen. Null for a channel that is left uncalibrated."""
+
+    channel: int
+    switched_off: bool
+    pairs: int = Field(description="Those whose sounding measured the layers that the channel sees, less the outliers")
+    outliers: int
+    bias_before_k: float | None
+    rms_before_k: float | None
+    bias_after_k: float | None
+    rms_after_k: float | None
+    error_k: float = Field(description="What retrievals assume for this channel")
+
+
+class Coefficients(BaseModel):
+    """corrected = mean + offset(angle) + gain (measured - mean)."""
+
+    angle_deg: list[float] = Field(description="Zenith angle for a satellite, elevation for a ground radiometer")
+    offset_k: list[list[float]] = Field(description="For each angle and channel; linear between the angles")
+    mean_k: list[float]
+    gain: list[list[float]]
+    error_covariance_k2: list[list[float]]
+
+
+class StoredTuning(BaseModel):
+    optical_depth_scale: list[float]
+    report: dict[str, Any]
+
+
+class CalibrationDocument(BaseModel):
+    id: str
+    instrument: str
+    version: int
+    created_at: datetime
+    origin: Literal["automatic", "admin"]
+    requested_form: FormChoice
+    form: Form
+    library_revision: int
+    active: bool = Field(description="Whether retrievals use this version now")
+    pinned: bool
+    collocations: int
+    rms_before_k: float = Field(description="Held-out misfit over all calibrated channels")
+    rms_after_k: float
+    form_scores: dict[str, float] = Field(description="Each form's held-out misfit, over the uncalibrated error")
+    channels: list[ChannelMisfit]
+    coefficients: Coefficients
+    tuning: StoredTuning | None
+
+
+class InstrumentStatus(BaseModel):
+    instrument: str
+    active_id: str | None
+    pinned: bool
+    switched_off: list[int]
+    why_uncalibrated: str | None

@@ -1,0 +1,56 @@
+"""A calibration as a client sees it."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from sqlalchemy import RowMapping
+
+from app.storage.calibrations import Choice, calibration_from_row
+from retrieval_core.calibration.fit import Fitted
+
+_PLAIN = ("id", "instrument", "version", "created_at", "origin", "requested_form", "form", "library_revision", "tuning")
+
+
+def evidence_document(fitted: Fitted) -> dict[str, Any]:
+    """The held-out misfit, in the form in which it is stored."""
+    return {
+        "collocations": fitted.pair_count,
+        "form_scores": {form: round(score, 4) for form, score in fitted.scores.items()},
+        "channels": {name: np.round(values, 4) for name, values in asdict(fitted.misfit).items()},
+    }
+
+
+def calibration_document(row: RowMapping, choice: Choice, *, active: bool) -> dict[str, Any]:
+    calibration, evidence = calibration_from_row(row), row["evidence"]
+    gain = np.eye(len(calibration.mean_k)) + calibration.adjustment
+    channels = [
+        {
+            "channel": index + 1,
+            "switched_off": index + 1 in choice.switched_off,
+            **{name: values[index] for name, values in evidence["channels"].items()},
+            "error_k": round(float(np.sqrt(variance)), 4),
+        }
+        for index, variance in enumerate(np.diag(calibration.error_covariance))
+    ]
+    return {
+        **{name: row[name] for name in _PLAIN},
+        "active": active,
+        "pinned": choice.pinned_id == row["id"],
+        "collocations": evidence["collocations"],
+        "rms_before_k": _over_channels(channels, "rms_before_k"),
+        "rms_after_k": _over_channels(channels, "rms_after_k"),
+        "form_scores": evidence["form_scores"],
+        "channels": channels,
+        "coefficients": {
+            "angle_deg": calibration.angle_deg.round(2),
+            "offset_k": calibration.offset_k.round(4),
+            "mean_k": calibration.mean_k.round(4),
+            "gain": gain.round(6),
+            "error_covariance_k2": calibration.error_covariance.round(6),
+        },
+    }
+
+
+def _over_channels(channels: list[dict[str, Any]], name: str) -> float:
+    return round(float(np.sqrt(np.mean([channel[name] ** 2 for channel in channels if channel["pairs"]]))), 4)

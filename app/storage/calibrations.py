@@ -1,0 +1,97 @@
+"""Calibration versions, which never change once stored, and what admins have chosen for each instrument."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    Column,
+    Connection,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    RowMapping,
+    String,
+    Table,
+    UniqueConstraint,
+    select,
+)
+
+from app.storage.binary import pack_named, unpack_named
+from app.storage.database import upsert
+from app.storage.queries import Page, Paging, fetch_page
+from app.storage.schema import UtcTime, metadata
+from retrieval_core.calibration.model import Calibration
+
+calibrations = Table(
+    "calibrations",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("instrument", String, nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("created_at", UtcTime, nullable=False),
+    Column("origin", String, nullable=False),
+    Column("requested_form", String, nullable=False),
+    Column("form", String, nullable=False),
+    Column("library_revision", Integer, nullable=False),
+    Column("fingerprint", String, nullable=False),
+    Column("evidence", JSON, nullable=False),
+    Column("tuning", JSON),
+    Column("coefficients", LargeBinary, nullable=False),
+    UniqueConstraint("instrument", "version"),
+)
+calibration_choices = Table(
+    "calibration_choices",
+    metadata,
+    Column("instrument", String, primary_key=True),
+    Column("pinned_id", String, ForeignKey("calibrations.id")),
+    Column("switched_off", JSON, nullable=False),
+)
+
+
+@dataclass(frozen=True)
+class Choice:
+    pinned_id: str | None = None
+    switched_off: tuple[int, ...] = ()
+
+
+def find_choice(connection: Connection, instrument_id: str) -> Choice:
+    row = connection.execute(select(calibration_choices).filter_by(instrument=instrument_id)).first()
+    return Choice(row.pinned_id, tuple(row.switched_off)) if row else Choice()
+
+
+def save_choice(connection: Connection, instrument_id: str, choice: Choice) -> None:
+    statement = upsert(connection, calibration_choices).values(instrument=instrument_id, **asdict(choice))
+    connection.execute(statement.on_conflict_do_update(index_elements=["instrument"], set_=asdict(choice)))
+
+
+def find_version(connection: Connection, calibration_id: str) -> RowMapping | None:
+    return connection.execute(select(calibrations).filter_by(id=calibration_id)).mappings().first()
+
+
+def newest_version(connection: Connection, instrument_id: str) -> RowMapping | None:
+    query = select(calibrations).filter_by(instrument=instrument_id).order_by(calibrations.c.version.desc()).limit(1)
+    return connection.execute(query).mappings().first()
+
+
+def list_versions(connection: Connection, instrument_id: str | None, paging: Paging) -> Page:
+    query = select(calibrations) if instrument_id is None else select(calibrations).filter_by(instrument=instrument_id)
+    return fetch_page(connection, query, [calibrations.c.id], paging)
+
+
+def insert_version(connection: Connection, row: Mapping[str, Any]) -> bool:
+    """False if another process took that version number first."""
+    statement = upsert(connection, calibrations).values(**row)
+    statement = statement.on_conflict_do_nothing(index_elements=["instrument", "version"])
+    return connection.scalar(statement.returning(calibrations.c.id)) is not None
+
+
+def pack_coefficients(calibration: Calibration) -> bytes:
+    names = ("angle_deg", "offset_k", "adjustment", "mean_k", "covariance", "error_covariance", "optical_depth_scale")
+    return pack_named({name: values for name in names if (values := getattr(calibration, name)) is not None})
+
+
+def calibration_from_row(row: RowMapping) -> Calibration:
+    coefficients: dict[str, Any] = unpack_named(row["coefficients"])
+    return Calibration(form=row["form"], id=row["id"], version=row["version"], **coefficients)
