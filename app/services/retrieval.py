@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from app.errors import InvalidInput, Problem, Unavailable, problem_from, problem_from_validation
+from app.errors import InvalidInput, Problem, Unavailable, problem_from
 from app.services import metrics
 from app.services.answers import Result, results_from
 from app.services.calibrations import active_calibrations
@@ -24,7 +24,7 @@ from retrieval_core.errors import InputError
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context, Retrievals
 from retrieval_core.methods.registry import find_method
-from retrieval_core.retrieval import retrieve
+from retrieval_core.retrieval import method_options, retrieve
 
 logger = logging.getLogger(__name__)
 
@@ -107,7 +107,8 @@ def _results(runtime: Runtime, requests: Sequence[RetrievalRequest], threads: in
             continue
         request = item.request
         try:
-            _check_options(request)
+            if request.options:
+                _check_options(request)
             guess = None if request.method == "adjusted" else guesses.find(item)  # its coefficients carry their own
         except Problem as problem:
             results[position] = problem
@@ -128,15 +129,10 @@ def _results(runtime: Runtime, requests: Sequence[RetrievalRequest], threads: in
 
 
 def _check_options(request: RetrievalRequest) -> None:
-    if not request.options:
-        return
-    model = find_method(request.method).options
     try:
-        model.model_validate(request.options)
-    except ValidationError as error:
-        problem = problem_from_validation([fault | {"loc": ("options", *fault["loc"])} for fault in error.errors()])
-        known = f"The options of {request.method} are {', '.join(model.model_fields)}."
-        raise InvalidInput(f"{problem.detail}. {known}", **problem.members) from None
+        method_options(find_method(request.method), request.options)
+    except InputError as error:
+        raise InvalidInput(str(error), field="options") from None
 
 
 def _even_chunks(tasks: list[_Task]) -> list[list[_Task]]:

@@ -1,11 +1,12 @@
 """Fetching, listing and deleting stored retrievals."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import RowMapping, delete, select
+from sqlalchemy import Connection, RowMapping, delete, select
 
 from app.errors import NotFound
 from app.services.answers import DETAILS, FLAGS, add_first_guesses, profiles_on_levels
@@ -22,6 +23,7 @@ from app.storage.retrievals import (
     retrievals,
     unpack_details,
 )
+from app.storage.stations import find_stations
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.grid import interpolate
 
@@ -41,13 +43,15 @@ def get_retrieval(
 
 def list_retrievals(runtime: Runtime, selection: Selection, paging: Paging, levels: Levels | None) -> dict[str, Any]:
     with runtime.database.read() as connection:
-        page = fetch_page(connection, select(retrievals).where(*selection.conditions()), NEWEST_FIRST, paging)
+        query = select(retrievals).where(*_by_own_id(connection, selection).conditions())
+        page = fetch_page(connection, query, NEWEST_FIRST, paging)
     return {"items": _answers(page.rows, levels), "next": page.next}
 
 
 def map_retrievals(runtime: Runtime, selection: Selection, paging: Paging, level_hpa: float) -> dict[str, Any]:
     with runtime.database.read() as connection:
-        page = fetch_page(connection, select(*PROFILE_COLUMNS).where(*selection.conditions()), NEWEST_FIRST, paging)
+        query = select(*PROFILE_COLUMNS).where(*_by_own_id(connection, selection).conditions())
+        page = fetch_page(connection, query, NEWEST_FIRST, paging)
     profiles = StoredRetrievals.from_rows(page.rows).profiles
     level_k = interpolate(np.array([level_hpa]), profiles.pressure_hpa, profiles.temperature_k)[:, 0]
     items = [
@@ -59,7 +63,7 @@ def map_retrievals(runtime: Runtime, selection: Selection, paging: Paging, level
 
 def busy_hours(runtime: Runtime, selection: Selection, limit: int) -> dict[str, Any]:
     with runtime.database.read() as connection:
-        hours = count_by_hour(connection, selection, limit)
+        hours = count_by_hour(connection, _by_own_id(connection, selection), limit)
     return {"items": [{"time": datetime.fromtimestamp(time_s, UTC), "count": count} for time_s, count in hours]}
 
 
@@ -67,6 +71,13 @@ def delete_retrieval(runtime: Runtime, retrieval_id: str) -> None:
     with runtime.database.write() as connection:
         if not connection.execute(delete(retrievals).where(retrievals.c.id == _printable(retrieval_id))).rowcount:
             raise _not_found(retrieval_id)
+
+
+def _by_own_id(connection: Connection, selection: Selection) -> Selection:
+    """Retrievals are stored under their station's id, and may be asked for by any of its names."""
+    if selection.station_id and (found := find_stations(connection, [selection.station_id])):
+        return replace(selection, station_id=found[selection.station_id].id)
+    return selection
 
 
 def _answers(rows: Sequence[RowMapping], levels: Levels | None, *, first_guess: bool = False) -> list[dict[str, Any]]:

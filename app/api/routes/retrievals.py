@@ -1,0 +1,116 @@
+"""Making retrievals, and the stored ones."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Body, Depends, Query, Response
+
+from app.api.bodies import RawBody
+from app.api.dependencies import ADMIN, CLIENT, READER, BoxQuery, PagingQuery, Service, TimeRangeQuery
+from app.api.downloads import DOWNLOAD_RESPONSES, Download
+from app.api.examples import BATCH_BODY, RETRIEVAL_EXAMPLES
+from app.api.levels import LevelsQuery, OptionalLevelsQuery
+from app.api.responses import JsonResponse, Listing
+from app.api.schemas.retrievals import BatchResults, BusyHours, Flag, MapPoint, Retrieval
+from app.services import stored_retrievals
+from app.services.answers import FLAGS
+from app.services.batches import retrieve_batch
+from app.services.fields import Name
+from app.services.requests import MethodName, RetrievalRequest
+from app.services.retrieval import retrieve_one
+from app.storage.queries import Paging
+from app.storage.retrievals import Selection
+
+router = APIRouter(prefix="/v1/retrievals", tags=["retrievals"])
+
+MAX_MAP_POINTS = 20_000
+
+
+@router.post("", dependencies=[CLIENT], response_model=Retrieval, responses=DOWNLOAD_RESPONSES)
+def create_retrieval(
+    runtime: Service,
+    request: Annotated[RetrievalRequest, Body(openapi_examples=RETRIEVAL_EXAMPLES)],
+    download: Download,
+) -> Response:
+    """Turn measured radiances into a sounding. Time, position and radiances are a complete request."""
+    answer = retrieve_one(runtime, request)
+    response = download.respond(answer)
+    if answer["id"]:
+        response.headers["Location"] = f"{router.prefix}/{answer['id']}"
+    return response
+
+
+@router.post("/batch", dependencies=[CLIENT], response_model=BatchResults, openapi_extra=BATCH_BODY)
+def create_retrievals(
+    runtime: Service,
+    body: RawBody,
+    levels: LevelsQuery,
+    method: MethodName = "auto",
+    store: bool = True,
+    diagnostics: Literal["summary", "full"] = "summary",
+) -> Response:
+    """Up to 10,000 retrievals, as JSON or as the observation table. The URL's settings fill in what an item lacks.
+
+    An item that fails becomes an error in its place, and does not disturb the others.
+    """
+    defaults = {"method": method, "levels": levels, "store": store, "diagnostics": diagnostics}
+    return JsonResponse({"results": retrieve_batch(runtime, body, defaults)})
+
+
+async def _selection(
+    box: BoxQuery,
+    times: TimeRangeQuery,
+    station_id: Annotated[Name | None, Query(description="Any of the station's names")] = None,
+    method: MethodName | None = None,
+    instrument: Annotated[Name | None, Query(description="Alone or among others")] = None,
+    label: Name | None = None,
+    flag: Annotated[list[Flag] | None, Query(description="May be repeated")] = None,
+) -> Selection:
+    return Selection(box, times, station_id, method, instrument, label, [FLAGS.index(name) for name in flag or ()])
+
+
+SelectionQuery = Annotated[Selection, Depends(_selection)]
+
+
+@router.get("", dependencies=[READER], response_model=Listing[Retrieval])
+def list_retrievals(
+    runtime: Service, selection: SelectionQuery, paging: PagingQuery, levels: OptionalLevelsQuery
+) -> Response:
+    """Stored retrievals, the latest in time first."""
+    return JsonResponse(stored_retrievals.list_retrievals(runtime, selection, paging, levels))
+
+
+@router.get("/map", dependencies=[READER], response_model=Listing[MapPoint])
+def map_retrievals(
+    runtime: Service,
+    selection: SelectionQuery,
+    level_hpa: Annotated[float, Query(ge=0.01, le=1100)] = 500,
+    limit: Annotated[int, Query(ge=1, le=MAX_MAP_POINTS, description="Items on a page")] = 5000,
+    cursor: Annotated[str | None, Query(description="The `next` of the previous page")] = None,
+) -> Response:
+    """The same listing made light enough for a map: position, flag, and the temperature at one level."""
+    return JsonResponse(stored_retrievals.map_retrievals(runtime, selection, Paging(limit, cursor), level_hpa))
+
+
+@router.get("/hours", dependencies=[READER], response_model=BusyHours)
+def count_retrievals_by_hour(
+    runtime: Service, selection: SelectionQuery, limit: Annotated[int, Query(ge=1, le=10_000)] = 1000
+) -> Response:
+    """The latest hours that hold retrievals, and how many each holds."""
+    return JsonResponse(stored_retrievals.busy_hours(runtime, selection, limit))
+
+
+@router.get("/{retrieval_id}", dependencies=[READER], response_model=Retrieval, responses=DOWNLOAD_RESPONSES)
+def get_retrieval(
+    runtime: Service,
+    retrieval_id: str,
+    levels: OptionalLevelsQuery,
+    download: Download,
+    first_guess: Annotated[bool, Query(description="Add the first guess to the diagnostics")] = False,
+) -> Response:
+    """The answer as it was given, or on other `levels`."""
+    return download.respond(stored_retrievals.get_retrieval(runtime, retrieval_id, levels, first_guess=first_guess))
+
+
+@router.delete("/{retrieval_id}", dependencies=[ADMIN], status_code=204)
+def delete_retrieval(runtime: Service, retrieval_id: str) -> None:
+    stored_retrievals.delete_retrieval(runtime, retrieval_id)
