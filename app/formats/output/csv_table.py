@@ -1,0 +1,63 @@
+"""CSV with a row for each level, and a single row for an item that failed."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+import orjson
+
+from app.formats.output.answers import Answer, flag_of, in_groups, part, remarks_of, time_of
+
+ITEM_COLUMNS = ("item", "id", "label", "station_id", "time", "latitude", "longitude", "method", "flag")
+LEVEL_COLUMNS = ("pressure_hpa", "height_m", "temperature_k", "temperature_error_k", "dewpoint_k", "mixing_ratio_gkg")
+# Where a cell can begin: spreadsheets in many countries split at semicolons, quoted or not.
+_FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+
+
+def as_text(text: str) -> str:
+    """The text, with an apostrophe before anything that a spreadsheet would run as a formula."""
+    return _FORMULA_START.sub(r"\1'", text)
+
+
+def encode_csv(answers: Iterable[Answer]) -> Iterator[bytes]:
+    """Quantities beyond the usual ones get columns if the first answer has them. Remarks are on an item's first row."""
+    groups = in_groups(answers, 50)
+    first = next(groups, [])
+    quantities = list(dict.fromkeys([*LEVEL_COLUMNS, *(part(first[0], "profile") if first else ())]))
+    yield ",".join([*ITEM_COLUMNS, *quantities, "remarks"]).encode() + b"\r\n"
+    count = 0
+    for group in chain([first], groups):
+        rows = (_rows(answer, number, quantities) for number, answer in enumerate(group, start=count + 1))
+        yield "".join(rows).encode(errors="replace")
+        count += len(group)
+
+
+def _rows(answer: Answer, number: int, quantities: Sequence[str]) -> str:
+    time = time_of(answer)
+    cells = [
+        answer.get("item", number),
+        *(_quoted(answer.get(name)) for name in ("id", "label", "station_id")),
+        time and time.isoformat().replace("+00:00", "Z"),
+        answer.get("latitude"),
+        answer.get("longitude"),
+        answer.get("method"),
+        flag_of(answer),
+    ]
+    start = ",".join("" if cell is None else str(cell) for cell in cells)
+    first, *others = _levels(answer, quantities)
+    return f"{start},{first},{_quoted(remarks_of(answer))}\r\n" + "".join(f"{start},{row},\r\n" for row in others)
+
+
+def _levels(answer: Answer, quantities: Sequence[str]) -> list[str]:
+    profile = part(answer, "profile")
+    table = np.full((max(len(profile.get("pressure_hpa", ())), 1), len(quantities)), np.nan)
+    for column, name in enumerate(quantities):
+        if (values := profile.get(name)) is not None and len(values):
+            table[:, column] = np.asarray(values, float)
+    # A JSON array of arrays is nearly CSV, and orjson writes numbers many times faster than Python does.
+    return orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()[2:-2].replace("null", "").split("],[")
+
+
+def _quoted(text: object) -> str:
+    return '"{}"'.format(as_text(str(text)).replace('"', '""')) if text else ""
