@@ -59,15 +59,18 @@ def simulate_cloudy(
     return result
 
 
-def overcast_radiance(view: View, temperature_k: Array, transmittance: Array, lowest_radiance: Array) -> Array:
-    """The radiance with a cloud top at each level in turn, shape (profile, channel, level), from one clear solution.
+def overcast_minus_clear(view: View, profiles: Profiles, transmittance: Array, emissivity: Array) -> Array:
+    """What a full cloud at each level in turn would add to the radiance, shape (profile, channel, level).
 
-    `lowest_radiance` is that over a black surface as warm as the lowest level. Raising the cloud through a layer
-    changes it by the layer's mean transmittance times its step in Planck radiance.
+    Raising the cloud through a layer adds the layer's mean transmittance times its step in Planck radiance, so one
+    clear solution serves all levels. The little sky light that the ground reflects is taken as from the lowest level.
     """
-    source = view.instrument.radiance(temperature_k[:, :, None], view.index).swapaxes(1, 2)
+    source = view.instrument.radiance(profiles.temperature_k[:, :, None], view.index).swapaxes(1, 2)
+    skin, through = view.instrument.radiance(profiles.skin_temperature_k[:, None], view.index), transmittance[:, :, 0]
+    leaving_ground = emissivity * skin + (1 - emissivity) * (1 - through) * source[:, :, 0]
+    at_ground = through * (source[:, :, 0] - leaving_ground)
     steps = np.diff(source, axis=2) * (transmittance[:, :, 1:] + transmittance[:, :, :-1]) / 2
-    return np.cumsum(np.concatenate([lowest_radiance[:, :, None], steps], axis=2), axis=2)
+    return np.cumsum(np.concatenate([at_ground[:, :, None], steps], axis=2), axis=2)
 
 
 class _Cut:
