@@ -57,7 +57,7 @@ def with_checked_heights(levels: Levels, elevation_m: float | None, repairs: lis
     trusted = known.copy()
     trusted[known] = _consistent(above_m[known], base_m[known])
 
-    # Past the last sound height, a large misfit more likely means a garbled pressure, and the level is not where it says.
+    # Past the last sound height, a large misfit may as well be a garbled pressure, which misplaces the level.
     kept = np.ones(len(levels), bool)
     if trusted.any() and not (trusted == known).all():
         last = np.flatnonzero(trusted)[-1]
@@ -129,8 +129,8 @@ def _require_stable_troposphere(levels: Levels) -> None:
     lower_k, upper_k = thermodynamics.potential_temperature_k(pressure_hpa[ends], levels.temperature_k[ends])
     if upper_k < lower_k - _SUPERADIABATIC_K[1]:
         raise InputError(
-            f"From {pressure_hpa[ends[0]]:g} to {pressure_hpa[ends[1]]:g} hPa the temperature falls faster than the dry "
-            "adiabat, which is impossible. Check its unit."
+            f"From {pressure_hpa[ends[0]]:g} to {pressure_hpa[ends[1]]:g} hPa the temperature falls faster than "
+            "the dry adiabat, which is impossible. Check its unit."
         )
 
 
@@ -147,8 +147,8 @@ def _consistent(above_m: Array, base_m: Array) -> BoolArray:
         stretch = (base_m[half:] - base_m[:-half]) / span_m
         if np.mean((np.abs(stretch) > _WRONG_UNIT_SHARE) & (span_m > 200)) > 0.75:
             raise InputError(
-                f"The layers are {1 + np.median(stretch):.3g} times as thick as their pressures and temperatures allow. "
-                "Check the unit of height."
+                f"The layers are {1 + np.median(stretch):.3g} times as thick as their pressures and temperatures "
+                "allow. Check the unit of height."
             )
     neighbours = agree(slice(None, -1), slice(1, None))
     if neighbours.all():
@@ -178,9 +178,7 @@ def _above_sea_level(
             return height_m + elevation_m
     if abs(lowest_m - standard_m) < _MISPLACED_M:
         if elevation_m is not None and lowest_m > elevation_m + 200:
-            repairs.append(
-                f"The lowest level, {lowest_m - elevation_m:.0f} m above the station, stands as the surface."
-            )
+            repairs.append(f"The lowest level, {lowest_m - elevation_m:.0f} m above the station, is taken as ground.")
         return height_m
     cause = "No height is given" if np.isnan(lowest_m) else f"{lowest_m:.0f} m is impossible at {surface_hpa:g} hPa"
     repairs.append(f"{cause}; heights start from the standard atmosphere's {standard_m:.0f} m.")

@@ -6,12 +6,12 @@ from dataclasses import replace
 from app.errors import InvalidInput
 from app.formats.decompression import DEFAULT_MAX_EXPANDED_BYTES, Member, Source, members
 from app.formats.observation_table import is_observation_table
-from app.formats.soundings import igra, json_document, spc, table, wyoming
+from app.formats.soundings import arm, bufr, igra, json_document, spc, table, wyoming
 from app.formats.soundings.reported import Item, Unreadable
 from app.formats.text import head_text
 
 # Each has `recognises(member)` and `read(member)`. The most tolerant comes last.
-_FORMATS = (json_document, igra, spc, wyoming, table)
+_FORMATS = (arm, bufr, json_document, igra, spc, wyoming, table)
 _ACCEPTED = (
     "IGRA2, University of Wyoming text, HTML or CSV, SPC text, BUFR TEMP, ARM netCDF, Iowa Mesonet JSON, JSON, "
     "or a table with pressure_hpa and temperature_k columns"

@@ -70,8 +70,8 @@ class _SoundingTable:
         if header is None or not header.fields >= {"pressure_hpa", "temperature_k"}:
             lacking = "temperature_k" if header and "pressure_hpa" in header.fields else "pressure_hpa"
             raise InvalidInput(
-                f"The table has no column for {lacking}, or its unit is not known. A sounding table has station_id, time, "
-                f"latitude, longitude, pressure_hpa, height_m, temperature_k and dewpoint_k; this one has "
+                f"The table has no column for {lacking}, or its unit is not known. A sounding table has station_id, "
+                f"time, latitude, longitude, pressure_hpa, height_m, temperature_k and dewpoint_k; this one has "
                 f"{', '.join(header.headings[:20] if header else [])}.",
                 field=lacking,
             )

@@ -21,7 +21,7 @@ _TITLE = re.compile(
     r"(?:^\s*(?P<number>\d{5})?\s*(?P<call_sign>[A-Z0-9]{3,5}\b)?\s*(?P<name>.*?)\s*Observations at"
     r"|Observations for Station (?P<station>\w+) at) (?P<time>\d\d ?(?:Z|UTC) \d\d? \w{3} \d{4})"
 )
-_FACT = re.compile(r"(?i)(?:station )?(identifier|number|latitude|longitude|elevation): *([\w.-]+)")
+_FACT = re.compile(r"(?i)((?<=station )(?:identifier|number)|latitude|longitude|elevation): *([\w.-]+)")
 _LEVEL = re.compile(r"\s*\d+\.\d(\s|$)")
 _TAG = re.compile(r"<[^<>]*>")
 _LONGEST_LINE = 400

@@ -50,6 +50,8 @@ class Header:
 def find_header(member: Member, interpret: Interpreter) -> Header | None:
     """None if no line near the top names two known columns."""
     best, most = None, 1
+    if len(re.findall("[\x01-\x08]", head_text(member)[:1000])) > 3:  # binary data
+        return None
     for number, line in enumerate(head_text(member).split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], 1):
         if len(re.findall(r"[^\W\d]{2}", line)) < 2:
             continue

@@ -1,0 +1,107 @@
+"""WMO BUFR TEMP reports: templates 3 09 052, 3 09 056 and 3 09 057, and the older 3 09 007 and 3 09 008."""
+
+import math
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from app.formats.decompression import Member
+from app.formats.observations.bufr import TIME_KEYS, is_bufr
+from app.formats.observations.bufr_messages import DamagedMessage, Message, messages
+from app.formats.soundings import quantities
+from app.formats.soundings.reported import Item, ReportedSounding, Unreadable, nominal_time
+from retrieval_core.arrays import Array, take
+from retrieval_core.atmosphere.levels import Levels
+from retrieval_core.atmosphere.thermodynamics import GRAVITY_M_S2
+
+# For each quantity, the keys that may hold it, and the factor to Upwell's unit.
+_LEVEL_KEYS: dict[str, dict[str, float]] = {
+    "pressure_hpa": {"pressure": 0.01},
+    "height_m": {
+        "nonCoordinateGeopotentialHeight": 1,
+        "geopotentialHeight": 1,
+        "nonCoordinateGeopotential": 1 / GRAVITY_M_S2,
+        "geopotential": 1 / GRAVITY_M_S2,
+    },
+    "temperature_k": {"airTemperature": 1},
+    "dewpoint_k": {"dewpointTemperature": 1},
+    "wind_direction_deg": {"windDirection": 1},
+    "wind_speed_m_s": {"windSpeed": 1},
+}
+_SIGNIFICANCE_KEYS = ("extendedVerticalSoundingSignificance", "verticalSoundingSignificance")
+_ELEVATION_KEYS = ("heightOfStationGroundAboveMeanSeaLevel", "heightOfStation")
+_REPORT_KEYS = ("blockNumber", "stationNumber", "latitude", "longitude", "timeSignificance", *TIME_KEYS)
+_LAUNCH_TIME = 18  # in code table 0 08 021
+
+
+def recognises(member: Member) -> bool:
+    return is_bufr(member)
+
+
+def read(member: Member) -> Iterator[Item]:
+    for number, message in enumerate(messages(member), 1):
+        if isinstance(message, DamagedMessage):
+            yield Unreadable(f"message {number}", f"the BUFR message cannot be decoded: {message.cause}")
+        else:
+            yield from _reports(message, f"message {number}")
+
+
+def _reports(message: Message, place: str) -> Iterator[Item]:
+    slots = max(message.values(key).shape[1] for key in _SIGNIFICANCE_KEYS)
+    if not slots:
+        yield Unreadable(place, "the BUFR message is not a TEMP report: it has no sounding levels")
+        return
+    columns = {}
+    for quantity, factors in _LEVEL_KEYS.items():
+        found = (message.values(key) * factor for key, factor in factors.items())
+        columns[quantity] = next((values for values in found if values.size), np.empty((message.subset_count, 0)))
+    # Wind shear follows the levels, with pressures of its own. Any other surplus would put values on the wrong level.
+    count = columns["temperature_k"].shape[1] or columns["wind_speed_m_s"].shape[1]
+    if count > slots or any(
+        values.shape[1] not in (0, slots if quantity == "pressure_hpa" else count)
+        for quantity, values in columns.items()
+    ):
+        yield Unreadable(place, "the BUFR message does not give the same quantities at each level, as TEMP reports do")
+        return
+    facts = {key: message.first(key) for key in (*_REPORT_KEYS, *_ELEVATION_KEYS)}
+    for subset in range(message.subset_count):
+        where = f"{place}, subset {subset + 1}" if message.subset_count > 1 else place
+        levels = _levels({quantity: values[subset, :count] for quantity, values in columns.items() if values.size})
+        yield _sounding(where, levels, {key: float(values[subset]) for key, values in facts.items()})
+
+
+def _levels(columns: dict[str, Array]) -> Levels:
+    levels = Levels.of(**{quantity: values.round(4) for quantity, values in columns.items()})
+    measured = np.isfinite([levels.height_m, levels.temperature_k, levels.dewpoint_k, levels.wind_speed_m_s])
+    return take(levels, np.any(measured, axis=0))
+
+
+def _sounding(where: str, levels: Levels, facts: dict[str, float]) -> Item:
+    number = facts["blockNumber"] * 1000 + facts["stationNumber"]
+    station_id = None if math.isnan(number) else f"{number:05.0f}"
+    try:
+        time = _time(*(facts[key] for key in TIME_KEYS))
+        latitude, longitude = quantities.position(round(facts["latitude"], 5), round(facts["longitude"], 5))
+    except ValueError as error:
+        return Unreadable(where, str(error), station_id)
+    nominal = time and nominal_time(time)
+    return ReportedSounding(
+        where,
+        "bufr",
+        levels,
+        station_id=station_id,
+        time=nominal,
+        launch_time=time if facts["timeSignificance"] == _LAUNCH_TIME or nominal != time else None,
+        latitude=latitude,
+        longitude=longitude,
+        elevation_m=next((round(facts[key], 1) for key in _ELEVATION_KEYS if not math.isnan(facts[key])), None),
+        kind="radiosonde",
+    )
+
+
+def _time(year: float, month: float, day: float, hour: float, minute: float, second: float) -> datetime | None:
+    if math.isnan(year + month + day + hour):
+        return None
+    past_the_hour = timedelta(minutes=quantities.known(minute) or 0, seconds=quantities.known(second) or 0)
+    return datetime(int(year), int(month), int(day), int(hour), tzinfo=UTC) + past_the_hour
