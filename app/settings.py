@@ -35,6 +35,7 @@ class Settings(BaseSettings):
 
     dask_scheduler: str | None = None
     job_workers: int = Field(1, ge=0)
+    job_lease_s: float = Field(15, gt=0)
 
     retention_days: float | None = Field(None, gt=0)
     shutdown_timeout_s: int = Field(30, ge=0)

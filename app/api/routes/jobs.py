@@ -1,0 +1,101 @@
+"""Whole files, in the background."""
+
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+from itertools import chain
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, FastAPI, Query, Response
+from fastapi.responses import StreamingResponse
+
+from app.api.bodies import Uploads, file_body
+from app.api.dependencies import ADMIN, CLIENT, READER, PagingQuery, Service
+from app.api.openapi import problem_responses
+from app.api.responses import Listing
+from app.api.schemas.jobs import Job, JobError
+from app.formats.output import FORMATS
+from app.services.background import repeating
+from app.services.jobs import lifecycle
+from app.services.jobs.dispatcher import Dispatcher
+from app.services.jobs.options import FileOptions
+from app.services.jobs.results import job_results
+from app.services.runtime import Runtime
+from app.storage.jobs import JobStatus
+
+TIDY_INTERVAL_S = 3600
+EXAMPLE_TABLE = (
+    "label,time,latitude,longitude,zenith_deg," + ",".join(f"amsua_n19:{channel}" for channel in range(1, 16)) + "\n"
+    "Indian Ocean,2021-12-12T00:45:46Z,-10.16,101.39,32.61,"
+    "209.55,178.53,241.72,264.68,256.02,237.56,223.27,212.9,202.5,209.74,220.87,231.36,240.54,250.27,256.47\n"
+)
+
+
+@asynccontextmanager
+async def _run_jobs(app: FastAPI) -> AsyncIterator[None]:
+    runtime: Runtime = app.state.runtime
+    with ExitStack() as stack:
+        stack.enter_context(repeating("job tidying", TIDY_INTERVAL_S, lambda _: lifecycle.tidy_jobs(runtime)))
+        if runtime.settings.job_workers:
+            stack.enter_context(runtime.singleton(Dispatcher).running())
+        yield
+
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], lifespan=_run_jobs)
+
+
+@router.post("", status_code=202, dependencies=[CLIENT], openapi_extra=file_body({"text/csv": EXAMPLE_TABLE}))
+def submit_job(runtime: Service, files: Uploads, options: Annotated[FileOptions, Query()], response: Response) -> Job:
+    """Retrieve every field of view in an observation table, or in BUFR, RPG or Radiometrics files.
+
+    The kind of file is recognised by its content, plain, gzipped or zipped. Send several as multipart or in a zip.
+    """
+    job = Job.model_validate(lifecycle.submit_job(runtime, [(file.name, file.stream) for file in files], options))
+    runtime.singleton(Dispatcher).wake()
+    response.headers["Location"] = f"{router.prefix}/{job.id}"
+    return job
+
+
+@router.get("", dependencies=[READER])
+def list_jobs(runtime: Service, paging: PagingQuery, status: JobStatus | None = None) -> Listing[Job]:
+    """Newest first."""
+    return Listing[Job].model_validate(lifecycle.list_jobs(runtime, status, paging))
+
+
+@router.get("/{job_id}", dependencies=[READER])
+def get_job(runtime: Service, job_id: str) -> Job:
+    """The job's status and progress."""
+    return Job.model_validate(lifecycle.get_job(runtime, job_id))
+
+
+@router.get("/{job_id}/errors", dependencies=[READER])
+def list_job_errors(runtime: Service, job_id: str, paging: PagingQuery) -> Listing[JobError]:
+    """The items that have failed so far, in the order of the files."""
+    return Listing[JobError].model_validate(lifecycle.list_errors(runtime, job_id, paging))
+
+
+@router.get(
+    "/{job_id}/results",
+    dependencies=[READER],
+    response_class=StreamingResponse,
+    responses={200: {"content": {writer.media_type: {} for writer in FORMATS.values()}}, **problem_responses(409)},
+)
+def get_job_results(
+    runtime: Service, job_id: str, name: Annotated[Literal["jsonl", "csv", "netcdf"], Query(alias="format")] = "jsonl"
+) -> StreamingResponse:
+    """Every item's sounding or error, in the order of the files. A cancelled job gives what it had finished."""
+    blocks, writer = job_results(runtime, job_id, name), FORMATS[name]
+    first = next(blocks, b"")  # a failure up to here can still be told as a problem document
+    headers = {"Content-Disposition": f'attachment; filename="{job_id}{writer.suffix}"'}
+    return StreamingResponse(chain([first], blocks), media_type=writer.media_type, headers=headers)
+
+
+@router.post("/{job_id}/cancel", dependencies=[CLIENT], responses=problem_responses(409))
+def cancel_job(runtime: Service, job_id: str) -> Job:
+    """Stop the job. Its results so far are kept."""
+    return Job.model_validate(lifecycle.cancel_job(runtime, job_id))
+
+
+@router.delete("/{job_id}", status_code=204, dependencies=[ADMIN])
+def delete_job(runtime: Service, job_id: str) -> None:
+    """Stop the job if it runs, and delete it with its results."""
+    lifecycle.delete_job(runtime, job_id)

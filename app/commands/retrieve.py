@@ -1,0 +1,154 @@
+"""`upwell retrieve`."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+if TYPE_CHECKING:
+    from app.services.jobs.chunks import Tally
+    from app.services.runtime import Runtime
+
+STANDARD_OUTPUT = Path("-")
+_SITE = "Ground radiometers"
+
+
+def register(cli: typer.Typer) -> None:
+    cli.command()(retrieve)
+
+
+def retrieve(
+    files: Annotated[
+        list[Path],
+        typer.Argument(exists=True, dir_okay=False, help="Observation tables, BUFR, RPG or Radiometrics files."),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .nc, .csv or .jsonl file; - for standard output.")],
+    format_name: Annotated[
+        str | None, typer.Option("--format", help="netcdf, csv or jsonl, if the output's name does not say.")
+    ] = None,
+    method: Annotated[str, typer.Option(help="For items that name none.")] = "auto",
+    levels: Annotated[str, typer.Option(help="native, standard, tovs, or pressures such as 850,700,500.")] = "native",
+    diagnostics: Annotated[str, typer.Option(help="summary or full.")] = "summary",
+    workers: Annotated[int | None, typer.Option(min=1, help="Processes.", show_default="one for each core")] = None,
+    station_id: Annotated[str | None, typer.Option(help="A stored station.", rich_help_panel=_SITE)] = None,
+    latitude: Annotated[float | None, typer.Option(help="Degrees north.", rich_help_panel=_SITE)] = None,
+    longitude: Annotated[float | None, typer.Option(help="Degrees east.", rich_help_panel=_SITE)] = None,
+    elevation_m: Annotated[float | None, typer.Option(help="Above sea level.", rich_help_panel=_SITE)] = None,
+    radiometer: Annotated[
+        str | None, typer.Option(help="The instrument id, if several fit the file.", rich_help_panel=_SITE)
+    ] = None,
+    utc_offset_h: Annotated[
+        float | None, typer.Option(help="For RPG files in local time.", rich_help_panel=_SITE)
+    ] = None,
+) -> None:
+    """Turn observation files into soundings, without a server. The database's library is used if there is one."""
+    from app.errors import InvalidInput
+    from app.services.jobs.foreground import retrieve_files
+    from app.services.jobs.options import FileOptions
+
+    format_name = _format_for(output, format_name)
+    if output.exists() and any(map(output.samefile, files)):
+        raise InvalidInput(f"The output {output} is one of the input files. Choose another name.")
+    site = {"station_id": station_id, "latitude": latitude, "longitude": longitude, "elevation_m": elevation_m}
+    reading = {"radiometer": radiometer, "utc_offset_h": utc_offset_h}
+    options = FileOptions.model_validate(
+        {"method": method, "levels": levels, "diagnostics": diagnostics, **site, **reading}
+    )
+    with ExitStack() as stack:
+        inputs = [(path.name, stack.enter_context(path.open("rb"))) for path in files]
+        if piped := [name for name, stream in inputs if not stream.seekable()]:
+            raise InvalidInput(f"{piped[0]} is a pipe. Save it as a file first; it may stay compressed.")
+        tally = retrieve_files(
+            stack.enter_context(_runtime()),
+            inputs,
+            options,
+            stack.enter_context(_replacing(output)),
+            format_name,
+            workers=workers or _usable_cores(),
+            on_progress=stack.enter_context(_progress_bar()),
+        )
+    _report(tally, output)
+    if not tally.flags:
+        raise typer.Exit(1)
+
+
+def _format_for(output: Path, chosen: str | None) -> str:
+    from app.errors import InvalidInput
+    from app.formats.output import FORMATS
+
+    by_suffix = {writer.suffix: name for name, writer in FORMATS.items()}
+    name = chosen or ("jsonl" if output == STANDARD_OUTPUT else by_suffix.get(output.suffix.lower()))
+    if name is None or name not in FORMATS:
+        accepted = f"End its name with {', '.join(by_suffix)}, or give --format {', '.join(FORMATS)}"
+        raise InvalidInput(f"{chosen or output.name!r} names no format for the output. {accepted}.")
+    return name
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _runtime() -> Iterator["Runtime"]:
+    """With no database named or present, an empty one stands in and is not left behind."""
+    from app.services.runtime import Runtime
+    from app.settings import Settings
+
+    settings = Settings()
+    with tempfile.TemporaryDirectory(prefix="upwell-") as folder:
+        is_named = "database_url" in settings.model_fields_set
+        if not is_named and not Path(settings.database_url.removeprefix("sqlite:///")).exists():
+            typer.echo("There is no database here, so the built-in climatology is the only prior.", err=True)
+            settings = Settings(database_url=f"sqlite:///{folder}/upwell.db")
+        with Runtime.open(settings) as runtime:
+            yield runtime
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    """The file appears whole or not at all, and an earlier one survives a failure."""
+    from app.errors import InvalidInput
+
+    if path == STANDARD_OUTPUT:
+        yield sys.stdout.buffer
+        return
+    in_place = path.exists() and not path.is_file()  # a device or a pipe must not be replaced
+    partial = path if in_place else path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        file = partial.open("wb")
+    except OSError as error:
+        raise InvalidInput(f"The output {path} cannot be written: {error.strerror}.") from error
+    try:
+        with file:
+            yield file
+        if not in_place:
+            partial.replace(path)
+    finally:
+        if not in_place:
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        bar = progress.add_task("Reading", total=None)
+        yield lambda done, total: progress.update(bar, description="Retrieving", completed=done, total=total)
+
+
+def _report(tally: "Tally", output: Path) -> None:
+    flags = ", ".join(f"{tally.flags[flag]:,} {flag}" for flag in ("good", "suspect", "bad"))
+    lines = [f"{tally.flags.total():,} soundings ({flags}) written to {output}."]
+    if tally.failures:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in tally.failures.most_common())
+        lines.append(f"{tally.failures.total():,} items failed ({reasons}). The output says why, for each.")
+    lines += [f"Note on {count:,} of them: {note}" for note, count in tally.notes.most_common()]
+    typer.echo("\n".join(lines), err=True)

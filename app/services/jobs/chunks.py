@@ -1,0 +1,125 @@
+"""The unit of work: some hundreds of items in, their answers out. Jobs and the command line both run this."""
+
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import orjson
+
+from app.errors import Problem
+from app.formats.observations import Item
+from app.formats.output.json_lines import encode_json_lines
+from app.services.jobs.options import FileOptions
+from app.services.retrieval import retrieve_many
+from app.services.runtime import Runtime
+from app.storage.queries import batched
+from app.storage.retrievals import pack_details, unpack_details
+
+CHUNK_ITEMS = 500  # enough for batches to be efficient, and few enough that recording them holds up no request
+MAX_DISTINCT_NOTES = 50
+Document = dict[str, Any]
+
+
+class Chunk(NamedTuple):
+    first_item: int  # counted from 1
+    size: int
+    content: bytes
+
+
+@dataclass
+class Tally:
+    """How many items got each quality flag, failed for each reason, and carry each note."""
+
+    flags: Counter[str] = field(default_factory=Counter)
+    failures: Counter[str] = field(default_factory=Counter)
+    notes: Counter[str] = field(default_factory=Counter)
+
+    @classmethod
+    def of(cls, document: Mapping[str, Mapping[str, int]]) -> "Tally":
+        return cls(**{name: Counter(counts) for name, counts in document.items()})
+
+    def __add__(self, other: "Tally") -> "Tally":
+        notes = Counter(dict((self.notes + other.notes).most_common(MAX_DISTINCT_NOTES)))
+        return Tally(self.flags + other.flags, self.failures + other.failures, notes)
+
+    def document(self) -> dict[str, dict[str, int]]:
+        return {name: dict(counts) for name, counts in vars(self).items()}
+
+
+@dataclass(frozen=True)
+class ChunkResult:
+    answers: bytes  # see `json_lines_of`
+    errors: list[Document]  # the answers that are failures, once more
+    tally: Tally
+    rows: list[Document]  # for the retrievals table
+
+
+def chunks_of(items: Iterable[Item]) -> Iterator[Chunk]:
+    first_item = 1
+    for some in batched(items, CHUNK_ITEMS):
+        entries = [(item.request, item.place, item.error and item.error.document(), item.notes) for item in some]
+        yield Chunk(first_item, len(some), zlib.compress(orjson.dumps(entries), level=1))
+        first_item += len(some)
+
+
+def retrieve_chunk(runtime: Runtime, options: FileOptions, first_item: int, content: bytes) -> ChunkResult:
+    entries = _entries(content)
+    requests = [entry.request for entry in entries if not entry.error]
+    outcomes = retrieve_many(runtime, requests, options.request_defaults())
+    retrieved = iter(outcomes.answers)
+    answers = [_failure(entry, entry.error) if entry.error else _annotated(next(retrieved), entry) for entry in entries]
+    notes = {answer["id"]: entry.notes for answer, entry in zip(answers, entries, strict=True) if answer.get("id")}
+    return _result(first_item, answers, [_row_with_notes(row, notes[row["id"]]) for row in outcomes.rows])
+
+
+def failed_chunk(first_item: int, content: bytes, problem: Problem) -> ChunkResult:
+    """The result of a chunk that could not be retrieved at all."""
+    return _result(first_item, [_failure(entry, entry.error or problem.document()) for entry in _entries(content)], [])
+
+
+def json_lines_of(answers: bytes) -> bytes:
+    return zlib.decompress(answers)
+
+
+class _Entry(NamedTuple):
+    request: Document
+    place: Document
+    error: Document | None
+    notes: list[str]
+
+
+def _entries(content: bytes) -> list[_Entry]:
+    return [_Entry(*entry) for entry in orjson.loads(zlib.decompress(content))]
+
+
+def _failure(entry: _Entry, problem: Document) -> Document:
+    reason = problem.get("reason") or ("invalid" if problem["status"] < 500 else "internal")
+    return {"label": entry.request.get("label"), "error": {**problem, **entry.place, "reason": reason}}
+
+
+def _annotated(answer: Document, entry: _Entry) -> Document:
+    if "error" in answer:
+        return _failure(entry, answer["error"])
+    return _with_notes(answer, entry.notes)
+
+
+def _with_notes(answer: Document, notes: Sequence[str]) -> Document:
+    return answer | {"provenance": answer["provenance"] | {"notes": notes}} if notes else answer
+
+
+def _row_with_notes(row: Document, notes: Sequence[str]) -> Document:
+    return row | {"details": pack_details(_with_notes(unpack_details(row["details"]), notes))} if notes else row
+
+
+def _result(first_item: int, answers: list[Document], rows: list[Document]) -> ChunkResult:
+    answers = [{"item": item, **answer} for item, answer in enumerate(answers, start=first_item)]
+    errors = [answer for answer in answers if "error" in answer]
+    soundings = [answer for answer in answers if "error" not in answer]
+    tally = Tally(
+        flags=Counter(answer["quality"]["flag"] for answer in soundings),
+        failures=Counter(answer["error"]["reason"] for answer in errors),
+        notes=Counter(note for answer in soundings for note in answer["provenance"].get("notes", ())),
+    )
+    return ChunkResult(zlib.compress(b"".join(encode_json_lines(answers)), level=1), errors, tally, rows)

@@ -1,0 +1,163 @@
+"""Submitting, inspecting, ending and deleting jobs."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from itertools import islice
+from typing import BinaryIO
+
+from sqlalchemy import RowMapping, Table, delete, insert, select
+
+from app.errors import Conflict, InvalidInput, NotFound, Problem
+from app.formats.observations import Item
+from app.services.jobs.chunks import Document, Tally
+from app.services.jobs.options import FileOptions
+from app.services.runtime import Runtime
+from app.settings import MEGABYTE
+from app.storage.ids import new_id
+from app.storage.job_tasks import READING, Task, add_task, job_tasks
+from app.storage.jobs import (
+    UNFINISHED,
+    JobStatus,
+    delete_some,
+    find_job,
+    job_errors,
+    job_results,
+    job_uploads,
+    jobs,
+    jobs_finished_before,
+    lock_unfinished_job,
+    spent_uploads,
+    update_job,
+)
+from app.storage.queries import Paging, fetch_page
+
+ITEMS_PREVIEWED = 5000
+ABANDONED_AFTER = timedelta(days=1)
+_ROWS_PER_DELETE = {job_uploads: 10, job_tasks: 200, job_results: 10, job_errors: 5000}
+
+
+def submit_job(runtime: Runtime, files: Sequence[tuple[str | None, BinaryIO]], options: FileOptions) -> Document:
+    """Check the start of the files, then put them in the database, where any replica's workers can reach them."""
+    options.check_station(runtime)
+    refuse_if_unusable(options.read(runtime, files))
+    job_id, now = new_id("job"), datetime.now(UTC)
+    for number, (_, stream) in enumerate(files):
+        stream.seek(0)
+        for block, content in enumerate(iter(partial(stream.read, MEGABYTE), b"")):
+            with runtime.database.write() as connection:
+                row = {"job_id": job_id, "file": number, "block": block, "created_at": now, "content": content}
+                connection.execute(insert(job_uploads).values(row))
+    row = {"id": job_id, "status": JobStatus.QUEUED, "created_at": now, "updated_at": now, "error": None}
+    row |= {"files": [name for name, _ in files], "options": options.model_dump()}
+    row |= {"items_read": 0, "all_read": False, "tally": Tally().document()}
+    with runtime.database.write(durable=True) as connection:
+        connection.execute(insert(jobs).values(row))
+        add_task(connection, Task(job_id, READING))
+    return _describe(row)
+
+
+def refuse_if_unusable(items: Iterator[Item]) -> None:
+    """Raise InvalidInput if there is nothing to retrieve. Long files get the benefit of the doubt."""
+    problems = []
+    for item in islice(items, ITEMS_PREVIEWED):
+        if item.error is None:
+            return
+        problems.append(item.error)
+    if not problems:
+        raise InvalidInput("The file holds no observations.")
+    if len(problems) < ITEMS_PREVIEWED:
+        first = problems[0]
+        raise InvalidInput(f"None of the {len(problems)} items can be used. The first: {first.detail}", **first.members)
+
+
+def get_job(runtime: Runtime, job_id: str) -> Document:
+    with runtime.database.read() as connection:
+        job = find_job(connection, job_id)
+    if job is None:
+        raise NotFound(f"There is no job {job_id[:80]!r}.")
+    return _describe(job)
+
+
+def list_jobs(runtime: Runtime, status: JobStatus | None, paging: Paging) -> Document:
+    query = select(jobs).where(jobs.c.status == status) if status else select(jobs)
+    with runtime.database.read() as connection:
+        return fetch_page(connection, query, [jobs.c.id], paging).document(_describe)
+
+
+def list_errors(runtime: Runtime, job_id: str, paging: Paging) -> Document:
+    get_job(runtime, job_id)
+    query = select(job_errors).where(job_errors.c.job_id == job_id)
+    with runtime.database.read() as connection:
+        page = fetch_page(connection, query, [job_errors.c.item], paging, descending=False)
+    return page.document(lambda row: dict(row["answer"]))
+
+
+def cancel_job(runtime: Runtime, job_id: str) -> Document:
+    get_job(runtime, job_id)
+    end_job(runtime, job_id, JobStatus.CANCELLED)
+    if (job := get_job(runtime, job_id))["status"] != JobStatus.CANCELLED:
+        raise Conflict(f"The job has already {job['status']}, so there is nothing to cancel.")
+    return job
+
+
+def end_job(runtime: Runtime, job_id: str, status: JobStatus, problem: Problem | None = None) -> None:
+    """Stop a job that is unfinished. The results so far stay, and no more are added."""
+    with runtime.database.write(durable=True) as connection:
+        if lock_unfinished_job(connection, job_id):
+            update_job(connection, job_id, status=status, error=problem and problem.document())
+    for table in (job_tasks, job_uploads):
+        discard(runtime, table, job_id)
+
+
+def delete_job(runtime: Runtime, job_id: str) -> None:
+    """Retrievals that the job stored are kept."""
+    get_job(runtime, job_id)
+    _delete(runtime, job_id)
+
+
+def tidy_jobs(runtime: Runtime) -> None:
+    """Delete jobs that are past the retention period, and uploads that a killed process left behind."""
+    now, days = datetime.now(UTC), runtime.settings.retention_days
+    with runtime.database.read() as connection:
+        expired = jobs_finished_before(connection, now - timedelta(days=days)) if days else []
+        spent = spent_uploads(connection, now - ABANDONED_AFTER)
+    for job_id in expired:
+        _delete(runtime, job_id)
+    for job_id in spent:
+        discard(runtime, job_uploads, job_id)
+
+
+def discard(runtime: Runtime, table: Table, job_id: str) -> None:
+    """Delete a job's rows from one table, a few at a time, so that other writers wait only briefly."""
+    deleted = limit = _ROWS_PER_DELETE[table]
+    while deleted == limit:
+        with runtime.database.write() as connection:
+            deleted = delete_some(connection, table, job_id, limit)
+
+
+def _delete(runtime: Runtime, job_id: str) -> None:
+    end_job(runtime, job_id, JobStatus.CANCELLED)
+    for table in (job_results, job_errors):
+        discard(runtime, table, job_id)
+    with runtime.database.write() as connection:
+        connection.execute(delete(jobs).where(jobs.c.id == job_id))
+
+
+def _describe(job: RowMapping | Document) -> Document:
+    tally = Tally.of(job["tally"])
+    retrieved, failed = tally.flags.total(), tally.failures.total()
+    total = job["items_read"] if job["all_read"] else None
+    return {
+        **{name: job[name] for name in ("id", "status", "created_at")},
+        "finished_at": None if job["status"] in UNFINISHED else job["updated_at"],
+        **{name: job[name] for name in ("files", "options", "error")},
+        "progress": {
+            "total": total,
+            "read": job["items_read"],
+            "retrieved": retrieved,
+            "failed": failed,
+            "fraction": round((retrieved + failed) / total, 4) if total else 0.0,
+        },
+        **tally.document(),
+    }

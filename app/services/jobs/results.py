@@ -1,0 +1,59 @@
+"""Answers on their way out, one chunk in memory at a time."""
+
+from collections.abc import Iterable, Iterator
+
+import orjson
+
+from app.errors import Conflict, NotFound
+from app.formats.output import FORMATS
+from app.services.jobs.chunks import Document, json_lines_of
+from app.services.jobs.lifecycle import get_job
+from app.services.jobs.options import FileOptions
+from app.services.runtime import Runtime
+from app.storage.jobs import UNFINISHED, result_chunk, result_chunks
+from retrieval_core.atmosphere.grid import STANDARD_LEVELS_HPA, TOVS_LEVELS_HPA
+
+_NAMED_LEVELS_HPA = {"standard": STANDARD_LEVELS_HPA, "tovs": TOVS_LEVELS_HPA}
+
+
+def job_results(runtime: Runtime, job_id: str, format_name: str) -> Iterator[bytes]:
+    """The results of a job that has ended, in the order of its files. Refusals come before the first byte."""
+    job = get_job(runtime, job_id)
+    if job["status"] in UNFINISHED:
+        detail = f"The job is {job['status']}. Its results can be fetched once it has ended or been cancelled."
+        raise Conflict(detail, progress=job["progress"])
+    options = FileOptions.model_validate(job["options"])
+    with runtime.database.read() as connection:
+        first_items = result_chunks(connection, job_id)
+    return encode_results(_stored_chunks(runtime, job_id, first_items), format_name, options)
+
+
+def encode_results(chunks: Iterable[bytes], format_name: str, options: FileOptions) -> Iterator[bytes]:
+    blocks = map(json_lines_of, chunks)
+    if format_name == "jsonl":
+        return blocks
+    answers = (orjson.loads(line) for block in blocks for line in block.splitlines())
+    if format_name == "netcdf" and (levels := options.request_defaults()["levels"]) != "native":
+        levels_hpa = list(_NAMED_LEVELS_HPA[levels] if isinstance(levels, str) else levels)
+        answers = (_on_all_levels(answer, levels_hpa) for answer in answers)
+    return FORMATS[format_name].encode(answers)
+
+
+def _on_all_levels(answer: Document, levels_hpa: list[float]) -> Document:
+    """Levels below the ground come back, empty, so that each column of a netCDF array is one pressure."""
+    if "profile" not in answer:
+        return answer
+    profile = answer["profile"]
+    buried = levels_hpa.index(profile["pressure_hpa"][0]) if profile["pressure_hpa"] else 0
+    padded = {name: [None] * buried + values for name, values in profile.items()}
+    return answer | {"profile": padded | {"pressure_hpa": levels_hpa}}
+
+
+def _stored_chunks(runtime: Runtime, job_id: str, first_items: list[int]) -> Iterator[bytes]:
+    for first_item in first_items:
+        # No connection is held while a slow client reads.
+        with runtime.database.read() as connection:
+            answers = result_chunk(connection, job_id, first_item)
+        if answers is None:
+            raise NotFound("The job was deleted while its results were being fetched.")
+        yield answers

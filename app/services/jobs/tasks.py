@@ -1,0 +1,137 @@
+"""What a worker does. It reads its input from the database and records its own result there."""
+
+import tempfile
+from contextlib import ExitStack
+from functools import lru_cache
+from itertools import count
+from pathlib import Path
+from typing import BinaryIO
+
+from sqlalchemy import Connection, insert
+
+from app.errors import InvalidInput, Problem, TooLarge, problem_from
+from app.services.jobs.chunks import Chunk, ChunkResult, Tally, chunks_of, failed_chunk, retrieve_chunk
+from app.services.jobs.lifecycle import discard, end_job
+from app.services.jobs.options import FileOptions
+from app.services.runtime import Runtime
+from app.settings import Settings
+from app.storage.job_tasks import READING, Task, add_task, finish_task, has_tasks, task_chunk
+from app.storage.jobs import (
+    UNFINISHED,
+    JobStatus,
+    find_job,
+    job_errors,
+    job_results,
+    job_uploads,
+    lock_unfinished_job,
+    update_job,
+    upload_block,
+)
+from app.storage.retrievals import insert_retrievals
+from retrieval_core.errors import InputError
+
+
+def worker_settings(runtime: Runtime) -> Settings:
+    """The server's settings without its admin key, and with paths that hold in any working directory."""
+    url, folder = runtime.database.url, runtime.settings.instruments_directory
+    if runtime.database.is_sqlite:
+        url = url.set(database=str(Path(str(url.database)).resolve()))
+    changes = {"database_url": url.render_as_string(hide_password=False), "admin_key": None}
+    return runtime.settings.model_copy(update=changes | {"instruments_directory": folder and folder.resolve()})
+
+
+@lru_cache(maxsize=2)
+def worker_runtime(settings: Settings) -> Runtime:
+    """Kept between tasks, with its library and all that was fitted from it."""
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1, user_api="blas")  # workers already fill the cores
+    return Runtime(settings)
+
+
+def run_task(settings: Settings, task: Task) -> Tally:
+    """The executor's entry point. Returns what this run added to the job."""
+    return perform(worker_runtime(settings), task)
+
+
+def perform(runtime: Runtime, task: Task) -> Tally:
+    """Safe to repeat, even at the same time on another machine, and to interrupt at any point."""
+    with runtime.database.read() as connection:
+        job, content = find_job(connection, task.job_id), task_chunk(connection, task)
+    if job is None or job["status"] not in UNFINISHED:
+        return Tally()
+    options = FileOptions.model_validate(job["options"])
+    if task.first_item == READING and not job["all_read"]:
+        try:
+            _read_files(runtime, task, job["files"], options)
+        except (InvalidInput, TooLarge, InputError) as error:
+            end_job(runtime, task.job_id, JobStatus.FAILED, problem_from(error))
+    elif content is not None:
+        return _record(runtime, task, retrieve_chunk(runtime, options, task.first_item, content))
+    return Tally()
+
+
+def give_up(runtime: Runtime, task: Task, problem: Problem) -> Tally:
+    """Fail a chunk's items and let the job go on; or, if the files cannot be read, fail the job."""
+    if task.first_item == READING:
+        end_job(runtime, task.job_id, JobStatus.FAILED, problem)
+        return Tally()
+    with runtime.database.read() as connection:
+        content = task_chunk(connection, task)
+    return Tally() if content is None else _record(runtime, task, failed_chunk(task.first_item, content, problem))
+
+
+def _read_files(runtime: Runtime, task: Task, names: list[str | None], options: FileOptions) -> None:
+    with ExitStack() as stack:
+        files = [(name, stack.enter_context(tempfile.TemporaryFile())) for name in names]
+        for number, (_, file) in enumerate(files):
+            _download(runtime, task.job_id, number, file)
+        with runtime.database.write() as connection:
+            # The upload is deleted after this changes, so a copy made before is whole.
+            if not (job := lock_unfinished_job(connection, task.job_id)) or job["all_read"]:
+                return
+            update_job(connection, task.job_id, status=JobStatus.RUNNING)
+        if not all(_add_chunk(runtime, task.job_id, chunk) for chunk in chunks_of(options.read(runtime, files))):
+            return
+    with runtime.database.write() as connection:
+        if lock_unfinished_job(connection, task.job_id) and finish_task(connection, task):
+            update_job(connection, task.job_id, all_read=True, status=_status_now(connection, task.job_id))
+    discard(runtime, job_uploads, task.job_id)
+
+
+def _download(runtime: Runtime, job_id: str, number: int, file: BinaryIO) -> None:
+    for block in count():
+        with runtime.database.read() as connection:
+            content = upload_block(connection, job_id, number, block)
+        if content is None:
+            return
+        file.write(content)
+
+
+def _add_chunk(runtime: Runtime, job_id: str, chunk: Chunk) -> bool:
+    """False once the job has ended. A chunk that an earlier run added is passed over."""
+    with runtime.database.write() as connection:
+        job = lock_unfinished_job(connection, job_id)
+        if job and job["items_read"] + 1 == chunk.first_item:
+            add_task(connection, Task(job_id, chunk.first_item), chunk.content)
+            update_job(connection, job_id, items_read=job["items_read"] + chunk.size)
+    return job is not None
+
+
+def _record(runtime: Runtime, task: Task, result: ChunkResult) -> Tally:
+    """The one transaction in which a chunk's task goes, and its answers, errors and counts come."""
+    with runtime.database.write() as connection:
+        job = lock_unfinished_job(connection, task.job_id)
+        if job is None or not finish_task(connection, task):
+            return Tally()
+        connection.execute(insert(job_results).values(**task._asdict(), answers=result.answers))
+        if errors := [{"job_id": task.job_id, "item": answer["item"], "answer": answer} for answer in result.errors]:
+            connection.execute(insert(job_errors), errors)
+        insert_retrievals(connection, result.rows)
+        tally = Tally.of(job["tally"]) + result.tally
+        update_job(connection, task.job_id, tally=tally.document(), status=_status_now(connection, task.job_id))
+    return result.tally
+
+
+def _status_now(connection: Connection, job_id: str) -> JobStatus:
+    return JobStatus.RUNNING if has_tasks(connection, job_id) else JobStatus.SUCCEEDED
