@@ -1,0 +1,192 @@
+"""OGC API - Environmental Data Retrieval."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from edr_pydantic.capabilities import ConformanceModel, LandingPageModel
+from edr_pydantic.collections import Collection as CollectionModel
+from edr_pydantic.collections import Collections
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
+
+from app.api.demo_examples import in_demo
+from app.api.dependencies import READER, BoxQuery, Service
+from app.api.etags import NOT_MODIFIED, conditional
+from app.api.openapi import problem_responses
+from app.api.responses import JsonResponse, json_bytes
+from app.errors import InvalidInput, NotFound
+from app.formats.output import FORMATS, coverage_json
+from app.services.edr import metadata
+from app.services.edr import parameters as parse
+from app.services.edr.collections import COLLECTIONS, Collection, Documents, Stored, trimmed
+from app.services.interpolation.places import find_station
+from app.services.runtime import Runtime
+from app.storage.queries import TimeRange
+
+router = APIRouter(prefix="/edr", tags=["OGC API - EDR"], dependencies=[READER])
+
+_CRS84_NAMES = ("crs84", "ogc:crs84", coverage_json.CRS84.lower())
+_GEOJSON = "application/geo+json"
+_TABLES = {name: FORMATS[name] for name in ("csv", "netcdf")}
+_DATA: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {
+        200: {"content": {kind: {} for kind in (coverage_json.MEDIA_TYPE, *(t.media_type for t in _TABLES.values()))}},
+        **NOT_MODIFIED,
+        **problem_responses(413),
+    },
+}
+
+
+async def _collection_name(
+    collection_id: Annotated[str, Path(description=", ".join(COLLECTIONS), openapi_examples=in_demo("soundings"))],
+) -> str:
+    if collection_id not in COLLECTIONS:
+        raise NotFound(f"There is no collection {collection_id[:60]!r}. There are: {', '.join(COLLECTIONS)}.")
+    return collection_id
+
+
+Name = Annotated[str, Depends(_collection_name)]
+Times = Annotated[
+    str | None,
+    Query(alias="datetime", description="A time, or `start/end`", openapi_examples=in_demo("2024-01-15T12:00:00Z")),
+]
+Points = Annotated[
+    str, Query(description="POINT or MULTIPOINT, longitude first", openapi_examples=in_demo("POINT(-97.5 38)"))
+]
+
+
+@dataclass
+class DataQuery:
+    """What all four kinds of query share."""
+
+    request: Request
+    runtime: Service
+    name: Name
+    times: Times = None
+    z: Annotated[str | None, Query(description="hPa: `500`, `850,500`, `300/850` or `R5/900/-100`")] = None
+    quantities: Annotated[str | None, Query(alias="parameter-name", description="Separated by commas")] = None
+    crs: Annotated[str, Query(description="Only CRS84 is offered")] = "CRS84"
+    f: Annotated[str, Query(description=", ".join(metadata.OUTPUT_FORMATS))] = "CoverageJSON"
+
+    def answer(self, find: Callable[[Collection], Documents]) -> Response:
+        if self.crs.lower() not in _CRS84_NAMES:
+            raise InvalidInput(f"crs must be CRS84 or {coverage_json.CRS84}; got {self.crs[:100]!r}.", field="crs")
+        if self.f.lower() not in ("coveragejson", "covjson", "json", *_TABLES):
+            raise InvalidInput(
+                f"f must be one of {', '.join(metadata.OUTPUT_FORMATS)}; got {self.f[:60]!r}.", field="f"
+            )
+        kind, library = COLLECTIONS[self.name], self.runtime.library()
+        names, vertical = parse.parse_names(self.quantities, kind.quantities), parse.parse_vertical(self.z)
+        with self.runtime.database.read() as connection:
+            documents = trimmed(
+                find(kind(connection, library, parse.parse_times(self.times), vertical)), vertical, names
+            )
+        return conditional(self.request, documents, lambda: self._write(documents, names))
+
+    def inside(self, regions: list[parse.Circle] | list[parse.Area]) -> Response:
+        def find(collection: Collection) -> Documents:
+            if not isinstance(collection, Stored):
+                raise NotFound(f"The collection {self.name} offers `position` and `locations` queries only.")
+            return collection.inside(regions)
+
+        return self.answer(find)
+
+    def _write(self, documents: Documents, names: list[str]) -> Response:
+        if table := _TABLES.get(self.f.lower()):
+            headers = {"Content-Disposition": f'attachment; filename="{self.name}{table.suffix}"'}
+            return Response(b"".join(table.encode(documents)), media_type=table.media_type, headers=headers)
+        content = json_bytes(coverage_json.coverage_collection(documents, names))
+        return Response(content, media_type=coverage_json.MEDIA_TYPE)
+
+
+Data = Annotated[DataQuery, Depends()]
+
+
+@router.get("", response_model=LandingPageModel)
+def landing_page(request: Request) -> Response:
+    return JsonResponse(metadata.landing_page(_root(request)))
+
+
+@router.get("/conformance", response_model=ConformanceModel)
+def conformance() -> Response:
+    return JsonResponse({"conformsTo": metadata.CONFORMANCE})
+
+
+@router.get("/collections", response_model=Collections)
+def list_collections(request: Request, runtime: Service) -> Response:
+    root = _root(request)
+    described = [_describe(root, runtime, name) for name in COLLECTIONS]
+    return JsonResponse(
+        {"links": [metadata.link(f"{root}/collections", "self", "Collections")], "collections": described}
+    )
+
+
+@router.get("/collections/{collection_id}", response_model=CollectionModel)
+def get_collection(request: Request, runtime: Service, name: Name) -> Response:
+    return JsonResponse(_describe(_root(request), runtime, name))
+
+
+@router.get(
+    "/collections/{collection_id}/locations", response_class=Response, responses={200: {"content": {_GEOJSON: {}}}}
+)
+def list_locations(request: Request, runtime: Service, name: Name, box: BoxQuery, times: Times = None) -> Response:
+    """The stations at which the collection has data, as GeoJSON."""
+    library = runtime.library()
+    with runtime.database.read() as connection:
+        collection = COLLECTIONS[name](connection, library, parse.parse_times(times), parse.Vertical())
+        return JsonResponse(metadata.locations(_root(request), name, collection, box), media_type=_GEOJSON)
+
+
+@router.get("/collections/{collection_id}/locations/{location_id:path}", **_DATA)
+def location_query(query: Data, location_id: Annotated[str, Path(openapi_examples=in_demo("SIM11"))]) -> Response:
+    """The profiles of one station."""
+    return query.answer(lambda collection: collection.at_station(find_station(collection.connection, location_id)))
+
+
+@router.get("/collections/{collection_id}/position", **_DATA)
+def position_query(query: Data, coords: Points) -> Response:
+    """The interpolation at each point, or the stored profiles of the nearest place within 50 km."""
+    return query.answer(lambda collection: collection.at_points(parse.parse_points(coords)))
+
+
+@router.get("/collections/{collection_id}/radius", **_DATA)
+def radius_query(
+    query: Data,
+    coords: Points,
+    within: Annotated[float, Query(gt=0, allow_inf_nan=False, openapi_examples=in_demo(400))],
+    units: Annotated[
+        str, Query(alias="within-units", description=", ".join(parse.KM_PER_UNIT), openapi_examples=in_demo("km"))
+    ],
+) -> Response:
+    """The stored profiles within a distance of the points."""
+    if (km_per_unit := parse.KM_PER_UNIT.get(units.lower())) is None:
+        accepted = ", ".join(parse.KM_PER_UNIT)
+        raise InvalidInput(f"within-units must be one of {accepted}; got {units[:60]!r}.", field="within-units")
+    return query.inside([parse.Circle(*point, within * km_per_unit) for point in parse.parse_points(coords)])
+
+
+@router.get("/collections/{collection_id}/area", **_DATA)
+def area_query(
+    query: Data,
+    coords: Annotated[
+        str,
+        Query(
+            description="POLYGON or MULTIPOLYGON",
+            openapi_examples=in_demo("POLYGON((-100 35,-92 35,-92 40,-100 40,-100 35))"),
+        ),
+    ],
+) -> Response:
+    """The stored profiles inside a polygon."""
+    return query.inside([parse.parse_area(coords)])
+
+
+def _root(request: Request) -> str:
+    return str(request.url_for("landing_page"))
+
+
+def _describe(root: str, runtime: Runtime, name: str) -> dict[str, Any]:
+    library = runtime.library()
+    with runtime.database.read() as connection:
+        collection = COLLECTIONS[name](connection, library, TimeRange(), parse.Vertical())
+        return metadata.collection_document(root, name, collection)

@@ -1,0 +1,39 @@
+"""What the database holds: where a map or a newcomer starts."""
+
+from datetime import datetime
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
+
+from app.api.dependencies import READER, Service
+from app.api.etags import NOT_MODIFIED, conditional
+from app.api.responses import JsonResponse
+from app.api.schemas.retrievals import BusyHour
+from app.services.overview import MOST_HOURS, overview
+
+router = APIRouter(prefix="/v1", tags=["library"], dependencies=[READER])
+
+
+class Counts(BaseModel):
+    stations: int
+    soundings: int
+    collocations: int
+    retrievals: int
+
+
+class Overview(BaseModel):
+    simulated: bool = Field(description="True for a database that `upwell demo` filled")
+    notice: str | None = Field(description="What to tell the reader about simulated data")
+    counts: Counts
+    bbox: list[float] | None = Field(description="Of the stations: west, south, east, north")
+    latest_time: datetime | None = Field(description="Of any sounding or retrieval")
+    sounding_hours: list[BusyHour] = Field(description=f"The latest {MOST_HOURS} that have any, newest first")
+
+
+@router.get("/overview", response_model=Overview, responses=NOT_MODIFIED)
+def get_overview(request: Request, runtime: Service) -> Response:
+    """How much is stored, where and when, and whether it is simulated."""
+    library = runtime.library()
+    with runtime.database.read() as connection:
+        document = overview(connection, library)
+    return conditional(request, document, lambda: JsonResponse(document))

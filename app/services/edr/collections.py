@@ -1,0 +1,227 @@
+"""The three collections, and the profiles that a query finds in each."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, ClassVar
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from app.errors import InvalidInput, TooLarge
+from app.services.edr.parameters import Circle, Region, Vertical
+from app.services.interpolation import places, sections
+from app.services.interpolation.survey import all_soundings, describe
+from app.services.measured_levels import measured_at, measured_profiles
+from app.services.overview import time_extent
+from app.services.profile_documents import profile_documents
+from app.services.sounding_index import sounding_index
+from app.storage.nearby_retrievals import USABLE
+from app.storage.queries import Box, TimeRange
+from app.storage.retrievals import Selection, find_places, load_retrievals, retrievals
+from app.storage.stations import Station, stations
+from retrieval_core.arrays import IntArray, take
+from retrieval_core.interpolation.sources import Place, Positions
+from retrieval_core.library import Library
+from retrieval_core.methods.base import Severity
+
+MOST_PROFILES = 2000
+POSITION_WITHIN_KM = 50.0
+STEP_H = 3.0
+_MEASURED = ("height_m", "temperature_k", "dewpoint_k", "mixing_ratio_gkg")
+
+Documents = list[dict[str, Any]]
+Points = Sequence[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Collection(ABC):
+    """A collection, opened for one query."""
+
+    title: ClassVar[str]
+    description: ClassVar[str]
+    quantities: ClassVar[tuple[str, ...]]
+
+    connection: Connection
+    library: Library
+    times: TimeRange
+    vertical: Vertical
+
+    @abstractmethod
+    def time_extent(self) -> tuple[datetime, datetime] | None: ...
+
+    def stations(self, box: Box) -> list[Station]:
+        """Those at which the collection has something."""
+        query = (
+            select(stations).where(*box.conditions(stations.c.latitude, stations.c.longitude)).order_by(stations.c.id)
+        )
+        return [Station.from_row(row) for row in self.connection.execute(query).mappings()]
+
+    @abstractmethod
+    def at_station(self, station: Station) -> Documents: ...
+
+    @abstractmethod
+    def at_points(self, points: Points) -> Documents: ...
+
+
+class Stored(Collection):
+    """Profiles that stand at fixed places and times."""
+
+    @abstractmethod
+    def find(self, box: Box, station_id: str | None = None) -> tuple[list[str], Positions]:
+        """Ids and positions within the times; it may add some from outside the box."""
+
+    @abstractmethod
+    def load(self, ids: list[str]) -> Documents: ...
+
+    def at_station(self, station: Station) -> Documents:
+        return self._documents(self.find(Box(), station.id)[0])
+
+    def at_points(self, points: Points) -> Documents:
+        """Those of the one place nearest to each point."""
+        ids = []
+        for circle in (Circle(*point, POSITION_WITHIN_KM) for point in points):
+            found, at = self.find(circle.box)
+            apart_km = circle.distance_km(at.latitude, at.longitude)
+            ids += take(found, apart_km <= min(apart_km.min(initial=np.inf) + 1, circle.radius_km))
+        return self._documents(ids)
+
+    def inside(self, regions: Sequence[Region]) -> Documents:
+        ids = []
+        for region in regions:
+            found, at = self.find(region.box)
+            ids += take(found, region.contains(at.latitude, at.longitude))
+        return self._documents(ids)
+
+    def _documents(self, ids: list[str]) -> Documents:
+        if len(ids := sorted(set(ids))) > MOST_PROFILES:
+            raise TooLarge(
+                f"{len(ids)} profiles match, and the most is {MOST_PROFILES}. Narrow `datetime` or the area."
+            )
+        return sorted(self.load(ids), key=lambda document: document["time"]) if ids else []
+
+
+class Soundings(Stored):
+    title = "Soundings"
+    description = "Uploaded radiosondes and model columns, at their own levels, after quality control."
+    quantities = _MEASURED
+
+    def time_extent(self) -> tuple[datetime, datetime] | None:
+        return time_extent(None, self.library)
+
+    def stations(self, box: Box) -> list[Station]:
+        active = set(take(self.library.soundings.station_id, self._rows(None)))
+        return [station for station in super().stations(box) if station.id in active]
+
+    def find(self, box: Box, station_id: str | None = None) -> tuple[list[str], Positions]:
+        known, rows = self.library.soundings, self._rows(station_id)
+        return take((known.id, Positions(known.time_s, known.latitude, known.longitude)), rows)
+
+    def load(self, ids: list[str]) -> Documents:
+        profiles = measured_profiles(self.connection, ids)
+        if self.vertical.levels_hpa:
+            wanted_hpa = np.array(self.vertical.levels_hpa)
+            profiles = {
+                name: measured_at(profile, wanted_hpa[wanted_hpa <= profile["pressure_hpa"][0]])
+                for name, profile in profiles.items()
+            }
+        rows = np.array([sounding_index(self.library).row_of(name) for name in profiles], np.int64)
+        return [
+            entry | {"profile": profiles[entry["id"]]} for entry in describe(take(all_soundings(self.library), rows))
+        ]
+
+    def _rows(self, station_id: str | None) -> IntArray:
+        time_s = self.library.soundings.time_s
+        rows = sounding_index(self.library).rows_of_station(station_id) if station_id else np.arange(len(time_s))
+        start_s = self.times.start.timestamp() if self.times.start else -np.inf
+        end_s = self.times.end.timestamp() if self.times.end else np.inf
+        return rows[(time_s[rows] >= start_s) & (time_s[rows] <= end_s)]
+
+
+class Retrievals(Stored):
+    title = "Retrievals"
+    description = "Stored soundings that were retrieved from radiances. Those flagged bad are left out."
+    quantities = (*_MEASURED, "temperature_error_k")
+
+    def time_extent(self) -> tuple[datetime, datetime] | None:
+        return time_extent(self.connection, None)
+
+    def stations(self, box: Box) -> list[Station]:
+        wanted = Selection(times=self.times, flags=USABLE).conditions()
+        query = select(retrievals.c.station_id).distinct().where(retrievals.c.station_id.is_not(None), *wanted)
+        active = set(self.connection.scalars(query))
+        return [station for station in super().stations(box) if station.id in active]
+
+    def find(self, box: Box, station_id: str | None = None) -> tuple[list[str], Positions]:
+        found = find_places(self.connection, Selection(box, self.times, station_id, flags=USABLE))
+        return found.id, Positions(found.time_s, found.latitude, found.longitude)
+
+    def load(self, ids: list[str]) -> Documents:
+        stored = load_retrievals(self.connection, ids)
+        height_m, levels = stored.profiles.heights_m(stored.elevation_m), self.vertical.levels_hpa or "native"
+        return [
+            {name: getattr(stored, name)[row] for name in ("id", "label", "station_id", "method")}
+            | {
+                "time": datetime.fromtimestamp(stored.time_s[row], UTC),
+                "latitude": float(stored.latitude[row]),
+                "longitude": float(stored.longitude[row]),
+                "quality": {"flag": Severity(stored.flag[row]).name.lower()},
+                "profile": profile,
+            }
+            for row, profile in enumerate(
+                profile_documents(stored.profiles, height_m, stored.temperature_error_k, levels)
+            )
+        ]
+
+
+class Interpolations(Collection):
+    title = "Interpolated soundings"
+    description = (
+        f"The sounding at any place, from the soundings and retrievals around it. A period is sampled every {STEP_H:g} "
+        "hours. Without `datetime`, the time is that of the latest data."
+    )
+    quantities = (*Retrievals.quantities, "potential_temperature_k")
+
+    def time_extent(self) -> tuple[datetime, datetime] | None:
+        return time_extent(self.connection, self.library)
+
+    def at_station(self, station: Station) -> Documents:
+        path = [places.at_station(self.library, station, time_s) for time_s in self._times_s()]
+        return [document | {"station_id": station.id} for document in self._interpolated(path)]
+
+    def at_points(self, points: Points) -> Documents:
+        return self._interpolated(
+            [places.at_position(time_s, *point) for time_s in self._times_s() for point in points]
+        )
+
+    def _times_s(self) -> list[float]:
+        if (extent := self.time_extent()) is None:
+            return []
+        start, end = self.times.start, self.times.end
+        if start is None and end is not None:
+            raise InvalidInput("datetime needs a start, from which to step through the period.", field="datetime")
+        return sections.times_between((start or extent[1]).timestamp(), (end or extent[1]).timestamp(), STEP_H)
+
+    def _interpolated(self, path: list[Place]) -> Documents:
+        if len(path) > sections.MOST_COLUMNS:
+            raise TooLarge(f"That is {len(path)} soundings; the most is {sections.MOST_COLUMNS}. Ask for fewer.")
+        section = sections.interpolate_each(self.connection, self.library, path, self.vertical.levels_hpa or "native")
+        return [column | {"label": section["label"]} for column in section["columns"] if column["profile"]]
+
+
+COLLECTIONS: dict[str, type[Collection]] = {
+    "soundings": Soundings,
+    "retrievals": Retrievals,
+    "interpolations": Interpolations,
+}
+
+
+def trimmed(documents: Documents, vertical: Vertical, names: Sequence[str]) -> Documents:
+    """Only the levels and quantities asked for. A profile with no level left is dropped."""
+    kept = []
+    for document in documents:
+        profile, pressure_hpa = document["profile"], document["profile"]["pressure_hpa"]
+        if (wanted := (pressure_hpa >= vertical.lowest_hpa) & (pressure_hpa <= vertical.highest_hpa)).any():
+            kept.append(document | {"profile": {name: profile[name][wanted] for name in ("pressure_hpa", *names)}})
+    return kept

@@ -1,0 +1,81 @@
+"""An interpolated sounding, as the API shows it."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from app.services.fields import Levels
+from app.services.interpolation.survey import Survey, describe, nearest_radiosonde, nothing_in_reach
+from app.services.measured_levels import Profile, measured_at, measured_profiles
+from app.services.profile_documents import derived_documents, profile_documents
+from app.storage.notice import read_notice
+from app.version import VERSION
+from retrieval_core.atmosphere.thermodynamics import potential_temperature_k
+from retrieval_core.interpolation.analysis import Analysis, analyse
+from retrieval_core.interpolation.sources import Kind, Place
+
+SIMULATED_LABEL = "Simulated data"
+MOSTLY_CLIMATOLOGY = 0.5  # of the climatological variance
+
+
+def interpolation(connection: Connection, found: Survey, levels: Levels, station_id: str | None) -> dict[str, Any]:
+    place, sources = found.place, found.load(connection)
+    if not len(sources):
+        raise nothing_in_reach(connection, found.library, place)
+    result = analyse(place, sources)
+    listed = zip(describe(result.sources, place), result.weight.round(4).tolist(), strict=True)
+    return {
+        "label": SIMULATED_LABEL if read_notice(connection) else None,
+        "station_id": station_id,
+        **column(connection, place, result, levels),
+        "derived": derived_documents(result.profiles, result.profiles.heights_m(np.array([result.elevation_m])))[0],
+        "sources": sorted((source | {"weight": weight} for source, weight in listed), key=lambda s: -s["weight"]),
+        "climatology_weight": round(1 - float(result.weight.sum()), 4),
+        "nearest_radiosonde": nearest_radiosonde(found.library, place),
+        "provenance": {"library_revision": found.library.revision, "software_version": VERSION},
+    }
+
+
+def where_and_when(place: Place) -> dict[str, Any]:
+    time = datetime.fromtimestamp(place.time_s, UTC)
+    return {"time": time, "latitude": float(place.latitude), "longitude": float(place.longitude)}
+
+
+def column(connection: Connection, place: Place, result: Analysis, levels: Levels) -> dict[str, Any]:
+    """What a single interpolation and a column of a section have in common."""
+    height_m = result.profiles.heights_m(np.array([result.elevation_m]))
+    profile = profile_documents(result.profiles, height_m, result.temperature_error_k, levels)[0]
+    if levels != "native":
+        profile = _with_measured_detail(connection, place, result, profile)
+    theta_k = potential_temperature_k(profile["pressure_hpa"], profile["temperature_k"]).round(2)
+    surface_hpa = float(result.profiles.surface_pressure_hpa[0])
+    return where_and_when(place) | {
+        "profile": profile | {"potential_temperature_k": theta_k},
+        "surface": {"pressure_hpa": round(surface_hpa, 2), "elevation_m": round(result.elevation_m, 1)},
+        "quality": _quality(result),
+    }
+
+
+def _with_measured_detail(connection: Connection, place: Place, result: Analysis, profile: Profile) -> Profile:
+    """At a radiosonde, its own reports: a way round by the native levels would blunt an inversion."""
+    sources = result.sources
+    same_ground = np.abs(sources.profiles.surface_pressure_hpa - result.profiles.surface_pressure_hpa) < 0.1
+    same_ground &= np.abs(sources.elevation_m - result.elevation_m) < 1
+    rows = np.flatnonzero((sources.kind == Kind.RADIOSONDE) & (sources.separation_km(place) < 0.1) & same_ground)
+    if len(rows) != 1:
+        return profile
+    for measured in measured_profiles(connection, [sources.id[rows[0]]]).values():
+        reported = measured_at(measured, profile["pressure_hpa"])
+        profile = profile | {name: np.where(np.isnan(new), profile[name], new) for name, new in reported.items()}
+    return profile
+
+
+def _quality(result: Analysis) -> dict[str, Any]:
+    if result.unexplained < MOSTLY_CLIMATOLOGY:
+        return {"flag": "good", "reasons": []}
+    reason = (
+        f"the sources explain only {1 - result.unexplained:.0%} of the usual variance, so this is mostly climatology"
+    )
+    return {"flag": "suspect", "reasons": [f"far_from_data: {reason}"]}

@@ -1,0 +1,73 @@
+"""Rows of interpolated soundings: along a great circle, or through time at one station."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from app.errors import InvalidInput, TooLarge
+from app.services.fields import Levels
+from app.services.interpolation.point import SIMULATED_LABEL, column, where_and_when
+from app.services.interpolation.survey import describe, nothing_in_reach, survey
+from app.storage.notice import read_notice
+from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, distance_km, unit_vectors
+from retrieval_core.interpolation.analysis import analyse
+from retrieval_core.interpolation.sources import Place
+from retrieval_core.library import Library
+
+MOST_COLUMNS = 201
+LENGTH_RANGE_KM = (1.0, 15_000.0)  # opposite points have no one great circle between them
+
+
+def places_between(start: Place, end: Place, count: int) -> list[Place]:
+    """Evenly spaced along the great circle, both ends included."""
+    length_km = _apart_km(start, end)
+    if not LENGTH_RANGE_KM[0] <= length_km <= LENGTH_RANGE_KM[1]:
+        accepted = "{:g} to {:g} km".format(*LENGTH_RANGE_KM)
+        raise InvalidInput(f"`from` and `to` are {length_km:.1f} km apart; a section spans {accepted}.", field="to")
+    ends = unit_vectors(np.array([start.latitude, end.latitude]), np.array([start.longitude, end.longitude]))
+    angle = np.linspace(0, length_km / EARTH_RADIUS_KM, count)[1:-1, None]
+    x, y, z = (np.sin(length_km / EARTH_RADIUS_KM - angle) * ends[0] + np.sin(angle) * ends[1]).T
+    positions = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).round(4).T.tolist()
+    return [start, *(Place(start.time_s, *position) for position in positions), end]
+
+
+def times_between(start_s: float, end_s: float, step_h: float) -> list[float]:
+    count = int((end_s - start_s) / (3600 * step_h) + 1e-9) + 1
+    if count > MOST_COLUMNS:
+        raise TooLarge(f"That period holds {count} steps of {step_h:g} h; the most is {MOST_COLUMNS}. Shorten it.")
+    return [start_s + 3600 * step_h * step for step in range(count)]
+
+
+def section(connection: Connection, library: Library, places: Sequence[Place], levels: Levels) -> dict[str, Any]:
+    """As `interpolate_each`, but an error if nothing is in reach of any place."""
+    document = interpolate_each(connection, library, places, levels)
+    if not document["sources"]:
+        raise nothing_in_reach(connection, library, places[len(places) // 2])
+    return document
+
+
+def interpolate_each(
+    connection: Connection, library: Library, places: Sequence[Place], levels: Levels
+) -> dict[str, Any]:
+    """Each column is the interpolation at its place. One with nothing in reach has no profile."""
+    columns, listed = [], {}
+    for place in places:
+        document = {"distance_km": round(_apart_km(places[0], place), 1)}
+        if len(sources := survey(connection, library, place).load(connection)):
+            result = analyse(place, sources)
+            listed |= {source["id"]: source for source in describe(result.sources)}
+            weights = zip(result.sources.id, result.weight.round(4).tolist(), strict=True)
+            used = [{"id": name, "weight": weight} for name, weight in weights]
+            columns.append(document | column(connection, place, result, levels) | {"sources": used})
+        else:
+            quality = {"flag": "bad", "reasons": ["out_of_reach: no sounding or usable retrieval is in reach"]}
+            gap = {"profile": None, "surface": None, "quality": quality, "sources": []}
+            columns.append(document | where_and_when(place) | gap)
+    label = SIMULATED_LABEL if read_notice(connection) else None
+    return {"label": label, "columns": columns, "sources": list(listed.values())}
+
+
+def _apart_km(one: Place, other: Place) -> float:
+    return float(distance_km(one.latitude, one.longitude, other.latitude, other.longitude))

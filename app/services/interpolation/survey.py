@@ -1,0 +1,118 @@
+"""What is stored around a place and time."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from app.errors import NotFound
+from app.storage.nearby_retrievals import choose_retrievals, nearest_retrieval
+from app.storage.retrievals import StoredRetrievals, load_retrievals
+from retrieval_core.arrays import IntArray, concatenate, take
+from retrieval_core.interpolation.sources import (
+    MOST_SOUNDINGS,
+    REACH_KM,
+    REACH_S,
+    Kind,
+    Place,
+    Sources,
+    choose,
+    sources_from_soundings,
+)
+from retrieval_core.library import Library
+from retrieval_core.methods.base import Severity
+
+SUSPECT_ERROR_FACTOR = 2.0
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The choice of sources, which decides an interpolation and is much cheaper than one."""
+
+    place: Place
+    library: Library
+    sounding_rows: IntArray
+    retrieval_ids: list[str]
+
+    def load(self, connection: Connection) -> Sources:
+        soundings = take(all_soundings(self.library), self.sounding_rows)
+        if not self.retrieval_ids:
+            return soundings
+        return concatenate([soundings, _sources_from(load_retrievals(connection, self.retrieval_ids))])
+
+
+def survey(connection: Connection, library: Library, place: Place) -> Survey:
+    rows = choose(all_soundings(library), place, MOST_SOUNDINGS)
+    return Survey(place, library, rows, choose_retrievals(connection, place))
+
+
+def all_soundings(library: Library) -> Sources:
+    return library.fitted(sources_from_soundings, lambda: sources_from_soundings(library.soundings))
+
+
+def describe(sources: Sources, place: Place | None = None) -> list[dict[str, Any]]:
+    """Each source as the API lists it. The age is negative for one that came after the place's time."""
+    described = [
+        {
+            "id": sources.id[row],
+            "kind": Kind(sources.kind[row]).name.lower(),
+            "station_id": sources.station_id[row],
+            "time": datetime.fromtimestamp(sources.time_s[row], UTC),
+            "latitude": float(sources.latitude[row]),
+            "longitude": float(sources.longitude[row]),
+        }
+        for row in range(len(sources))
+    ]
+    if place is not None:
+        distances_km, ages_h = sources.distance_km(place).round(1), ((place.time_s - sources.time_s) / 3600).round(2)
+        for entry, distance_km, age_h in zip(described, distances_km.tolist(), ages_h.tolist(), strict=True):
+            entry |= {"distance_km": distance_km, "age_h": age_h}
+    return described
+
+
+def nearest_radiosonde(library: Library, place: Place) -> dict[str, Any] | None:
+    """The nearest one in reach, by distance and age together."""
+    soundings = all_soundings(library)
+    launches = replace(soundings, time_s=np.where(soundings.kind == Kind.RADIOSONDE, soundings.time_s, np.inf))
+    return next(iter(describe(take(soundings, choose(launches, place, 1)), place)), None)
+
+
+def nothing_in_reach(connection: Connection, library: Library, place: Place) -> NotFound:
+    """The error that names the nearest data."""
+    candidates = all_soundings(library)
+    candidates = take(candidates, np.argsort(candidates.separation_km(place))[:1])
+    if retrieval_id := nearest_retrieval(connection, place):
+        candidates = concatenate([candidates, _sources_from(load_retrievals(connection, [retrieval_id]))])
+    if not len(candidates):
+        advice = "Upload radiosondes to /v1/soundings, store retrievals, or try `upwell demo`."
+        return NotFound(f"No sounding or usable retrieval is stored. {advice}", nearest=None)
+    nearest = describe(candidates, place)[int(np.argmin(candidates.separation_km(place)))]
+    # A problem document may be written as plain JSON.
+    nearest["time"] = nearest["time"].isoformat().replace("+00:00", "Z")
+    station = f" of station {nearest['station_id']}" if nearest["station_id"] else ""
+    return NotFound(
+        f"Nothing is in reach, which is {REACH_KM:g} km or {REACH_S / 3600:g} h, and less of both together. The nearest "
+        f"data: {nearest['kind']} {nearest['id']}{station} at {nearest['time']}, {nearest['distance_km']:.0f} km away "
+        f"and {abs(nearest['age_h']):.0f} h {'earlier' if nearest['age_h'] >= 0 else 'later'}.",
+        nearest=nearest,
+    )
+
+
+def _sources_from(stored: StoredRetrievals) -> Sources:
+    doubt = np.where(stored.flag == Severity.GOOD, 1, SUSPECT_ERROR_FACTOR)
+    return Sources(
+        time_s=stored.time_s,
+        latitude=stored.latitude,
+        longitude=stored.longitude,
+        id=stored.id,
+        station_id=stored.station_id,
+        kind=np.full(len(stored), Kind.RETRIEVAL),
+        elevation_m=stored.elevation_m,
+        profiles=stored.profiles,
+        temperature_error_k=doubt[:, None] * stored.temperature_error_k,
+        measured_top_hpa=np.zeros(len(stored)),
+        humidity_top_hpa=np.zeros(len(stored)),
+        sounding_ids=stored.sounding_ids,
+    )

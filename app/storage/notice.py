@@ -1,0 +1,14 @@
+"""The mark on a database that `upwell demo` has filled, so that any server of it says that its data are simulated."""
+
+from sqlalchemy import Column, Connection, String, Table, select
+
+from app.storage.schema import metadata
+
+simulation_notice = Table("simulation_notice", metadata, Column("text", String, primary_key=True))
+_NOTICE = select(simulation_notice.c.text)
+
+
+def read_notice(connection: Connection) -> str | None:
+    """None for a database of real data."""
+    notice: str | None = connection.scalar(_NOTICE)
+    return notice

@@ -1,0 +1,1 @@
+"""Soundings where none was measured: optimal interpolation of stored soundings and retrievals."""

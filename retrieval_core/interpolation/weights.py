@@ -1,0 +1,61 @@
+"""Optimal interpolation weights, for all elements of the state at once.
+
+Variances are in units of the climatological variance. Points are ordered: soundings, retrievals, and last the target.
+"""
+
+import numpy as np
+
+from retrieval_core.arrays import Array, BoolArray
+
+_JITTER = 1e-7  # two sources may share a place and a time
+
+
+def optimal_weights(
+    correlation: Array,
+    sounding_noise: Array,
+    retrieval_variance: Array,
+    used: BoolArray,
+    least_resolved: float,
+    shared_noise: float,
+) -> tuple[Array, Array]:
+    """The weight of each source's departure, shape (state, source), and the variance that is left, shape (state,).
+
+    The soundings are analysed first. A retrieval is then x = g + a (truth - g) + noise, where g is what the soundings
+    that it `used` (retrieval, sounding) say of its place, and a is the share of the error of g that it removed. Only
+    x - g is news, so a sounding gains no weight by being the first guess of many retrievals.
+    """
+    count = sounding_noise.shape[1]
+    among, towards = correlation[:, :count, :count] + sounding_noise, correlation[:, :count, count:]
+    from_soundings = _solve(among, towards)  # (state, sounding, retrieval or target)
+    left = correlation[:, count:, count:] - towards.swapaxes(1, 2) @ from_soundings
+
+    from_used = _first_guess_weights(among, towards[:, :, :-1], used)
+    guess_variance = np.maximum(1 - np.sum(from_used * towards[:, :, :-1], axis=1), _JITTER)
+    # An optimal retrieval has the variance (1 - a) times that of its first guess.
+    resolved = np.maximum(1 - retrieval_variance / guess_variance, least_resolved)
+    noise_sd = np.sqrt(np.maximum(retrieval_variance - (1 - resolved) ** 2 * guess_variance, 0))
+    alike = shared_noise * correlation[:, count:-1, count:-1] + (1 - shared_noise) * np.eye(len(used))
+    signal = resolved * left[:, :-1, -1]
+    gain = _solve(_outer(resolved) * left[:, :-1, :-1] + _outer(noise_sd) * alike, signal[:, :, None])
+
+    expected = (1 - resolved[:, None]) * from_used + resolved[:, None] * from_soundings[:, :, :-1]
+    weights = np.concatenate([from_soundings[:, :, -1:] - expected @ gain, gain], axis=1)[:, :, 0]
+    return weights, np.maximum(left[:, -1, -1] - np.sum(gain[:, :, 0] * signal, axis=1), 0)
+
+
+def _first_guess_weights(among: Array, towards: Array, used: BoolArray) -> Array:
+    """The weights of only those soundings that each retrieval used, shape (state, sounding, retrieval)."""
+    weights = np.zeros_like(towards)
+    for members in {tuple(np.flatnonzero(row)) for row in used if row.any()}:
+        rows = np.array(members)[:, None]
+        columns = np.flatnonzero((used == np.isin(np.arange(used.shape[1]), members)).all(axis=1))
+        weights[:, rows, columns] = _solve(among[:, rows, rows.T], towards[:, rows, columns])
+    return weights
+
+
+def _solve(matrices: Array, right: Array) -> Array:
+    return np.asarray(np.linalg.solve(matrices + _JITTER * np.eye(matrices.shape[-1]), right), float)
+
+
+def _outer(values: Array) -> Array:
+    return values[:, :, None] * values[:, None, :]

@@ -1,0 +1,225 @@
+"""Choose the interpolation's scales by cross-validation on the library: retrieval_core/data/interpolation.json.
+
+    python -m tools.fit_interpolation
+
+Soundings are withheld and predicted from their neighbours, and each band of height gets the scales that make those
+predictions most likely, which rewards an honest error as well as a small one. Then retrievals are made at withheld
+soundings, and the two numbers that describe their errors are chosen likewise. No benchmark case is read.
+"""
+
+import json
+from collections import Counter
+from dataclasses import dataclass, fields, replace
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+
+from benchmarks.reference_data import reference_library
+from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
+from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
+from retrieval_core.interpolation.analysis import analyse, departures
+from retrieval_core.interpolation.covariance import Model, Scales, relations
+from retrieval_core.interpolation.sources import MOST_SOUNDINGS, Kind, Place, Sources, choose, sources_from_soundings
+from retrieval_core.library import Library
+from retrieval_core.methods.base import Context
+from retrieval_core.retrieval import retrieve
+
+TARGET = Path(__file__).resolve().parents[1] / "retrieval_core" / "data" / "interpolation.json"
+
+# The middle of each band in ln p above the ground, and the depths at which it is sampled.
+TEMPERATURE_BANDS = {
+    0.0: (0, 0.016, 0.04),
+    0.16: (0.1, 0.16, 0.24),
+    0.7: (0.45, 0.7, 0.95),
+    1.5: (1.3, 1.5, 1.8),
+    2.6: (2.2, 2.6, 3),
+}
+HUMIDITY_BANDS = {0.0: (0, 0.016, 0.04), 0.25: (0.15, 0.25, 0.4), 0.9: (0.65, 0.9, 1.15)}
+# Start, lowest, highest; in the order of the fields of `Scales`.
+SEARCH = {
+    "amplitude": (1, 0.3, 3),
+    "synoptic_km": (900, 200, 5000),
+    "synoptic_h": (40, 6, 500),
+    "local_share": (0.1, 0.01, 0.6),
+    "local_km": (150, 30, 400),
+    "local_h": (4, 1, 12),
+    "diurnal_share": (0.02, 0.001, 0.3),
+    "terrain": (2, 0.5, 20),
+}
+MOST_FOR_A_STATION = 40  # three stations have most of the radiosondes
+GLOBAL_COLUMNS = 400
+LEAST_VARIANCE = 0.003  # some model columns all but coincide, and would otherwise decide the fit
+FOLDS = 6
+TRIALS_FOR_AN_INSTRUMENT = 120
+
+
+@dataclass(frozen=True)
+class Withheld:
+    """Withheld soundings, each last after its neighbours; shape (case, point, ...). Absent neighbours are unmeasured."""
+
+    apart_km: Array
+    apart_s: Array
+    both_local: BoolArray
+    values: Array  # departures, in climatological standard deviations
+    moved: Array
+    unmeasured: Array
+
+
+def place_of(sources: Sources, row: int) -> Place:
+    ground = {"elevation_m": sources.elevation_m[row], "surface_pressure_hpa": sources.profiles.pressure_hpa[row, 0]}
+    return replace(sources.place(row), **ground)
+
+
+def neighbours(sources: Sources, place: Place, allowed: BoolArray) -> IntArray:
+    return choose(replace(sources, time_s=np.where(allowed, sources.time_s, np.inf)), place, MOST_SOUNDINGS)
+
+
+def balanced_rows(sources: Sources) -> list[int]:
+    """A sample in which neither the busy stations nor the global model outweigh the rest."""
+    seen: Counter[str] = Counter()
+    rows = []
+    for row in np.random.default_rng(0).permutation(len(sources)).tolist():
+        is_global = sources.station_id[row].startswith("gfs")
+        group = "gfs" if is_global else sources.station_id[row]
+        seen[group] += 1
+        if seen[group] <= (GLOBAL_COLUMNS if is_global else MOST_FOR_A_STATION):
+            rows.append(row)
+    return rows
+
+
+def withhold(sources: Sources) -> Withheld:
+    """Each sounding is predicted without itself, and if that differs, without its whole station."""
+    stations, cases = np.array(sources.station_id), []
+    for row in balanced_rows(sources):
+        place = place_of(sources, row)
+        choices = (np.arange(len(sources)) != row, stations != stations[row])
+        for near in sorted({tuple(neighbours(sources, place, allowed)[:MOST_SOUNDINGS]) for allowed in choices} - {()}):
+            points = take(sources, np.array([*near, *[row] * (MOST_SOUNDINGS + 1 - len(near))]))
+            found = departures(place, place.surface_pressure_hpa, points)
+            found.unmeasured[len(near) : -1] = 1e12
+            apart = relations(points.time_s, points.latitude, points.longitude, points.kind == Kind.MODEL)
+            parts = (*apart, found.values / found.spread, found.moved, found.unmeasured)
+            cases.append(Withheld(*(part[None] for part in parts)))
+    return concatenate(cases)
+
+
+def surprise(scales: Scales, cases: Withheld, elements: list[int]) -> float:
+    """The mean of -ln(likelihood) of the withheld values, for one band."""
+    correlation, losses = scales.correlation(cases.apart_km, cases.apart_s, cases.both_local)[0], []
+    for element in elements:
+        noise = cases.unmeasured[:, :-1, element] + (scales.terrain * cases.moved[:, :-1, element]) ** 2 + 1e-7
+        among = correlation[:, :-1, :-1] + noise[:, :, None] * np.eye(MOST_SOUNDINGS)
+        weights = np.linalg.solve(among, correlation[:, :-1, -1:])[:, :, 0]
+        variance = scales.amplitude**2 * (correlation[:, -1, -1] - np.sum(weights * correlation[:, :-1, -1], axis=1))
+        variance += LEAST_VARIANCE
+        miss = cases.values[:, -1, element] - np.sum(weights * cases.values[:, :-1, element], axis=1)
+        losses.append((miss**2 / variance + np.log(variance))[cases.unmeasured[:, -1, element] == 0] / 2)
+    return float(np.concatenate(losses).mean())
+
+
+def fit_scales(cases: Withheld, bands: dict[float, tuple[float, ...]], first_element: int) -> Scales:
+    start, *bounds = np.log(list(SEARCH.values())).T
+    fitted = []
+    for middle, depths in bands.items():
+        elements = [first_element + int(np.argmin(np.abs(LEVEL_DEPTH - depth))) for depth in depths]
+
+        def scales_from(logarithms: Array, middle: float = middle) -> Scales:
+            return Scales(np.array([middle]), *np.exp(logarithms)[:, None])
+
+        best = minimize(
+            lambda logarithms, elements=elements: surprise(scales_from(logarithms), cases, elements),
+            start,
+            bounds=list(zip(*bounds, strict=True)),
+            options={"ftol": 1e-5},
+        )
+        fitted.append(scales_from(best.x))
+    return concatenate(fitted)
+
+
+def retrieval_trials(library: Library, sources: Sources) -> list[tuple[int, Sources]]:
+    """Withheld soundings, each with its neighbours and with retrievals made without it, at it and around it."""
+    stations = np.unique(sources.station_id, return_inverse=True)[1]
+    fold = np.random.default_rng(0).integers(FOLDS, size=len(sources))[stations]
+    views = {part.instrument.id: part for part in library.collocations.scenes.observations}
+    wanted, trials = np.isin(np.arange(len(sources)), balanced_rows(sources)), []
+    for name, (method, in_library) in product(("vtpr", "atms_npp"), (("auto", True), ("optimal_estimation", False))):
+        pairs = library.collocations.seen_like(replace(library.collocations.scenes, observations=(views[name],)))
+        found = []
+        for number in range(FOLDS):
+            some = take(pairs, (fold == number)[pairs.sounding_row] & wanted[pairs.sounding_row])
+            context = Context(library.without(np.flatnonzero(fold == number))) if in_library else Context()
+            results = retrieve(replace(some.scenes, station_id=[None] * len(some)), method, {}, context)
+            made = replace(
+                take(sources, some.sounding_row),
+                kind=np.full(len(some), Kind.RETRIEVAL),
+                profiles=replace(results.profiles, ozone_ppmv=None, cloud_liquid_gkg=None),
+                temperature_error_k=results.temperature_error_k,
+                measured_top_hpa=np.zeros(len(some)),
+                humidity_top_hpa=np.zeros(len(some)),
+                sounding_ids=[entry.get("sounding_ids", []) for entry in results.provenance],
+            )
+            for row in some.sounding_row.tolist():
+                place = place_of(sources, row)
+                around = take(sources, neighbours(sources, place, fold != number))
+                found.append((row, concatenate([around, take(made, choose(made, place, MOST_SOUNDINGS))])))
+        trials += found[:: max(1, len(found) // TRIALS_FOR_AN_INSTRUMENT)]
+    return trials
+
+
+def score(model: Model, truth: Sources, trials: list[tuple[int, Sources]]) -> dict[str, float]:
+    """Over the measured native levels from about 1 km up to 100 hPa."""
+    misses, errors = [], []
+    for row, sources in trials:
+        result = analyse(place_of(truth, row), sources, model)
+        judged = (LEVEL_DEPTH > 0.1) & (truth.profiles.pressure_hpa[row] >= max(100, truth.measured_top_hpa[row]))
+        misses.append((result.profiles.temperature_k[0] - truth.profiles.temperature_k[row])[judged])
+        errors.append(result.temperature_error_k[0, judged])
+    miss_k, error_k = np.concatenate(misses), np.concatenate(errors)
+    return {
+        "cases": len(trials),
+        "rms_k": round(float(np.sqrt(np.mean(miss_k**2))), 3),
+        "actual_over_claimed": round(float(np.sqrt(np.mean((miss_k / error_k) ** 2))), 3),
+        "surprise": round(float(np.mean((miss_k / error_k) ** 2 / 2 + np.log(error_k))), 4),
+    }
+
+
+def report_withheld_stations(model: Model, sources: Sources) -> None:
+    stations = np.array(sources.station_id)
+    trials = []
+    for row in np.flatnonzero(sources.kind == Kind.RADIOSONDE).tolist():
+        place = place_of(sources, row)
+        if len(near := neighbours(sources, place, stations != stations[row])):
+            trials.append((take(sources, near).separation_km(place).min(), (row, take(sources, near))))
+    for nearest_km, farthest_km in ((0, 300), (300, 600), (600, 1200)):
+        some = [trial for range_km, trial in trials if nearest_km <= range_km < farthest_km]
+        print(f"radiosondes {nearest_km}-{farthest_km} km from the next station:", score(model, sources, some))
+
+
+def main() -> None:
+    library = reference_library()
+    sources = sources_from_soundings(library.soundings)
+    cases = withhold(sources)
+    scales = {
+        "temperature": fit_scales(cases, TEMPERATURE_BANDS, 0),
+        "humidity": fit_scales(cases, HUMIDITY_BANDS, LEVEL_COUNT),
+    }
+    trials = retrieval_trials(library, sources)
+    scores = {}
+    for choice in product((0.05, 0.15, 0.3, 0.5, 0.7), (0.5, 0.7, 0.9)):
+        scores[choice] = score(Model.of(*scales.values(), *choice), sources, trials)
+        print("least resolved, shared noise:", choice, scores[choice])
+    best = min(scores, key=lambda choice: scores[choice]["surprise"])
+
+    table = {
+        name: {field.name: [float(f"{value:.3g}") for value in getattr(bands, field.name)] for field in fields(Scales)}
+        for name, bands in scales.items()
+    }
+    table["retrievals"] = dict(zip(("least_resolved", "shared_noise"), best, strict=True))
+    TARGET.write_text(json.dumps(table, indent=1) + "\n")
+    report_withheld_stations(Model.of(*scales.values(), *best), sources)
+
+
+if __name__ == "__main__":
+    main()
