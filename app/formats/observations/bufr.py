@@ -156,7 +156,7 @@ def _items(views: _Views, message_number: int, instruments: Catalogue) -> Iterat
                 "zenith_deg": zenith_deg,
                 "brightness_temperature_k": [None if math.isnan(value) else value for value in usable_k],
             }
-            notes = (remark,) if remark else ()
+            notes: tuple[str, ...] = (remark,) if remark else ()
             if left_out := _flagged_channels(views, subset):
                 notes += (f"Channels of {instrument_id} that the file flags as bad were left out: {left_out}.",)
             yield Item(request | {"observations": [observation]}, place, notes=notes)

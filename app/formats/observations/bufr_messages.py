@@ -48,6 +48,20 @@ class Message:
         values = self.values(key)
         return values[:, 0] if values.size else np.full(self.subset_count, np.nan)
 
+    def text(self, key: str) -> list[str]:
+        """The first occurrence of a text in each subset; empty where it is missing."""
+        import eccodes
+
+        count = self.subset_count
+        texts: list[str] = []
+        for name in [f"#1#{key}"] if self._compressed else [f"/subsetNumber={n + 1}/{key}" for n in range(count)]:
+            try:
+                found = list(eccodes.codes_get_string_array(self._handle, name))
+            except (eccodes.KeyValueNotFoundError, UnicodeDecodeError):
+                found = [""]
+            texts += found if self._compressed else found[:1]
+        return [text.strip(" \0\xff") for text in (texts * count if len(texts) == 1 else texts)]
+
     def _get(self, name: str) -> Array:
         import eccodes
 
