@@ -1,0 +1,114 @@
+"""Every measured file through to soundings, and HATPRO against the surface sensor that was withheld from it.
+
+python -m benchmarks.measured_files
+
+There is no library, so the built-in climatology is the only prior, and nothing is calibrated.
+"""
+
+import gzip
+import io
+import sys
+import tempfile
+from collections import Counter
+from contextlib import ExitStack
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import eccodes
+import numpy as np
+import orjson
+
+from app.formats.decompression import members
+from app.formats.observations.ground import WeatherLog
+from app.formats.observations.rpg import read_rpg_weather
+from app.services.jobs.foreground import retrieve_files
+from app.services.jobs.options import FileOptions
+from app.services.runtime import Runtime
+from app.settings import Settings
+
+MEASURED = Path(__file__).resolve().parents[2] / "shared" / "data" / "measured"
+TARGET_RMS_K = 2.0
+LOWEST_M = 100
+
+# From the operators' configurations in mwrpy and mwr_raw2l1.
+HYYTIALA = FileOptions(latitude=61.844, longitude=24.288, elevation_m=174)
+JUELICH = FileOptions(latitude=50.906, longitude=6.407, elevation_m=108)
+LINDENBERG = FileOptions(latitude=52.21, longitude=14.12, elevation_m=98)
+HATPROS = [
+    ("radiometer/230406.BLB", "radiometer/230406.MET", HYYTIALA),
+    ("radiometer/230501_210918_zen.brt", "radiometer/230501_210918_zen.met", JUELICH),
+]
+
+
+def answers_for(runtime: Runtime, names: list[str], options: FileOptions) -> list[dict[str, Any]]:
+    output = io.BytesIO()
+    with ExitStack() as stack:
+        files = [(name, stack.enter_context((MEASURED / name).open("rb"))) for name in names]
+        retrieve_files(runtime, files, options, output, "jsonl")
+    return [orjson.loads(line) for line in output.getvalue().splitlines()]
+
+
+def fields_of_view_in(path: Path) -> int:
+    """Counted without Upwell's readers."""
+    if path.suffix == ".bufr":
+        count = 0
+        with path.open("rb") as file:
+            while handle := eccodes.codes_bufr_new_from_file(file):
+                count += eccodes.codes_get(handle, "numberOfSubsets")
+                eccodes.codes_release(handle)
+        return count
+    if path.suffix == ".gz":
+        return len(gzip.decompress(path.read_bytes()).splitlines()) - 1
+    if path.suffix == ".csv":
+        return sum(line.split(",")[2] == "51" for line in path.read_text().splitlines())
+    return int.from_bytes(path.read_bytes()[4:8], "little")
+
+
+def account_for(runtime: Runtime, names: list[str], options: FileOptions) -> bool:
+    expected, answers = fields_of_view_in(MEASURED / names[0]), answers_for(runtime, names, options)
+    soundings = [answer for answer in answers if "error" not in answer]
+    flags = Counter(answer["quality"]["flag"] for answer in soundings)
+    failures = Counter(answer["error"]["reason"] for answer in answers if "error" in answer)
+    reasons = Counter(code for one in soundings for code in {text.split(":")[0] for text in one["quality"]["reasons"]})
+    cells = [Path(names[0]).name, soundings[0]["diagnostics"]["fit"][0]["instrument"], expected]
+    cells += [*(flags[flag] for flag in ("good", "suspect", "bad")), _listed(failures), _listed(reasons)]
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    return [answer["item"] for answer in answers] == list(range(1, expected + 1))
+
+
+def against_withheld_sensor(runtime: Runtime, radiances: str, weather: str, options: FileOptions) -> bool:
+    """The retrieval never sees the MET file, so it has neither its temperature, its humidity nor its pressure."""
+    sensor = WeatherLog()
+    read_rpg_weather(next(members((MEASURED / weather).read_bytes())), sensor, None)
+    misses_k = []
+    for answer in answers_for(runtime, [radiances], options):
+        if "error" not in answer and (reading := sensor.nearest(datetime.fromisoformat(answer["time"]))):
+            height_m, temperature_k = answer["profile"]["height_m"], answer["profile"]["temperature_k"]
+            lowest_k = np.interp(height_m[0] + np.linspace(0, LOWEST_M, 21), height_m, temperature_k)
+            misses_k.append(lowest_k.mean() - reading.air_temperature_k)
+    rms_k = float(np.sqrt(np.mean(np.square(misses_k))))
+    print(f"| {Path(radiances).name} | {len(misses_k)} | {np.mean(misses_k):+.2f} | {rms_k:.2f} |")
+    return rms_k <= TARGET_RMS_K
+
+
+def _listed(counts: Counter[str]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in counts.most_common(4)) or "0"
+
+
+def main() -> None:
+    runs = [([f"bufr/{path.name}"], FileOptions()) for path in sorted(MEASURED.glob("bufr/*.bufr"))]
+    runs += [([radiances, weather], site) for radiances, weather, site in HATPROS]
+    runs.append((["radiometer/MWR_0-20000-0-10393_A202101310004_lv1.csv"], LINDENBERG))
+    runs.append((["amsua_n19_20211212.csv.gz"], FileOptions()))
+    with tempfile.TemporaryDirectory() as folder, Runtime.open(Settings(database_url=f"sqlite:///{folder}/db")) as one:
+        print("| File | Instrument | Fields of view | Good | Suspect | Bad | Failed | Commonest reasons |")
+        passed = [account_for(one, names, options) for names, options in runs]
+        print(f"\n| File | Soundings | Mean of the lowest {LOWEST_M} m minus the sensor, K | RMS, K |")
+        passed += [against_withheld_sensor(one, *hatpro) for hatpro in HATPROS]
+    if not all(passed):
+        sys.exit(f"A field of view is unaccounted for, or HATPRO misses its sensor by more than {TARGET_RMS_K} K RMS.")
+
+
+if __name__ == "__main__":
+    main()
