@@ -24,10 +24,11 @@ _CURVES = (
     (_DRY, 2, np.array([1100])),
     (_WATER, 0, np.array([3, 75, 300, 500, 1100])),
     (_WATER, 1, np.array([150, 1100])),
+    (_WATER, 2, np.array([1100])),
     (_SELF, 0, np.array([300, 1100])),
     (_SELF, 1, np.array([1100])),
-    (_OZONE, 0, np.array([0.8, 10, 30, 150, 1100])),
-    (_OZONE, 1, np.array([10, 150])),
+    (_OZONE, 0, np.array([0.8, 3, 10, 30, 75, 300, 1100])),
+    (_OZONE, 1, np.array([3, 30, 300])),
 )
 _ENDS = np.cumsum([len(knots) for _, _, knots in _CURVES])
 _PARTS = [slice(end - len(knots), end) for end, (_, _, knots) in zip(_ENDS, _CURVES, strict=True)]
