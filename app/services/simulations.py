@@ -24,7 +24,7 @@ from retrieval_core.scenes import Observations, Scenes, make_scenes
 from retrieval_core.simulation import assumed_emissivity
 
 _DEFAULT_LATITUDE = 45.0
-_DEEPEST_LAYER = 0.2  # in ln p; the solver is given deeper ones in parts
+_DEEPEST_LAYER = 0.05  # in ln p; the solver is given deeper ones in parts
 _SAME_PRESSURE_HPA = 0.5
 _LEAST_OZONE_PPMV = 1e-6
 
