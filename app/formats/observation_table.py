@@ -229,8 +229,9 @@ class _RowReader:
 
 def _plain_kelvins(cells: list[str], indexes: list[int]) -> list[float] | None:
     """The usual case, at speed. None if any cell is not simply a positive number."""
+    texts = [cells[index] for index in indexes]
     try:
-        values = [float(cells[index]) for index in indexes]
+        values = list(map(float, texts))
     except ValueError:
         return None
-    return values if math.isfinite(sum(values)) and min(values) > 0 else None
+    return values if math.isfinite(sum(values)) and min(values) > 0 and "_" not in "".join(texts) else None

@@ -55,8 +55,9 @@ def _encoding(head: bytes) -> str:
             return encoding
     if head.isascii():
         return "utf-8"
-    undecoded = re.sub("[^\0-\x7f\udc80-\udcff]", " ", head.decode("utf-8", "surrogateescape"))
-    if not _OTHER_SCRIPT.search(undecoded.encode("utf-8", "surrogateescape")) or b"\0" in head:
+    text = head.decode("utf-8", "replace")
+    invalid, outside_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    if invalid <= max(2, outside_ascii / 4) or not _OTHER_SCRIPT.search(head) or b"\0" in head:
         return "utf-8"
     from charset_normalizer import from_bytes
 

@@ -18,7 +18,7 @@ _CLOCKS = [
     re.compile(pattern + _ZONE)
     for pattern in (
         r"(?:t|\b)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?(?:\s*(?P<half>[ap])\.?m\.?)?",
-        r"(?<=^\d{8})[t_ /]?(?P<hour>\d\d)(?P<minute>\d\d)?(?P<second>\d\d)?",
+        r"(?<=^\d{8})[t /]?(?P<hour>\d\d)(?P<minute>\d\d)?(?P<second>\d\d)?",
         r"(?:(?<=\d)t|(?<!\S))(?P<hour>\d\d?)(?P<minute>\d\d)?(?=\s*(?:z|utc|gmt)\b)",
         r"(?<!\S)(?P<hour>\d\d?)\s*(?P<half>[ap])\.?m\.?",
     )
@@ -66,11 +66,11 @@ def _iso_time(text: str) -> datetime | None:
 
 
 def _written_time(text: str, day_first: bool | None, needs_clock: bool) -> datetime:
-    text = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
+    text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("_", " ")
     clock = next(filter(None, (pattern.search(text) for pattern in _CLOCKS)), None)
     if clock:
         text = f"{text[: clock.start()]} {text[clock.end() :]}"
-    midnight = datetime(*_date(_WEEKDAY.sub("", text).strip(" ,_"), day_first), tzinfo=UTC)
+    midnight = datetime(*_date(_WEEKDAY.sub("", text).strip(" ,"), day_first), tzinfo=UTC)
     if needs_clock and not clock:
         raise ValueError("it has no time of day")
     return midnight + _since_utc_midnight(clock.groupdict()) if clock else midnight

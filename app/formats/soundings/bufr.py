@@ -32,11 +32,14 @@ _LEVEL_KEYS: dict[str, dict[str, float]] = {
 _SIGNIFICANCE_KEYS = ("extendedVerticalSoundingSignificance", "verticalSoundingSignificance")
 _ELEVATION_KEYS = ("heightOfStationGroundAboveMeanSeaLevel", "heightOfStation")
 _REPORT_KEYS = ("blockNumber", "stationNumber", "latitude", "longitude", "timeSignificance", *TIME_KEYS)
+_SATELLITE_CATEGORIES = (b"\x03", b"\x15")  # soundings and radiances, in table A
 _LAUNCH_TIME = 18  # in code table 0 08 021
 
 
 def recognises(member: Member) -> bool:
-    return is_bufr(member)
+    """BUFR of any data category but a satellite's. The category's place in section 1 depends on the edition."""
+    message = member.head[member.head.find(b"BUFR") :]
+    return is_bufr(member) and (message[18:19] if message[7] == 4 else message[16:17]) not in _SATELLITE_CATEGORIES
 
 
 def read(member: Member) -> Iterator[Item]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from app.errors import InvalidInput
 from app.formats.decompression import DEFAULT_MAX_EXPANDED_BYTES, Member, Source, members
 from app.formats.observation_table import is_observation_table
+from app.formats.observations.bufr import is_bufr
 from app.formats.soundings import arm, bufr, igra, json_document, spc, table, wyoming
 from app.formats.soundings.reported import Item, Unreadable
 from app.formats.text import head_text
@@ -38,6 +39,8 @@ def _read(member: Member) -> Iterator[Item]:
     reader = next((reader for reader in _FORMATS if reader.recognises(member)), None)
     if reader in (None, table) and is_observation_table(member):
         raise InvalidInput("This is an observation table, not soundings. Upload it as collocations.")
+    if reader is None and is_bufr(member):
+        raise InvalidInput("This BUFR file holds satellite measurements, not soundings. Upload it as collocations.")
     if reader is None:
         start = head_text(member).strip()[:60]
         raise InvalidInput(f"The format is not recognised. The file starts with {start!r}. Accepted: {_ACCEPTED}.")

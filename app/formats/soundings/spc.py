@@ -80,10 +80,12 @@ def _levels(rows: list[tuple[int, str]]) -> Levels:
     if len(rows) > MOST_LEVELS:
         raise ValueError(f"the sounding has over {MOST_LEVELS:,} levels")
     values = np.empty((len(_COLUMNS), len(rows)))
+    commas = 6 if all(line.count(",") == 6 for _, line in rows) else 5  # model soundings add the vertical velocity
     for level, (number, line) in enumerate(rows):
-        cells = line.split(",")[: len(_COLUMNS)]
         try:
-            values[:, level] = [float(cell.strip() or "nan") for cell, _ in zip(cells, _COLUMNS, strict=True)]
+            if line.count(",") != commas:
+                raise ValueError
+            values[:, level] = [float(cell.strip() or "nan") for cell in line.split(",")[: len(_COLUMNS)]]
         except ValueError:
             raise ValueError(f"line {number}, {line!r}, is not six numbers separated by commas") from None
     series = {field: Series(name, unit, column) for (field, name, unit), column in zip(_COLUMNS, values, strict=True)}

@@ -195,9 +195,10 @@ class _SoundingTable:
     def _numbers(self, field: str, rows: list[Row]) -> Array:
         index = self._columns[field].index
         if self._style.is_plain:
+            texts = [cells[index] or "nan" for _, cells in rows]
             with suppress(ValueError):
-                values = np.array([float(cells[index] or "nan") for _, cells in rows])
-                if not np.isinf(values).any():
+                values = np.array(list(map(float, texts)))
+                if not np.isinf(values).any() and "_" not in "".join(texts):
                     return values
         return np.array([self._number(field, row) for row in rows])
 

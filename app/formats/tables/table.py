@@ -11,7 +11,7 @@ from itertools import islice
 from app.errors import InvalidInput
 from app.formats.decompression import HEAD_BYTES, Member
 from app.formats.tables.cells import NumberStyle
-from app.formats.tables.columns import Meaning, Unit, heading_key
+from app.formats.tables.columns import UNITS, Meaning, Unit, heading_key
 from app.formats.text import head_text, read_lines
 
 Interpreter = Callable[[str], Meaning | None]
@@ -131,21 +131,17 @@ class Table:
     def _with_units_row(self, interpret: Interpreter) -> list[Meaning | None]:
         headings, meanings = self.header.headings, self.header.meanings
         line, units = next(self.rows(), (0, []))
-        combined = [interpret(f"{heading} {unit}") for heading, unit in zip(headings, units, strict=False)]
-        if any(re.match(r"\s*[-+]?\d{2}", unit) for unit in units) or not any(
-            heading_key(unit) and (meaning or heading_key(heading).endswith(heading_key(unit)))
-            for heading, unit, meaning in zip(headings, units, combined, strict=False)
-        ):
+        keys = [heading_key(unit) for unit in units]
+        if any(re.match(r"\s*[-+]?[.,]?\d", unit) for unit in units if unit.strip() != "1") or UNITS.isdisjoint(keys):
             return meanings
         if self.header.delimiter == " " and len(units) != len(headings):
             raise InvalidInput(f"Line {line} has {len(units)} units for {len(headings)} columns. Separate with commas.")
         self._last_header_line = line
         merged = list(meanings)
-        for index, (unit, meaning, stated) in enumerate(zip(units, meanings, combined, strict=False)):
-            key, named = heading_key(unit), self._heading_keys[index] if index < self.width else ""
-            if stated and key:
+        for index, (unit, key, named) in enumerate(zip(units, keys, self._heading_keys, strict=False)):
+            if key and (stated := interpret(f"{headings[index]} {unit}")):
                 merged[index] = stated
-            elif meaning and key and not named.endswith(key) and not re.match("yy|iso|text|id|none", key):
+            elif meanings[index] and not named.endswith(key) and not re.match("yy|iso|text|id|none|1$", key):
                 problem = f"the unit {unit.strip()!r} is unknown or contradicts the heading {headings[index]!r}"
                 raise InvalidInput(f"Line {line}: {problem}.")
         return merged
