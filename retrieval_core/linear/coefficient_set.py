@@ -12,7 +12,7 @@ from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import TEMPERATURE
 from retrieval_core.calibration.model import Calibration, calibrate
 from retrieval_core.errors import InputError
-from retrieval_core.library import SAME_ELEVATION_DEG, Soundings
+from retrieval_core.library import Soundings
 from retrieval_core.linear.coefficients import adjust, assumed_noise, minimum_information, smooth
 from retrieval_core.linear.response import radiance_per_kelvin, respond, sounding_columns, to_radiance
 from retrieval_core.linear.settings import AdjustmentSettings
@@ -147,26 +147,19 @@ def guess_under(scenes: Scenes, guess: Profiles) -> Profiles:
     return take(take(guess, np.zeros(len(grounds), np.int64)).on_surface(grounds), rows)
 
 
-def channels_of(scenes: Scenes) -> list[Channel]:
+def channels_of(views: Sequence[View]) -> list[Channel]:
     """One for each column. Scenes in one batch share the elevation of a ground radiometer."""
+    elevations_deg = [round(90 - float(view.zenith_deg[0]), 1) if view.instrument.looks_up else None for view in views]
     return [
-        Channel(
-            view.instrument.id, number, round(90 - float(view.zenith_deg[0]), 1) if view.instrument.looks_up else None
-        )
-        for view in scenes.observations
+        Channel(view.instrument.id, number, elevation_deg)
+        for view, elevation_deg in zip(views, elevations_deg, strict=True)
         for number in view.channels
     ]
 
 
-def _same(one: Channel, other: Channel) -> bool:
-    return one[:2] == other[:2] and abs((one.elevation_deg or 0) - (other.elevation_deg or 0)) <= SAME_ELEVATION_DEG
-
-
 def _sites(soundings: Soundings) -> list[Site]:
-    numbers = np.stack([soundings.time_s, soundings.latitude, soundings.longitude, soundings.measured_top_hpa], axis=1)
-    return [
-        Site(*names, *row) for *names, row in zip(soundings.id, soundings.station_id, numbers.tolist(), strict=True)
-    ]
+    numbers = (soundings.time_s, soundings.latitude, soundings.longitude, soundings.measured_top_hpa)
+    return list(map(Site, soundings.id, soundings.station_id, *(values.tolist() for values in numbers)))
 
 
 def _check_anchors_differ(sites: tuple[Site, ...], same_air: BoolArray, same_radiances: BoolArray) -> None:

@@ -1,0 +1,128 @@
+"""Coefficient sets as a resource: made on request, listed, shown and deleted."""
+
+import math
+from datetime import UTC, datetime
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from app.services.coefficient_sets.lookup import settings_of, station_ids
+from app.services.coefficient_sets.sources import Sources, latest_anchor, sources_of
+from app.services.coefficient_sets.store import SetStore, unknown_set
+from app.services.fields import Name, Strict, Time
+from app.services.runtime import Runtime
+from app.storage import coefficient_sets as table
+from app.storage.coefficient_sets import StoredSet
+from app.storage.queries import Box, Paging, TimeRange
+from retrieval_core.linear.coefficient_set import Site
+from retrieval_core.linear.settings import MOST_ANCHORS, AdjustmentSettings
+from retrieval_core.scenes import Observations
+
+
+class SetOptions(AdjustmentSettings):
+    calibrate: bool = Field(default=True, description="Build it under the instruments' active calibrations.")
+
+
+class SetRequest(Strict):
+    """Name the first guess and the anchors either directly or by their stations."""
+
+    first_guess_id: Name | None = Field(None, description="A stored sounding")
+    station_id: Name | None = Field(None, description="Its latest sounding is the first guess")
+    anchor_collocation_ids: list[Name] = Field([], max_length=MOST_ANCHORS)
+    anchor_station_ids: list[Name] = Field([], max_length=MOST_ANCHORS, description="Each gives its latest collocation")
+    time: Time | None = Field(None, description="A station's latest is at or before this; by default the last of all")
+    instruments: list[Name] = Field([], description="By default, all that the anchors have")
+    options: SetOptions = SetOptions()
+
+    @model_validator(mode="after")
+    def _check_sources(self) -> Self:
+        if bool(self.first_guess_id) == bool(self.station_id):
+            raise ValueError("give either first_guess_id or station_id")
+        if bool(self.anchor_collocation_ids) == bool(self.anchor_station_ids) or "" in self.anchor_station_ids:
+            raise ValueError("give either anchor_collocation_ids or anchor_station_ids")
+        return self
+
+
+def create_set(runtime: Runtime, request: SetRequest) -> tuple[dict[str, Any], bool]:
+    """The set, and whether it is new."""
+    sources, time_s = sources_of(runtime.library()), request.time.timestamp() if request.time else math.inf
+    instruments = [runtime.instruments().find(name).id for name in request.instruments]
+
+    def wanted(view: Observations) -> bool:
+        return not instruments or view.instrument.id in instruments
+
+    id_of = station_ids(runtime, [request.station_id, *request.anchor_station_ids])
+    guess_row = sources.first_guess(request.first_guess_id, id_of.get(request.station_id or ""), time_s)
+    pair_rows = [sources.pair(name) for name in request.anchor_collocation_ids]
+    for anchor in (id_of[name] for name in request.anchor_station_ids):
+        choices = sources.anchor_choices(anchor, wanted)
+        pair_rows.append(latest_anchor(choices, anchor, time_s, " or ".join(instruments) or "any instrument"))
+    stored = runtime.singleton(SetStore).find_or_build(
+        sources, guess_row, pair_rows, wanted, settings_of(request.options), calibrate=request.options.calibrate
+    )
+    return _document(stored, sources), not stored.coefficients.cached
+
+
+def get_set(runtime: Runtime, set_id: str) -> dict[str, Any]:
+    return _document(runtime.singleton(SetStore).get(set_id), sources_of(runtime.library()))
+
+
+def list_sets(runtime: Runtime, station: str | None, box: Box, times: TimeRange, paging: Paging) -> dict[str, Any]:
+    """Without their coefficients, newest first."""
+    sources, station_id = sources_of(runtime.library()), station_ids(runtime, [station]).get(station or "")
+    with runtime.database.read(snapshot=True) as connection:
+        page = table.list_ids(connection, station_id, box, times, paging)
+        sets = (table.load_set(connection, row["id"]) for row in page.rows)
+        return {"items": [_summary(stored, sources) for stored in sets if stored], "next": page.next}
+
+
+def delete_set(runtime: Runtime, set_id: str) -> None:
+    with runtime.database.write(durable=True) as connection:
+        if not table.delete_set(connection, set_id):
+            raise unknown_set(set_id)
+
+
+def _summary(stored: StoredSet, sources: Sources) -> dict[str, Any]:
+    found, why_invalid = stored.coefficients, sources.why_invalid(stored.digests)
+    anchors = zip(found.sites[1:], stored.collocation_ids, strict=True)
+    return {
+        "id": found.id,
+        "created_at": stored.created_at,
+        "valid": why_invalid is None,
+        "why_invalid": why_invalid,
+        "stable": not found.gains().unstable.any(),
+        "first_guess": _site(found.sites[0]),
+        "anchors": [_site(site) | {"collocation_id": name} for site, name in anchors],
+        "channels": [str(channel) for channel in found.channels],
+        "options": found.settings.model_dump(),
+        "calibration": {name: calibration.provenance for name, calibration in found.calibrations.items()} or None,
+    }
+
+
+def _document(stored: StoredSet, sources: Sources) -> dict[str, Any]:
+    found = stored.coefficients
+    gains, evidence = found.gains(), found.evidence
+    return _summary(stored, sources) | {
+        "pressure_hpa": found.guess.pressure_hpa[0],
+        "first_guess_temperature_k": found.guess.temperature_k[0].round(3),
+        "f": gains.plain,
+        "g": gains.adjusted,
+        "anchor_radiance_change": evidence.radiance_change,
+        "anchor_planck_change": evidence.true_change,
+        "stability": {
+            "unstable": gains.unstable,
+            "f_noise_k": gains.plain_noise_k.round(3),
+            "g_noise_k": gains.noise_k.round(3),
+            "g_sum": gains.adjusted.sum(axis=1).round(6),
+        },
+    }
+
+
+def _site(site: Site) -> dict[str, Any]:
+    return {
+        "sounding_id": site.sounding_id,
+        "station_id": site.station_id,
+        "time": datetime.fromtimestamp(site.time_s, UTC),
+        "latitude": site.latitude,
+        "longitude": site.longitude,
+    }

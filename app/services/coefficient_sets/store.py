@@ -1,0 +1,92 @@
+"""Find a coefficient set, or build and store it once."""
+
+import hashlib
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import lru_cache
+
+import numpy as np
+import orjson
+
+from app.errors import NotFound
+from app.services.calibrations import active_calibrations
+from app.services.coefficient_sets.sources import Sources, ViewFilter
+from app.services.runtime import Runtime
+from app.storage.coefficient_sets import StoredSet, find_id, insert_set, load_set
+from app.storage.ids import new_id
+from app.version import VERSION
+from retrieval_core.arrays import take
+from retrieval_core.linear.coefficient_set import build_set, channels_of
+from retrieval_core.linear.settings import AdjustmentSettings
+
+_SETS_IN_MEMORY = 256
+
+
+class SetStore:
+    """One for each runtime. The database says which sets exist; memory only saves decoding them again."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._building = threading.Lock()
+        self.decoded = lru_cache(_SETS_IN_MEMORY)(self._load)
+
+    def get(self, set_id: str) -> StoredSet:
+        if self._find("id", set_id) is None:
+            raise unknown_set(set_id)
+        return self.decoded(set_id)
+
+    def find_or_build(
+        self,
+        sources: Sources,
+        guess_row: int,
+        pair_rows: Sequence[int],
+        wanted: ViewFilter,
+        settings: AdjustmentSettings,
+        *,
+        calibrate: bool,
+    ) -> StoredSet:
+        """Threads wait for the one that builds. Replicas that race agree on the row that was stored first."""
+        library, scenes = sources.library, sources.anchor_scenes(pair_rows, wanted)
+        instruments = {view.instrument for view in scenes.observations if calibrate}
+        # A calibration without an id corrects nothing; it only switches channels off, as each retrieval does anyway.
+        calibrations = {name: c for name, c in active_calibrations(self._runtime, library, instruments).items() if c.id}
+        anchor_rows = library.collocations.sounding_row[list(pair_rows)]
+        collocation_ids = [library.collocations.id[row] for row in pair_rows]
+        names = [*(library.soundings.id[row] for row in (guess_row, *anchor_rows)), *collocation_ids]
+        digests = {name: str(sources.digest(name)) for name in names}
+        recipe = (
+            VERSION,  # a new release may bring a new forward model
+            names,
+            digests,
+            settings.model_dump(),
+            [str(channel) for channel in channels_of(scenes.observations)],
+            {name: calibration.provenance for name, calibration in calibrations.items()},
+        )
+        identity = hashlib.sha256(orjson.dumps(recipe, option=orjson.OPT_SORT_KEYS)).hexdigest()
+        if set_id := self._find("identity", identity):
+            return self.decoded(set_id)
+        with self._building:
+            if set_id := self._find("identity", identity):
+                return self.decoded(set_id)
+            guess, anchors = take(library.soundings, np.array([guess_row])), take(library.soundings, anchor_rows)
+            built = replace(build_set(guess, anchors, scenes, settings, calibrations), id=new_id("coef"))
+            stored = StoredSet(built, datetime.now(UTC), collocation_ids, digests)
+            with self._runtime.database.write() as connection:
+                set_id = insert_set(connection, identity, stored)
+        return stored if set_id == built.id else self.decoded(set_id)
+
+    def _find(self, column: str, value: str) -> str | None:
+        with self._runtime.database.read() as connection:
+            return find_id(connection, column, value)
+
+    def _load(self, set_id: str) -> StoredSet:
+        with self._runtime.database.read() as connection:
+            if stored := load_set(connection, set_id):
+                return stored
+        raise unknown_set(set_id)
+
+
+def unknown_set(set_id: str) -> NotFound:
+    return NotFound(f"There is no coefficient set {set_id[:80]!r}. /v1/coefficient-sets lists them.")
