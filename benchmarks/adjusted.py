@@ -105,7 +105,7 @@ def print_library_triples(library: Library) -> None:
     print("\n| Channels | Scenes | Method | rms_1km_k | Suspect | Bad | Actual / claimed error |")
     for track in ("fronts", "atms", "atovs", "hatpro", "profiler_msu"):
         pairs = reference_data.track_pairs(library, track)
-        triples = np.array([triple for triple in _triples(library, pairs)])
+        triples = np.array(list(_triples(library, pairs)))
         middle, guess, anchors = (take(pairs, rows) for rows in triples.T)
         truth = library.truth(middle)
         truth_k = layer_means(truth.pressure_hpa, truth.temperature_k)

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.errors import InvalidInput, NotFound
 from app.services.fields import Name
+from app.services.observations import MAX_ZENITH_DEG, MIN_ELEVATION_DEG
 from app.services.runtime import Runtime
 from app.services.sounding_index import sounding_index
 from retrieval_core.arrays import take
@@ -27,8 +28,10 @@ class WeightingQuery(BaseModel):
     form: Form = Field("temperature", description="dR/dT, dR/dB, or dTb/dT")
     sounding_id: Name | None = Field(None, description="By default, the US Standard Atmosphere")
     channels: list[Annotated[int, Field(ge=1)]] = Field([], description="By default, all")
-    zenith_deg: float = Field(0, ge=-75, le=75, description="For an instrument that looks down")
-    elevation_deg: float = Field(90, ge=4, le=176, description="For one that looks up")
+    zenith_deg: float = Field(0, ge=-MAX_ZENITH_DEG, le=MAX_ZENITH_DEG, description="For an instrument that looks down")
+    elevation_deg: float = Field(
+        90, ge=MIN_ELEVATION_DEG, le=180 - MIN_ELEVATION_DEG, description="For one that looks up"
+    )
     emissivity: float = Field(1, ge=0.1, le=1)
     co2_ppmv: float | None = Field(
         None, ge=150, le=2000, description="By default, that of the sounding's date, or else of the instrument's fit"

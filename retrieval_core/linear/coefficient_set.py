@@ -1,7 +1,8 @@
 """A coefficient set: G(k,j), exact at its anchors, with the first guess that it corrects."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,12 @@ from retrieval_core.linear.coefficients import adjust, assumed_noise, minimum_in
 from retrieval_core.linear.response import radiance_per_kelvin, respond, sounding_columns, to_radiance
 from retrieval_core.linear.settings import AdjustmentSettings
 from retrieval_core.priors.climate import climate_prior
+from retrieval_core.radiation.forward import View
 from retrieval_core.scenes import Scenes
 from retrieval_core.screening import screen
 
 # A level is unstable where G turns the channels' errors into this many kelvin, and into this many times what F does.
-UNSTABLE_K, _UNSTABLE_RATIO = 3.0, 2.0
+_UNSTABLE_K, _UNSTABLE_RATIO = 3.0, 2.0
 _SAME_AIR_K = 0.05
 
 
@@ -33,6 +35,10 @@ class Channel(NamedTuple):
     def __str__(self) -> str:
         slant = "" if self.elevation_deg in (None, 90) else f"@{self.elevation_deg:g}"
         return f"{self.instrument}:{self.number}{slant}"
+
+    def matches(self, other: "Channel") -> bool:
+        apart_deg = abs((self.elevation_deg or 0) - (other.elevation_deg or 0))
+        return self[:2] == other[:2] and apart_deg <= SAME_ELEVATION_DEG
 
 
 class Site(NamedTuple):
@@ -95,8 +101,8 @@ class CoefficientSet:
 
     def columns_in(self, scenes: Scenes) -> IntArray:
         """Each channel's column in the scenes, or -1."""
-        theirs = channels_of(scenes)
-        columns = [next((n for n, other in enumerate(theirs) if _same(own, other)), -1) for own in self.channels]
+        theirs = channels_of(scenes.observations)
+        columns = [next((n for n, other in enumerate(theirs) if own.matches(other)), -1) for own in self.channels]
         return np.array(columns, np.int64)
 
 
@@ -131,11 +137,9 @@ def build_set(
     )
     noise_k = np.concatenate([view.instrument.noise_k[view.index] for view in scenes.observations])[kept]
     quiet = np.abs(evidence.radiance_change) < noise_k * radiance_per_kelvin(scenes.measured_k[:, kept])
-    alike = (
-        np.abs(truth.temperature_k - moved.temperature_k)[:, moved.pressure_hpa[0] >= sites[0].top_hpa] < _SAME_AIR_K
-    )
+    alike = (np.abs(truth.temperature_k - moved.temperature_k) < _SAME_AIR_K) | (moved.pressure_hpa < sites[0].top_hpa)
     _check_anchors_differ(sites, alike.all(axis=1), quiet.all(axis=1))
-    channels = tuple(channel for channel, keep in zip(channels_of(scenes), kept, strict=True) if keep)
+    channels = tuple(compress(channels_of(scenes.observations), kept))
     built = CoefficientSet(settings, channels, sites, first_guess, evidence, calibrations)
     built.gains()  # so that what cannot be adjusted is refused now
     return built
@@ -187,5 +191,5 @@ def _gains(found: CoefficientSet, index: IntArray) -> Gains:
     noise_k, plain_noise_k = through_k(adjusted, evidence.noise[square]), through_k(plain, evidence.noise[square])
     missed = (np.eye(len(plain)) - adjusted @ weights) * per_kelvin
     weather_k = np.hypot(through_k(missed, evidence.climate_k), through_k(adjusted, evidence.interference[square]))
-    unstable = noise_k > np.maximum(UNSTABLE_K, _UNSTABLE_RATIO * plain_noise_k)
+    unstable = noise_k > np.maximum(_UNSTABLE_K, _UNSTABLE_RATIO * plain_noise_k)
     return Gains(plain, adjusted, noise_k, plain_noise_k, weather_k, unstable)

@@ -10,8 +10,8 @@ from retrieval_core.linear.response import radiance_per_kelvin
 from retrieval_core.methods.base import Reason, Severity
 
 HOUR_S = 3600.0
-FAR_KM = 500.0  # from the nearest of the set's stations
-OLD_S = 12 * HOUR_S  # from the nearest of its soundings: the next radiosonde is then due
+_FAR_KM = 500.0  # from the nearest of the set's stations
+_OLD_S = 12 * HOUR_S  # from the nearest of its soundings: the next radiosonde is then due
 _STALE_S = 48 * HOUR_S  # for the farthest of them
 _RUINED_K = 10.0
 
@@ -53,12 +53,12 @@ def reasons(found: CoefficientSet, applied: Applied) -> list[list[Reason]]:
                 f"by up to {worst_k:.1f} K; try smoothing_levels, the least_change adjustment or another anchor"
             )
             own.append(Reason(Severity.BAD if worst_k > _RUINED_K else Severity.SUSPECT, "unstable_levels", text))
-        if (nearest_km := away_km[row].min()) > FAR_KM:
-            text = f"the nearest of its stations is {nearest_km:.0f} km away, over {FAR_KM:g} km"
+        if (nearest_km := away_km[row].min()) > _FAR_KM:
+            text = f"the nearest of its stations is {nearest_km:.0f} km away, over {_FAR_KM:g} km"
             own.append(Reason(Severity.SUSPECT, "far_coefficient_set", text))
-        for gap_s, limit_s, which in ((age_s[row].min(), OLD_S, "nearest"), (age_s[row].max(), _STALE_S, "farthest")):
+        for gap_s, limit_s, which in ((age_s[row].min(), _OLD_S, "nearest"), (age_s[row].max(), _STALE_S, "farthest")):
             if gap_s > limit_s:
-                text = f"the {which} of its soundings is {gap_s / HOUR_S:.1f} h from this time, over {limit_s / HOUR_S:g} h"
+                text = f"its {which} sounding is {gap_s / HOUR_S:.1f} h from this time, over {limit_s / HOUR_S:g} h"
                 own.append(Reason(Severity.SUSPECT, "old_coefficient_set", text))
                 break
     return each

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 Adjustment = Literal[1, 2, 3, 4, "least_change"]
+MOST_ANCHORS = 20
 _Noise = Annotated[float, Field(ge=1e-3, le=100)]
 
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -15,7 +15,7 @@ from retrieval_core.linear import judgement
 from retrieval_core.linear.application import apply_set
 from retrieval_core.linear.coefficient_set import CoefficientSet
 from retrieval_core.linear.response import radiance_per_kelvin, respond, unsaturated
-from retrieval_core.linear.settings import AdjustmentSettings
+from retrieval_core.linear.settings import MOST_ANCHORS, AdjustmentSettings
 from retrieval_core.methods.base import Context, Method, Options, Retrievals
 from retrieval_core.methods.common import assemble
 from retrieval_core.scenes import Scenes
@@ -24,8 +24,8 @@ from retrieval_core.scenes import Scenes
 class AdjustedOptions(AdjustmentSettings, Options):
     """Settings of `adjusted`. All but `limits` choose the coefficient set."""
 
-    more_anchor_station_ids: tuple[str, ...] = Field(
-        default=(), max_length=20, description="Further stations at which `least_change` is exact."
+    more_anchor_station_ids: tuple[Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")], ...] = (
+        Field(default=(), max_length=MOST_ANCHORS - 1, description="Further stations at which `least_change` is exact.")
     )
 
 

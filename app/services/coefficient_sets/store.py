@@ -30,12 +30,12 @@ class SetStore:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._building = threading.Lock()
-        self.decoded = lru_cache(_SETS_IN_MEMORY)(self._load)
+        self._decoded = lru_cache(_SETS_IN_MEMORY)(self._load)
 
     def get(self, set_id: str) -> StoredSet:
         if self._find("id", set_id) is None:
             raise unknown_set(set_id)
-        return self.decoded(set_id)
+        return self._decoded(set_id)
 
     def find_or_build(
         self,
@@ -66,16 +66,16 @@ class SetStore:
         )
         identity = hashlib.sha256(orjson.dumps(recipe, option=orjson.OPT_SORT_KEYS)).hexdigest()
         if set_id := self._find("identity", identity):
-            return self.decoded(set_id)
+            return self._decoded(set_id)
         with self._building:
             if set_id := self._find("identity", identity):
-                return self.decoded(set_id)
+                return self._decoded(set_id)
             guess, anchors = take(library.soundings, np.array([guess_row])), take(library.soundings, anchor_rows)
             built = replace(build_set(guess, anchors, scenes, settings, calibrations), id=new_id("coef"))
             stored = StoredSet(built, datetime.now(UTC), collocation_ids, digests)
             with self._runtime.database.write() as connection:
                 set_id = insert_set(connection, identity, stored)
-        return stored if set_id == built.id else self.decoded(set_id)
+        return stored if set_id == built.id else self._decoded(set_id)
 
     def _find(self, column: str, value: str) -> str | None:
         with self._runtime.database.read() as connection:
