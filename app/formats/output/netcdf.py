@@ -98,10 +98,12 @@ class _ProfileFile:
                 self._variable(name, str, {"long_name": long_name})[rows] = np.array(storable, object)
 
     def _append_levels(self, rows: slice, profiles: Sequence[Mapping[str, Any]]) -> None:
-        depth = max(len(profile.get("pressure_hpa", ())) for profile in profiles)
+        # The netCDF library misreads an array that stops short of two unlimited dimensions, so all are written in full.
+        depths = [len(profile.get("pressure_hpa", ())) for profile in profiles]
+        depth = max(1, len(self._dataset.dimensions["level"]), *depths)
         for key in LEVEL_VARIABLES:
             given = [(row, profile[key]) for row, profile in enumerate(profiles) if profile.get(key) is not None]
-            if depth and (given or LEVEL_VARIABLES[key][0] in self._dataset.variables):
+            if given or LEVEL_VARIABLES[key][0] in self._dataset.variables:
                 table = np.full((len(profiles), depth), np.nan, np.float32)
                 for row, values in given:
                     table[row, : len(values)] = values
