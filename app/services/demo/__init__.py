@@ -1,0 +1,1 @@
+"""The demonstration: invented weather, and what balloons and a satellite would have reported of it."""
