@@ -1,0 +1,54 @@
+"""Linear statistical inversion: p = <p> + cov(p, d) cov(d, d)^-1 (d - <d>), Westwater et al. (1985) eq. 7."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from retrieval_core.arrays import Array
+from retrieval_core.statistics.ensemble import Ensemble
+from retrieval_core.statistics.held_out import error_from_residuals
+
+# A stratum is at least this wide in tropopause height, and holds about this many soundings.
+_NARROWEST_STRATUM_M, _STRATUM_SOUNDINGS = 1000.0, 40
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """Eq. 7 for one data vector, with its error on soundings that were held out."""
+
+    mean_data: Array
+    mean_state: Array
+    gain: Array  # (datum, STATE_SIZE)
+    error: Array  # (STATE_SIZE,)
+
+    def apply(self, data: Array) -> Array:
+        """States (scene, STATE_SIZE) from (scene, datum) data."""
+        return np.asarray(self.mean_state + (data - self.mean_data) @ self.gain)
+
+
+def fit_inversion(ensemble: Ensemble, data: Array, noise_covariance: Array, weights: Array) -> Inversion:
+    """Fit on the members' noise-free `data`. The noise enters as its covariance, the limit of adding random draws."""
+
+    def solve(share: Array) -> tuple[Array, Array, Array]:
+        share = share / share.sum()
+        mean_data = share @ data
+        weighted = (data - mean_data).T * share
+        gain = np.linalg.solve(weighted @ (data - mean_data) + noise_covariance, weighted @ ensemble.state)
+        return mean_data, share @ ensemble.state, gain
+
+    squared = np.zeros_like(ensemble.state)
+    for fold in np.unique(ensemble.fold):
+        held = ensemble.fold == fold
+        mean_data, mean_state, gain = solve(np.where(held, 1e-12, weights))
+        residuals = mean_state + (data[held] - mean_data) @ gain - ensemble.state[held]
+        squared[held] = residuals**2 + np.sum(gain * (noise_covariance @ gain), axis=0)
+    real = ensemble.unvaried
+    error = error_from_residuals(np.sqrt(squared[real]), ensemble.measured[real], weights[real])
+    return Inversion(*solve(weights), error)
+
+
+def stratum_weights(ensemble: Ensemble, tropopause_height_m: float) -> Array:
+    """Weights that select the members with a like tropopause, and fade rather than cut off at the stratum's edge."""
+    apart_m = np.nan_to_num(np.abs(ensemble.tropopause_height_m - tropopause_height_m), nan=np.inf)
+    nearest_m = np.sort(apart_m[ensemble.unvaried & np.isfinite(apart_m)])[:_STRATUM_SOUNDINGS]
+    return np.asarray(np.exp(-0.5 * (apart_m / max(_NARROWEST_STRATUM_M, nearest_m[-1])) ** 2))

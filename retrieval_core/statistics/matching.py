@@ -1,0 +1,116 @@
+"""Bring scenes and library members onto one footing: the same channels, the view from nadir, and like terrain."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from retrieval_core.arrays import Array, BoolArray, IntArray, take
+from retrieval_core.atmosphere.climatology import mean_profiles
+from retrieval_core.errors import InputError
+from retrieval_core.library import Library
+from retrieval_core.methods.base import Reason, Severity
+from retrieval_core.scenes import Scenes
+from retrieval_core.simulation import fit_surface, simulate_scenes
+from retrieval_core.statistics.channel_sets import at_nadir, split_by_channels, with_columns
+from retrieval_core.statistics.likeness import Likeness, novelty_reasons, wild_reasons
+from retrieval_core.statistics.training import Holding, Samples, Training, holding, limb_corrected_k, samples_from
+
+_TERRAIN_MARGIN_HPA = 15.0  # the weather alone moves surface pressure this far
+_TERRAIN_ERROR = 0.02  # in ln p; it keeps a library from one station from finding every other ground strange
+
+
+@dataclass(frozen=True)
+class Match:
+    """Some scenes of a batch, and the members that can speak for them."""
+
+    rows: IntArray  # of the batch
+    columns: BoolArray  # of the batch: those that are used
+    scenes: Scenes  # those rows and columns
+    samples: Samples  # over the nearest terrain that the library knows
+    training: Training
+    novelty: Array
+    reasons: list[list[Reason]]
+
+
+def matches(scenes: Scenes, library: Library, purpose: str, needed: int) -> Iterator[Match]:
+    """Split a batch by usable channels. `purpose` names the caller in the error for too small a library."""
+    present = np.isfinite(scenes.measured_k)
+    if not present.any(axis=1).all():
+        raise InputError(f"{purpose} needs at least one usable channel.")
+    for rows, columns, some in split_by_channels(scenes, present):
+        match = _match(rows, columns, some, library, purpose, needed)
+        wild = _likeness(match.training).wild(match.samples.predictors, len(match.training.traits.noise_k))
+        if not wild.any():
+            yield match
+            continue
+        for within, kept, fewer in split_by_channels(match.scenes, ~wild):
+            again = _match(rows[within], _narrowed(match.columns, kept), fewer, library, purpose, needed)
+            notes = [*_unknown_channels(some, match.columns[columns]), *wild_reasons(match.scenes.column_names, ~kept)]
+            yield replace(again, reasons=[[*notes, *own] for own in again.reasons])
+
+
+def _match(rows: IntArray, columns: BoolArray, scenes: Scenes, library: Library, purpose: str, needed: int) -> Match:
+    held = holding(library, scenes)
+    if held.training is None or held.count < needed:
+        raise InputError(_too_few(held, library, purpose, needed))
+    notes, scenes = _unknown_channels(scenes, held.columns), with_columns(scenes, held.columns)
+    samples = _over_known_terrain(scenes, held.training)
+    novelty = _likeness(held.training).novelty(samples.predictors)
+    reasons = [[*notes, *novelty_reasons(each, "the library")] for each in novelty.tolist()]
+    for scene in np.flatnonzero(np.abs(samples.surface_pressure_hpa - scenes.surface_pressure_hpa) > 1):
+        text = (
+            f"no library member has ground near {scenes.surface_pressure_hpa[scene]:.0f} hPa, so the scene was "
+            f"compared with them at {samples.surface_pressure_hpa[scene]:.0f} hPa"
+        )
+        reasons[scene].append(Reason(Severity.GOOD, "other_terrain", text))
+    return Match(rows, _narrowed(columns, held.columns), scenes, samples, held.training, novelty, reasons)
+
+
+def _narrowed(columns: BoolArray, kept: BoolArray) -> BoolArray:
+    fewer = columns.copy()
+    fewer[columns] = kept
+    return fewer
+
+
+def _likeness(training: Training) -> Likeness:
+    error = np.append(training.traits.error_k, _TERRAIN_ERROR)
+    return training.fitted("likeness", lambda: Likeness.of(training.samples.predictors, error))
+
+
+def _over_known_terrain(scenes: Scenes, training: Training) -> Samples:
+    """Over higher or lower ground than any member's, the forward model says what would be seen over the nearest."""
+
+    def known_range_hpa() -> Array:
+        pressure_hpa = training.samples.surface_pressure_hpa
+        return np.array([pressure_hpa.min() - _TERRAIN_MARGIN_HPA, pressure_hpa.max() + _TERRAIN_MARGIN_HPA])
+
+    nadir_k = limb_corrected_k(scenes)
+    known_hpa = np.clip(scenes.surface_pressure_hpa, *training.fitted("terrain", known_range_hpa))
+    if (beyond := known_hpa != scenes.surface_pressure_hpa).any():
+        some = take(at_nadir(scenes, nadir_k), beyond)
+        fit = fit_surface(some, mean_profiles(some.time_s, some.latitude, some.surface_pressure_hpa))
+        moved = simulate_scenes(some, fit.profiles.on_surface(known_hpa[beyond]), fit.emissivity)
+        nadir_k[beyond] += moved.brightness_temperature_k - fit.simulated_k
+    return samples_from(replace(scenes, surface_pressure_hpa=known_hpa), nadir_k)
+
+
+def _unknown_channels(scenes: Scenes, known: BoolArray) -> list[Reason]:
+    if known.all():
+        return []
+    names = ", ".join(dict.fromkeys(np.array(scenes.column_names)[~known]))
+    return [Reason(Severity.GOOD, "not_in_library", f"left out where too few collocations were seen alike: {names}")]
+
+
+def _too_few(held: Holding, library: Library, purpose: str, needed: int) -> str:
+    counts = held.counts_by_instrument
+    wanted = " and ".join(counts) + (" together" if len(counts) > 1 else "")
+    found = f"the library has {held.count}"
+    if len(counts) > 1:
+        found += f" ({', '.join(f'{count} of {name}' for name, count in counts.items())})"
+    stored = dict.fromkeys(view.instrument.id for view in library.collocations.scenes.observations)
+    others = f" It holds collocations of {', '.join(stored)}." if stored and not held.count else ""
+    return (
+        f"{purpose} needs {needed} collocations of {wanted} with these channels and elevations; {found}.{others} "
+        "Upload more to /v1/collocations, or use the method 'auto', which needs none."
+    )
