@@ -67,12 +67,13 @@ def heights_at_m(wanted_hpa: Array, profiles: Profiles, height_m: Array) -> Arra
 def derived_documents(profiles: Profiles, height_m: Array) -> list[dict[str, Any]]:
     """The `derived` of each answer. What a profile cannot give is None, and `unavailable` says why."""
     quantities = derived_quantities(profiles, height_m)
-    table = np.stack(list(quantities.values()), axis=1).round(2).tolist()
+    table = np.array(list(quantities.values())).round(2).T.tolist()
     documents = []
     for values, surface_hpa in zip(table, profiles.surface_pressure_hpa.tolist(), strict=True):
         document: dict[str, Any] = dict(zip(quantities, values, strict=True))
         missing = {name: _why_missing(name, surface_hpa) for name, value in document.items() if math.isnan(value)}
-        documents.append(document | dict.fromkeys(missing) | {"unavailable": missing})
+        document.update(dict.fromkeys(missing), unavailable=missing)
+        documents.append(document)
     return documents
 
 

@@ -21,16 +21,17 @@ _TROPOPAUSE_LAPSE_K_M, _TROPOPAUSE_DEPTH_M = 0.002, 2000.0
 
 def derived_quantities(profiles: Profiles, height_m: Array) -> dict[str, Array]:
     """Every derived quantity by name, each of shape (profile,)."""
+    log_humidity = profiles.log_humidity
     pressure_hpa, temperature_k, mixing_ratio_gkg = (
-        _plain(values) for values in (profiles.pressure_hpa, profiles.temperature_k, np.exp(profiles.log_humidity))
+        _plain(values) for values in (profiles.pressure_hpa, profiles.temperature_k, np.exp(log_humidity))
     )
-
-    def at_levels(values: Array) -> dict[float, Array]:
-        return dict(zip(_LEVELS_HPA.tolist(), interpolate(_LEVELS_HPA, pressure_hpa, values).T, strict=True))
-
-    air_k, level_m = at_levels(temperature_k), at_levels(height_m)
-    humidity_gkg = {level: np.exp(values) for level, values in at_levels(np.log(mixing_ratio_gkg)).items()}
-    dew_k = {level: dewpoint_from_mixing_ratio_k(np.array(level), humidity_gkg[level]) for level in (850, 700)}
+    stacked = np.concatenate([temperature_k, height_m, log_humidity])
+    at_levels = interpolate(_LEVELS_HPA, np.tile(pressure_hpa, (3, 1)), stacked).reshape(3, -1, len(_LEVELS_HPA))
+    at_levels[2] = np.exp(at_levels[2])
+    air_k, level_m, humidity_gkg, dew_k = (
+        dict(zip(_LEVELS_HPA.tolist(), values.T, strict=True))
+        for values in (*at_levels, dewpoint_from_mixing_ratio_k(_LEVELS_HPA, at_levels[2]))
+    )
     from_ground = (_plain(values[:, 0]) for values in (pressure_hpa, temperature_k, mixing_ratio_gkg))
     from_850 = (np.full(len(profiles), 850.0), _plain(air_k[850]), _plain(humidity_gkg[850]))
     lcl_hpa, cape_j_kg, cin_j_kg = buoyant_energy(pressure_hpa, temperature_k, mixing_ratio_gkg)
@@ -106,4 +107,4 @@ def _stays_stable(temperature_k: Array, height_m: Array, base: int) -> bool:
 
 def _plain(values: Array) -> Array:
     """One memory layout, so that each loop is compiled once."""
-    return np.require(values, float, ["C", "W"])
+    return np.array(values, float, order="C")

@@ -38,8 +38,9 @@ def lifted_temperature_k(
 def buoyant_energy(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array) -> tuple[Array, Array, Array]:
     """Condensation level (hPa), CAPE and CIN (J/kg) of the surface parcel, each of shape (profile,).
 
-    Energy is R times the integral over ln p of the parcel's excess virtual temperature: CAPE from the lowest level of
-    free convection to the highest equilibrium level, CIN below it. Both are zero without free convection.
+    Energy is R times the integral over ln p of the parcel's excess virtual temperature: CAPE is the most that it gains
+    between two levels above condensation, and CIN what it has lost by the lower one. So a thin buoyant layer under a
+    cap does not hide the cap. Both are zero without free convection.
     """
     count = len(pressure_hpa)
     lcl_hpa, cape_j_kg, cin_j_kg = np.empty(count), np.empty(count), np.empty(count)
@@ -54,7 +55,7 @@ def buoyant_energy(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: 
 def _lift(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array) -> tuple[float, float, float]:
     vapour = mixing_ratio_gkg[0] / 1000
     lcl_hpa, parcel_k = _condensation_level(pressure_hpa[0], temperature_k[0], vapour)
-    parcel_hpa, excess_k, energy, at_free_convection, at_equilibrium = lcl_hpa, 0.0, 0.0, math.nan, math.nan
+    parcel_hpa, excess_k, energy, least, cape_j_kg, cin_j_kg = lcl_hpa, 0.0, 0.0, math.inf, 0.0, 0.0
     for level in range(1, len(pressure_hpa)):
         here_hpa, below_k, saturated = pressure_hpa[level], excess_k, pressure_hpa[level] < lcl_hpa
         if here_hpa < _HIGHEST_HPA:
@@ -66,18 +67,15 @@ def _lift(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array) ->
             virtual_k = _virtual_k(temperature_k[0] * (here_hpa / pressure_hpa[0]) ** KAPPA, vapour)
         excess_k = virtual_k - _virtual_k(temperature_k[level], mixing_ratio_gkg[level] / 1000)
         weight = DRY_GAS_CONSTANT_J_KG_K * math.log(pressure_hpa[level - 1] / here_hpa)
-        if saturated and max(excess_k, below_k) > 0:
-            crosses = min(excess_k, below_k) < 0
-            at_crossing = energy + (weight * below_k**2 / (below_k - excess_k) / 2 if crosses else 0.0)
-            if math.isnan(at_free_convection) and excess_k > 0:
-                at_free_convection = at_crossing
-            at_equilibrium = at_crossing if excess_k < 0 else energy + weight * (below_k + excess_k) / 2
+        crosses = excess_k * below_k < 0
+        at_crossing = energy + (weight * below_k**2 / (below_k - excess_k) / 2 if crosses else 0.0)
         energy += weight * (below_k + excess_k) / 2
-    if math.isnan(energy):
-        return lcl_hpa, math.nan, math.nan
-    if math.isnan(at_free_convection):
-        return lcl_hpa, 0.0, 0.0
-    return lcl_hpa, max(at_equilibrium - at_free_convection, 0.0), min(at_free_convection, 0.0)
+        if saturated:
+            for reached in (at_crossing, energy):
+                least = min(least, reached)
+                if reached - least > cape_j_kg:
+                    cape_j_kg, cin_j_kg = reached - least, min(least, 0.0)
+    return (lcl_hpa, math.nan, math.nan) if math.isnan(energy) else (lcl_hpa, cape_j_kg, cin_j_kg)
 
 
 @compiled

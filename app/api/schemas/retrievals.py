@@ -110,6 +110,7 @@ class Provenance(BaseModel):
     sounding_ids: list[str] = Field(description="The stored soundings that went in one by one")
     library_revision: int
     software_version: str
+    notes: list[str] | None = Field(None, description="From the reader of an instrument's file")
 
 
 class _Heading(BaseModel):

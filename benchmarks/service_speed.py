@@ -1,0 +1,155 @@
+"""Speed of the service over HTTP: `auto` on ATMS, with the reference library loaded, on a server of its own.
+
+python -m benchmarks.service_speed [--workers 1] [--rate 150] [--seconds 20] [--database-url URL]
+
+The client shares the machine with the server. The items are the benchmark's ATMS cases, repeated.
+"""
+
+import argparse
+import asyncio
+import csv
+import gzip
+import io
+import tempfile
+import time
+from collections.abc import Callable
+from itertools import cycle, islice
+from urllib.parse import urlsplit
+
+import numpy as np
+import orjson
+
+from app.formats.observation_table import read_observation_table
+from benchmarks.reference_data import DATA, read_rows
+from tests.support import LiveServer
+
+BATCH_ITEMS, BATCH_ROUNDS, SINGLES = 5000, 3, 500
+CONNECTIONS = 100
+JSON, CSV = {"Content-Type": "application/json"}, {"Content-Type": "text/csv"}
+
+
+def load_library(server: LiveServer) -> None:
+    for name in ("soundings", "satellite", "station", "fronts"):
+        content = gzip.decompress((DATA / "benchmark/library" / f"{name}.csv.gz").read_bytes())
+        route = "/v1/soundings" if name == "soundings" else "/v1/collocations"
+        server.admin.post(route, content=content, headers=CSV).raise_for_status()
+
+
+def atms_table(row_count: int) -> bytes:
+    rows = [row for name in ("satellite", "network") for row in read_rows(DATA / f"benchmark/cases/{name}.csv.gz")]
+    text = io.StringIO()
+    writer = csv.DictWriter(
+        text, [c for c in rows[0] if ":" not in c or c.startswith("atms_npp:")], extrasaction="ignore"
+    )
+    writer.writeheader()
+    writer.writerows(islice(cycle(rows), row_count))
+    return text.getvalue().encode()
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    started_s = time.perf_counter()
+    work()
+    return time.perf_counter() - started_s
+
+
+def batch_rate(server: LiveServer, table: bytes, store: bool) -> float:
+    """The median of a few rounds, from the first byte sent to the last received."""
+    rates = []
+    for _ in range(BATCH_ROUNDS):
+        started_s = time.perf_counter()
+        reply = server.client.post("/v1/retrievals/batch", content=table, params={"store": store}, headers=CSV)
+        elapsed_s = time.perf_counter() - started_s
+        rates.append(sum("profile" in item for item in orjson.loads(reply.content)["results"]) / elapsed_s)
+    return float(np.median(rates))
+
+
+class Connection:
+    """The least HTTP client that will do: a full one would take as much of the processor as the server does."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self.reader, self.writer = reader, writer
+
+    @classmethod
+    async def open(cls, url: str) -> "Connection":
+        return cls(*await asyncio.open_connection(urlsplit(url).hostname, urlsplit(url).port))
+
+    async def retrieve(self, body: bytes) -> None:
+        head = b"POST /v1/retrievals HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\n"
+        self.writer.write(head + b"Content-Length: %d\r\n\r\n" % len(body) + body)
+        headers = (await self.reader.readuntil(b"\r\n\r\n")).lower()
+        content = await self.reader.readexactly(int(headers.split(b"content-length:")[1].split()[0]))
+        if not headers.startswith(b"http/1.1 200"):
+            raise RuntimeError(content.decode())
+
+
+async def alone_ms(url: str, bodies: list[bytes]) -> list[float]:
+    connection, latencies_ms = await Connection.open(url), []
+    for body in bodies:
+        started_s = time.perf_counter()
+        await connection.retrieve(body)
+        latencies_ms.append(1000 * (time.perf_counter() - started_s))
+    connection.writer.close()
+    return latencies_ms
+
+
+async def steady_ms(url: str, bodies: list[bytes], rate: float) -> list[float]:
+    """Latency counts from when a request was due, so a server that falls behind cannot hide it."""
+    connections = [await Connection.open(url) for _ in range(CONNECTIONS)]
+    started_s, latencies_ms = time.perf_counter(), []
+
+    async def send_share(first: int) -> None:
+        for number in range(first, len(bodies), CONNECTIONS):
+            due_s = started_s + number / rate
+            await asyncio.sleep(due_s - time.perf_counter())
+            await connections[first].retrieve(bodies[number])
+            latencies_ms.append(1000 * (time.perf_counter() - due_s))
+        connections[first].writer.close()
+
+    await asyncio.gather(*map(send_share, range(CONNECTIONS)))
+    return latencies_ms
+
+
+def measure(server: LiveServer, rate: float, seconds: float) -> dict[str, str]:
+    table = atms_table(BATCH_ITEMS)
+    bodies = [orjson.dumps(row.request) for row in read_observation_table(table)]
+
+    def retrieve_one() -> None:
+        server.client.post("/v1/retrievals", content=bodies[0], headers=JSON).raise_for_status()
+
+    figures = {"Upload of the library": f"{seconds_of(lambda: load_library(server)):.1f} s"}
+    figures["First answer after the upload, with its fits"] = f"{seconds_of(retrieve_one):.1f} s"
+    asyncio.run(steady_ms(server.url, bodies[:200], rate=40))  # every worker makes its fits
+    for store in (False, True):
+        figures[f"Batch route, {'stored' if store else 'not stored'}"] = (
+            f"{batch_rate(server, table, store):,.0f} a second"
+        )
+    figures["One stored request, alone"] = (
+        f"median {np.median(asyncio.run(alone_ms(server.url, bodies[:SINGLES]))):.1f} ms"
+    )
+    steady = asyncio.run(steady_ms(server.url, list(islice(cycle(bodies), int(rate * seconds))), rate))
+    median_ms, worst_ms = np.percentile(steady, [50, 99])
+    figures[f"At a steady {rate:g} a second"] = f"median {median_ms:.1f} ms, 99th percentile {worst_ms:.1f} ms"
+    server.stop()
+    listening_s, answering_s = seconds_of(server.start), seconds_of(retrieve_one)
+    figures["Start to first answer"] = f"{listening_s + answering_s:.1f} s (/health after {listening_s:.1f} s)"
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--workers", type=int, default=1, help="server processes")
+    parser.add_argument("--rate", type=float, default=150, help="single requests a second")
+    parser.add_argument("--seconds", type=float, default=20, help="how long to keep that rate")
+    parser.add_argument("--database-url", help="an empty database, which is left filled; default: temporary SQLite")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as directory:
+        url = options.database_url or f"sqlite:///{directory}/speed.db"
+        with LiveServer(url, directory, workers=options.workers) as server:
+            figures = measure(server, options.rate, options.seconds)
+    print(f"| Measure ({options.workers} worker, {url.split(':')[0]}) | Result |\n|---|---|")
+    for name, figure in figures.items():
+        print(f"| {name} | {figure} |")
+
+
+if __name__ == "__main__":
+    main()
