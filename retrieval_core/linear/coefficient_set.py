@@ -13,7 +13,7 @@ from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import TEMPERATURE
 from retrieval_core.calibration.model import Calibration, calibrate
 from retrieval_core.errors import InputError
-from retrieval_core.library import Soundings
+from retrieval_core.library import SAME_ELEVATION_DEG, Soundings
 from retrieval_core.linear.coefficients import adjust, assumed_noise, minimum_information, smooth
 from retrieval_core.linear.response import radiance_per_kelvin, respond, sounding_columns, to_radiance
 from retrieval_core.linear.settings import AdjustmentSettings

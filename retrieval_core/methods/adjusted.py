@@ -20,6 +20,8 @@ from retrieval_core.methods.base import Context, Method, Options, Retrievals
 from retrieval_core.methods.common import assemble
 from retrieval_core.scenes import Scenes
 
+_StationId = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
+
 
 class AdjustedOptions(AdjustmentSettings, Options):
     """Settings of `adjusted`. All but `limits` choose the coefficient set."""
