@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from typing import Annotated, Any, BinaryIO, cast
+from typing import Annotated, Any, BinaryIO, NamedTuple, cast
 
 from fastapi import Depends, Request
 from starlette.datastructures import Headers, UploadFile
@@ -56,8 +56,7 @@ class BodyLimitMiddleware:
         return await self.app(scope, receive_within_limit, send)
 
 
-@dataclass(frozen=True)
-class UploadedFile:
+class UploadedFile(NamedTuple):
     """A seekable stream at its start, on disk if large. It is closed when the answer has been sent."""
 
     name: str | None

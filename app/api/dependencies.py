@@ -135,3 +135,4 @@ def parse_box(text: str) -> Box:
 PagingQuery = Annotated[Paging, Depends(_paging)]
 TimeRangeQuery = Annotated[TimeRange, Depends(_time_range)]
 BoxQuery = Annotated[Box, Depends(_box)]
+StationQuery = Annotated[str | None, Query(description="A station's id, WMO number, IGRA id or alias")]

@@ -50,6 +50,7 @@ sounding_levels = Table(
     Column("uploaded", LargeBinary, nullable=False),  # `pack_columns`, as the file had them
     Column("cleaned", LargeBinary, nullable=False),  # likewise, after the repairs
     Column("repairs", JSON, nullable=False),
+    Column("unsupported", JSON, nullable=False),  # quantity: why the levels cannot give it
 )
 
 

@@ -19,7 +19,7 @@ from sqlalchemy import (
     select,
 )
 
-from app.storage.database import upsert
+from app.storage.database import save_rows
 from app.storage.queries import batched
 from app.storage.schema import metadata
 
@@ -89,13 +89,16 @@ def find_stations(connection: Connection, names: Iterable[str]) -> dict[str, Sta
     return {name: found[key] for name, key in keys.items() if key in found}
 
 
+def stations_near(connection: Connection, latitude: float, margin_deg: float) -> list[Station]:
+    """The stations in a band of latitude."""
+    query = select(stations).where(stations.c.latitude.between(latitude - margin_deg, latitude + margin_deg))
+    return [Station.from_row(row) for row in connection.execute(query).mappings()]
+
+
 def save_stations(connection: Connection, changed: Sequence[Station]) -> None:
     """Create or replace stations. The caller has made sure that no other station holds any of their names."""
-    statement = upsert(connection, stations)
-    replacements = {column.name: column for column in statement.excluded if column.name != "id"}
-    statement = statement.on_conflict_do_update(index_elements=["id"], set_=replacements)
     for some in batched(changed):
-        connection.execute(statement, [vars(station) for station in some])
+        save_rows(connection, stations, [vars(station) for station in some])
         connection.execute(delete(station_keys).where(station_keys.c.station_id.in_([station.id for station in some])))
         keys = [{"key": key, "station_id": station.id} for station in some for key in station.lookup_keys]
         connection.execute(insert(station_keys), keys)

@@ -76,6 +76,7 @@ def _create_soundings() -> None:
         sa.Column("uploaded", sa.LargeBinary, nullable=False),
         sa.Column("cleaned", sa.LargeBinary, nullable=False),
         sa.Column("repairs", sa.JSON, nullable=False),
+        sa.Column("unsupported", sa.JSON, nullable=False),
     )
 
 

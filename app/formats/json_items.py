@@ -1,0 +1,31 @@
+"""A JSON upload: one object, a list of them, or `{"items": [...]}`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import orjson
+
+from app.errors import InvalidInput, TooLarge
+from app.formats.decompression import Member
+from app.formats.text import head_text, open_text
+from app.settings import MEGABYTE
+
+MAX_BYTES = 32 * MEGABYTE  # JSON is parsed whole, into many times its size
+
+
+def is_json(member: Member) -> bool:
+    return "".join(head_text(member)[:1000].split()).startswith(('{"', "[{", "{}", "[]", "{'"))
+
+
+def json_items(member: Member) -> Iterator[tuple[int, Any]]:
+    """Each item with its number, counted from 1."""
+    with open_text(member) as stream:
+        text = stream.read(MAX_BYTES + 1)
+    if len(text) > MAX_BYTES:
+        raise TooLarge(f"A JSON upload may hold {MAX_BYTES / MEGABYTE:g} MB. Send it in parts, or as a table.")
+    try:
+        document = orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        raise InvalidInput(f"The JSON is not valid: {error}.") from None
+    items = document.get("items", document) if isinstance(document, dict) else document
+    return enumerate(items if isinstance(items, list) else [items], 1)
