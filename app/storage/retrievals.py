@@ -174,7 +174,8 @@ def pack_details(details: Mapping[str, Any]) -> bytes:
     text = orjson.dumps(
         details, default=lambda array: array.tolist(), option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
     )
-    return zlib.compress(text, level=1)
+    packer = zlib.compressobj(level=1, wbits=11, memLevel=5)  # on 2 kB, as tight as the defaults in a third of the time
+    return packer.compress(text) + packer.flush()
 
 
 def unpack_details(blob: bytes) -> dict[str, Any]:

@@ -53,7 +53,7 @@ CASES = {
     "pascals": (example(surface={"pressure_hpa": 101325}), "looks like Pa"),
     "levels in pascals": (example(levels=[85000]), "looks like Pa"),
     "too many levels": (example(levels=list(range(1, 600))), "give 1 to 500"),
-    "sea-level pressure on a plateau": (
+    "sea-level pressure": (
         example(surface={"pressure_hpa": 1015, "elevation_m": 1600}),
         "not at sea level",
     ),
