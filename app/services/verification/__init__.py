@@ -1,0 +1,1 @@
+"""Stored retrievals against stored radiosondes, and methods against each other on the library."""
