@@ -14,8 +14,9 @@ from retrieval_core.clouds.results import SCENES_AT_ONCE, with_cloud
 from retrieval_core.methods.base import Context, Reason, Retrievals, Severity
 from retrieval_core.scenes import Scenes
 
-# Set on the reference library's collocations, which are clear; `python -m benchmarks.clouds` gives the rates.
-_CLOUD_LOG_ODDS = 3.0
+# Set on the reference library's collocations, which are clear. Without microwave channels a false alarm costs the
+# whole troposphere, so more evidence is asked for, and a doubtful scene keeps its channels and is flagged instead.
+_CLOUD_LOG_ODDS, _INFRARED_ONLY_LOG_ODDS = 1.0, 6.0
 _HARM_K, _MOST_RISK = 2.0, 0.03
 # A channel is above the cloud if that changes it by less than this share of its error.
 _MOST_SIGNAL = 0.5
@@ -69,7 +70,8 @@ def detect(scenes: Scenes, context: Context) -> Detection:
 def _detect(scenes: Scenes, context: Context) -> Detection:
     known = background(scenes, context)
     first = first_step(known)
-    cloudy = first.belief.cloud_log_odds > _CLOUD_LOG_ODDS
+    has_others = np.isfinite(scenes.measured_k[:, ~infrared_columns(scenes)]).any(axis=1)
+    cloudy = first.belief.cloud_log_odds > np.where(has_others, _CLOUD_LOG_ODDS, _INFRARED_ONLY_LOG_ODDS)
     top_hpa, fraction = np.full((2, len(scenes)), np.nan)
     obscured = np.zeros(scenes.measured_k.shape, bool)
     if cloudy.any():

@@ -1,0 +1,129 @@
+"""Transmittance tuning (Jastrow and Halem 1973, sections 6 and 8): each channel's optical depth is scaled by 1 + e.
+
+A tuning curve is the mean response of the retrieved profile to one channel's e. Least squares finds the sum of curves
+that cancels the mean error against the soundings. Each retrieval is linear, with its own sounding as first guess, so
+that all of its mean error comes from the radiances.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from retrieval_core.arrays import Array, take
+from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
+from retrieval_core.atmosphere.state import HUMIDITY, STATE_SIZE, TEMPERATURE, state_from_profiles
+from retrieval_core.calibration.pairs import compare, instrument_pairs
+from retrieval_core.errors import InputError
+from retrieval_core.estimation.problem import pose
+from retrieval_core.estimation.solver import Prior, step
+from retrieval_core.library import Collocations, Library
+from retrieval_core.priors.climate import climate_prior
+from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.scenes import Scenes
+from retrieval_core.simulation import simulate_scenes
+
+LEAST_SOUNDINGS = 20
+LARGEST_CHANGE = 0.1
+LEVELS_HPA = REFERENCE_LEVELS_HPA[REFERENCE_LEVELS_HPA > 1]
+
+_MOST_PAIRS = 1200
+_HELD_OUT_EVERY = 4
+_ITERATIONS = 3  # the surface under each pair is fitted afresh for each trial
+_PERCENT = 0.01
+_CHUNK = 96
+# Humidity counts too, 10% like 1 K, or the water channels would be bent to mend the temperature.
+_WEIGHT = np.zeros(STATE_SIZE)
+_WEIGHT[: len(LEVELS_HPA)], _WEIGHT[HUMIDITY] = 1, 10
+# A channel whose curve is fainter than this could not fix its e: it would take up biases that have other causes.
+_FAINTEST_CURVE_K = 0.002
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """Profiles are on `LEVELS_HPA`. Errors are retrieval minus sounding, averaged over pairs that were held out."""
+
+    optical_depth_scale: Array  # (channel,)
+    curves_k: Array  # (channel, level): the response to e = 0.01
+    mean_error_before_k: Array
+    mean_error_after_k: Array
+    fitted_pairs: int
+    held_out_pairs: int
+    first_time_s: float
+    last_time_s: float
+
+
+def tune(library: Library, instrument: Instrument, start_s: float = -np.inf, end_s: float = np.inf) -> Tuned:
+    """Fit on three quarters of the period's soundings, and judge on the rest."""
+    from scipy.optimize import lsq_linear
+
+    library = _period(library, instrument, start_s, end_s)
+    pairs, channels = instrument_pairs(library, instrument), len(instrument.channels)
+    held_out = np.unique(pairs.sounding_row, return_inverse=True)[1] % _HELD_OUT_EVERY == 0
+    views, untuned = len(pairs.scenes.observations), compare(library, instrument)
+
+    def by_pair(values: Array) -> Array:
+        return np.concatenate(np.split(values, views), axis=1)
+
+    usable = by_pair(untuned.usable.astype(float)) > 0
+    if not usable[~held_out].any():
+        raise InputError(f"No sounding of the period measured the layers that a channel of {instrument.id} sees.")
+    scenes = pairs.scenes.with_measured(np.where(usable, pairs.scenes.measured_k, np.nan))
+    gain, per_percent_k = _responses(library, replace(pairs, scenes=scenes))
+
+    def errors(calculated_k: Array) -> Array:
+        misfit_k = np.where(usable, by_pair(untuned.measured_k - calculated_k), 0)
+        return np.asarray(np.einsum("pc,pcs->ps", misfit_k, gain))
+
+    by_column = -np.einsum("pc,pcs->cs", per_percent_k[~held_out], gain[~held_out]) / np.sum(~held_out)
+    curves = by_column.reshape(views, channels, STATE_SIZE).sum(axis=0)
+    system = np.vstack([(curves * _WEIGHT).T, _FAINTEST_CURVE_K * np.sqrt(len(LEVELS_HPA)) * np.eye(channels)])
+    before = after = errors(untuned.calculated_k)
+    percent, limit = np.zeros(channels), LARGEST_CHANGE / _PERCENT
+    for _ in range(_ITERATIONS):
+        untuned_error = after[~held_out].mean(axis=0) - percent @ curves
+        percent = lsq_linear(system, np.pad(-untuned_error * _WEIGHT, (0, channels)), (-limit, limit), "bvls").x
+        after = errors(compare(library, instrument, 1 + _PERCENT * percent).calculated_k)
+
+    levels = slice(TEMPERATURE.start, len(LEVELS_HPA))
+    return Tuned(
+        optical_depth_scale=1 + _PERCENT * percent,
+        curves_k=curves[:, levels],
+        mean_error_before_k=before[held_out, levels].mean(axis=0),
+        mean_error_after_k=after[held_out, levels].mean(axis=0),
+        fitted_pairs=int(np.sum(~held_out)),
+        held_out_pairs=int(np.sum(held_out)),
+        first_time_s=float(scenes.time_s.min()),
+        last_time_s=float(scenes.time_s.max()),
+    )
+
+
+def _period(library: Library, instrument: Instrument, start_s: float, end_s: float) -> Library:
+    """The library with only the instrument's pairs of that period, thinned evenly."""
+    pairs = instrument_pairs(library, instrument, most=len(library.collocations))
+    rows = np.flatnonzero((pairs.scenes.time_s >= start_s) & (pairs.scenes.time_s <= end_s))
+    pairs = take(pairs, rows[:: max(1, -(-len(rows) // _MOST_PAIRS))])
+    if (count := len(np.unique(pairs.sounding_row))) < LEAST_SOUNDINGS:
+        raise InputError(
+            f"Tuning {instrument.id} needs collocations with {LEAST_SOUNDINGS} soundings; the period has {count}."
+        )
+    return Library(library.revision, library.soundings, pairs)
+
+
+def _responses(library: Library, pairs: Collocations) -> tuple[Array, Array]:
+    """Each pair's retrieval gain (pair, column, state), and each column's response to 1% more absorption."""
+    scenes, truth = pairs.scenes, library.truth(pairs)
+    gains = []
+    for first in range(0, len(scenes), _CHUNK):
+        some, profiles = take((scenes, truth), slice(first, first + _CHUNK))
+        problem, prior = pose(some, profiles), Prior(state_from_profiles(profiles), climate_prior(some).covariance)
+        solution = step(problem, prior, problem.linearise(problem.starting_unknowns(prior.mean)))
+        gains.append(solution.gain[:, : some.measured_k.shape[1]])
+    plain_k, thicker_k = (
+        simulate_scenes(_scaled(scenes, scale), truth).brightness_temperature_k for scale in (1, 1 + _PERCENT)
+    )
+    return np.concatenate(gains).astype(float), thicker_k - plain_k
+
+
+def _scaled(scenes: Scenes, scale: float) -> Scenes:
+    views = (replace(view, optical_depth_scale=np.full(len(view.channels), scale)) for view in scenes.observations)
+    return replace(scenes, observations=tuple(views))
