@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from app.errors import InvalidInput
 from app.formats.decompression import DEFAULT_MAX_EXPANDED_BYTES, Member, Source, members
 from app.formats.tables import columns
-from app.formats.tables.cells import FILL_VALUES, cell_identifier, cell_text
+from app.formats.tables.cells import FILL_VALUES, cell_identifier, cell_text, readable_text
 from app.formats.tables.columns import SAME, Meaning, Quantity, heading_key
 from app.formats.tables.table import Column, Table, find_header
 from app.formats.tables.time_columns import TimeColumns
@@ -50,7 +50,7 @@ _CHANNEL = re.compile(
     r"(?:\s*@\s*(?P<elevation>\d{1,3}(?:[.,]\d+)?)\s*(?:°|deg)?)?(?P<unit>[ _(\[].*)?"
 )
 _TEXTS: dict[str, Callable[[str], str]] = {
-    "label": cell_text,
+    "label": readable_text,
     "method": lambda cell: cell_text(cell).lower(),
     "surface_type": lambda cell: cell_text(cell).lower(),
     **dict.fromkeys(("station_id", "anchor_station_id", "first_guess_id", "coefficient_set_id"), cell_identifier),

@@ -21,6 +21,7 @@ _MARKS = {
 # Western text has an accent here and there. A whole word outside ASCII means another script.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}")
 _OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
+_CLEAR_LEAD = 0.3  # in how well the letters fit a language, from 0 to 1
 _WESTERN_FALLBACK = "upwell.windows-1252"
 
 
@@ -62,8 +63,10 @@ def _encoding(head: bytes) -> str:
     from charset_normalizer import from_bytes
 
     words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff ]*", head.rpartition(b"\n")[0] or head))
-    best = from_bytes(words, cp_isolation=_OTHER_CODE_PAGES).best()
-    return best.encoding if best else "utf-8"
+    readings = sorted(from_bytes(words, cp_isolation=_OTHER_CODE_PAGES), key=lambda reading: -reading.coherence)
+    # A few words can make sense in several code pages. As ASCII they are marked unreadable, and the numbers survive.
+    lead = readings[0].coherence - max((other.coherence for other in readings[1:]), default=0) if readings else 0
+    return readings[0].encoding if lead > _CLEAR_LEAD else "ascii"
 
 
 def _errors(encoding: str) -> str:

@@ -168,7 +168,8 @@ def test_a_wrong_height_is_recalculated(pressure_hpa):
 
 def test_missing_heights_come_from_the_station_and_the_temperatures():
     sounding = cleaned(replace(AIR, height_m=NO_VALUES, dewpoint_k=NO_VALUES), elevation_m=100)
-    np.testing.assert_allclose(sounding.levels.height_m, AIR.height_m - AIR.height_m[0] + 100, atol=8)
+    error_m = sounding.levels.height_m - (AIR.height_m - AIR.height_m[0] + 100)
+    assert np.abs(error_m[PRESSURE_HPA >= 250]).max() < 2  # higher up, the levels miss the kink at the tropopause
 
 
 def test_heights_above_the_ground_become_heights_above_the_sea():

@@ -68,6 +68,7 @@ def test_the_way_a_table_is_saved_does_not_matter(encoding, style, newline, titl
         TABLE.replace("time", "date,time").replace("2024-03-25T12:00:00Z", "25.03.2024,12:00"),
         TABLE.replace("time", "year,month,day,hour").replace("2024-03-25T12:00:00Z", "2024,3,25,12"),
         TABLE.replace("_hpa", "").replace("\nJ", "\n,,UTC,deg,deg,deg,kPa,K,K,K\nJ").replace("1002.5", "100.25"),
+        f"{HEADER}\n,,,-,-,-,-,,,\n{ROW}",
         f",{HEADER},#remark,\n0,{ROW},clear,\n",
         f"{HEADER}\n# calibrated\n{ROW}\n{HEADER}\n",
         TABLE.replace(",", "   "),
@@ -77,9 +78,20 @@ def test_usual_names_units_and_layouts(content):
     assert requests(content) == [REQUEST]
 
 
-@pytest.mark.parametrize(("label", "encoding"), [("Долгопрудный", "cp1251"), ("館野の観測", "cp932"), ("#1", "ascii")])
-def test_labels_survive(label, encoding):
-    assert rows(TABLE.replace("Jülich", label).encode(encoding))[0].label == label
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [
+        ("Долгопрудный", "cp1251"),
+        ("館野の観測", "cp932"),
+        ("北京探空站", "gbk"),
+        ("포항 관측소", "cp949"),
+        ("Αθήνα", "cp1253"),
+    ],
+)
+def test_another_script_is_read_rightly_or_refused_and_does_no_harm_in_a_title(words, encoding):
+    (row,) = rows(TABLE.replace("Jülich", words).encode(encoding))
+    assert "Save the file as UTF-8" in row.error.detail if row.error else row.label == words
+    assert requests(f"{words}\n{TABLE}".replace("Jülich", "#1").encode(encoding)) == [REQUEST | {"label": "#1"}]
 
 
 def test_a_code_page_is_noticed_deep_in_a_file():

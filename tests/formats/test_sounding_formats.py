@@ -94,7 +94,7 @@ PLACE = {"station_id": "01234", "time": "2020-03-01T00:00:00Z", "latitude": 60.5
 LISTS = {name: values.tolist() for name, values in FLIGHT.columns().items()}
 
 
-def bufr_message(stations=(234,)):
+def bufr_message(stations=(234,), call_sign=None):
     """Template 3 09 052, with a wind-shear level after the others."""
     import eccodes
 
@@ -107,7 +107,10 @@ def bufr_message(stations=(234,)):
     eccodes.codes_set_array(handle, "inputExtendedDelayedDescriptorReplicationFactor", [5] * len(stations))
     eccodes.codes_set_array(handle, "inputDelayedDescriptorReplicationFactor", [1] * len(stations))
     eccodes.codes_set_array(handle, "unexpandedDescriptors", [309052])
-    eccodes.codes_set_array(handle, "stationNumber", list(stations))
+    if call_sign:
+        eccodes.codes_set(handle, "shipOrMobileLandStationIdentifier", call_sign)
+    else:
+        eccodes.codes_set_array(handle, "stationNumber", list(stations))
     values = {
         "blockNumber": [1],
         "timeSignificance": [18],
@@ -201,6 +204,10 @@ def test_each_subset_of_each_bufr_message_is_a_sounding_and_a_damaged_message_st
     for sounding, station_id in ((first, "01234"), (second, "01235"), (third, "01236")):
         assert_is_the_flight(sounding, station_id, LAUNCH)
     assert (damaged.where, "cut short" in damaged.reason) == ("message 2", True)
+
+
+def test_a_ship_is_known_by_its_call_sign():
+    assert_is_the_flight(only_sounding(bufr_message(call_sign="ABCD1")), "ABCD1", LAUNCH)
 
 
 def test_wyoming_gives_the_station_its_names_and_each_listing_its_own_time():

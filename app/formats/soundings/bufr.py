@@ -31,7 +31,9 @@ _LEVEL_KEYS: dict[str, dict[str, float]] = {
 }
 _SIGNIFICANCE_KEYS = ("extendedVerticalSoundingSignificance", "verticalSoundingSignificance")
 _ELEVATION_KEYS = ("heightOfStationGroundAboveMeanSeaLevel", "heightOfStation")
-_REPORT_KEYS = ("blockNumber", "stationNumber", "latitude", "longitude", "timeSignificance", *TIME_KEYS)
+_REPORT_KEYS = ("latitude", "longitude", "timeSignificance", *TIME_KEYS)
+_WIGOS_KEYS = ("wigosIdentifierSeries", "wigosIssuerOfIdentifier", "wigosIssueNumber")
+_WIGOS_LOCAL_KEY = "wigosLocalIdentifierCharacter"
 _SATELLITE_CATEGORIES = (b"\x03", b"\x15")  # soundings and radiances, in table A
 _LAUNCH_TIME = 18  # in code table 0 08 021
 
@@ -68,10 +70,10 @@ def _reports(message: Message, place: str) -> Iterator[Item]:
         yield Unreadable(place, "the BUFR message does not give the same quantities at each level, as TEMP reports do")
         return
     facts = {key: message.first(key) for key in (*_REPORT_KEYS, *_ELEVATION_KEYS)}
-    for subset in range(message.subset_count):
+    for subset, station_id in enumerate(_station_ids(message)):
         where = f"{place}, subset {subset + 1}" if message.subset_count > 1 else place
         levels = _levels({quantity: values[subset, :count] for quantity, values in columns.items() if values.size})
-        yield _sounding(where, levels, {key: float(values[subset]) for key, values in facts.items()})
+        yield _sounding(where, station_id, levels, {key: float(values[subset]) for key, values in facts.items()})
 
 
 def _levels(columns: dict[str, Array]) -> Levels:
@@ -80,9 +82,17 @@ def _levels(columns: dict[str, Array]) -> Levels:
     return take(levels, np.any(measured, axis=0))
 
 
-def _sounding(where: str, levels: Levels, facts: dict[str, float]) -> Item:
-    number = facts["blockNumber"] * 1000 + facts["stationNumber"]
-    station_id = None if math.isnan(number) else f"{number:05.0f}"
+def _station_ids(message: Message) -> Iterator[str | None]:
+    """The WMO number; failing that, a ship's call sign or the WIGOS identifier."""
+    numbers = message.first("blockNumber") * 1000 + message.first("stationNumber")
+    call_signs, local_ids = message.text("shipOrMobileLandStationIdentifier"), message.text(_WIGOS_LOCAL_KEY)
+    issuers = np.column_stack([message.first(key) for key in _WIGOS_KEYS])
+    for number, call_sign, local_id, issuer in zip(numbers, call_signs, local_ids, issuers, strict=True):
+        wigos_id = local_id and "-".join([*(f"{part:.0f}" for part in issuer), local_id])
+        yield (call_sign or wigos_id or None) if math.isnan(number) else f"{number:05.0f}"
+
+
+def _sounding(where: str, station_id: str | None, levels: Levels, facts: dict[str, float]) -> Item:
     try:
         time = _time(*(facts[key] for key in TIME_KEYS))
         latitude, longitude = quantities.position(round(facts["latitude"], 5), round(facts["longitude"], 5))

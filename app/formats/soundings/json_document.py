@@ -11,16 +11,15 @@ import numpy as np
 
 from app.errors import InvalidInput, TooLarge
 from app.formats.decompression import Member
+from app.formats.json_items import MAX_BYTES, is_json
 from app.formats.soundings import quantities
 from app.formats.soundings.quantities import LEVEL_FIELDS, Series
 from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, Unreadable, nominal_time
 from app.formats.tables.cells import cell_identifier, cell_text
 from app.formats.tables.columns import SAME, Meaning
-from app.formats.text import head_text, open_text
+from app.formats.text import open_text
 from app.formats.times import parse_time
 from app.settings import MEGABYTE
-
-MAX_BYTES = 32 * MEGABYTE  # JSON is parsed whole, into many times its size
 
 _LISTS = ("items", "soundings", "profiles")
 _LEVELS = ("profile", "levels")
@@ -30,8 +29,7 @@ Named = dict[str, tuple[str, Meaning, Any]]
 
 
 def recognises(member: Member) -> bool:
-    text = "".join(head_text(member)[:1000].split())
-    return text.startswith(('{"', "[{", "{}", "[]", "{'"))
+    return is_json(member)
 
 
 def read(member: Member) -> Iterator[Item]:

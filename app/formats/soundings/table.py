@@ -15,7 +15,7 @@ from app.formats.decompression import Member
 from app.formats.soundings import quantities
 from app.formats.soundings.quantities import LEVEL_FIELDS, Series
 from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, Unreadable, nominal_time
-from app.formats.tables.cells import cell_identifier, cell_text
+from app.formats.tables.cells import cell_identifier, cell_text, readable_text
 from app.formats.tables.columns import SAME, heading_key
 from app.formats.tables.table import Row, Table, find_header
 from app.formats.tables.time_columns import TimeColumns
@@ -137,7 +137,7 @@ class _SoundingTable:
                 self._format,
                 levels,
                 station_id=key.station,
-                station_name=cell_text(self._cell("station_name", rows[0][1])) or None,
+                station_name=readable_text(self._cell("station_name", rows[0][1])) or None,
                 time=nominal_time(launch_time) if launch_time else key.time,
                 launch_time=launch_time,
                 latitude=latitude,
@@ -150,8 +150,9 @@ class _SoundingTable:
             return Unreadable(where, str(error), key.station, key.time)
 
     def _key(self, cells: list[str]) -> _Key:
-        station = cell_identifier(self._cell("station_id", cells)) or None
+        station = None
         try:
+            station = cell_identifier(self._cell("station_id", cells)) or None
             position = () if station else tuple(self._value(field, cells) for field in ("latitude", "longitude"))
             return _Key(station, self._times.time(cells), cell_text(self._cell("kind", cells)).lower(), position)
         except ValueError as error:
@@ -182,7 +183,10 @@ class _SoundingTable:
         return cells[self._columns[field].index] if field in self._columns else ""
 
     def _value(self, field: str, cells: list[str]) -> float | None:
-        value = self._style.number(self._cell(field, cells))
+        try:
+            value = self._style.number(_FLAG.sub("", self._cell(field, cells)))
+        except ValueError as error:
+            raise ValueError(f"column {self._columns[field].heading!r}: {error}") from None
         return None if math.isnan(value) else value
 
     def _first(self, field: str, rows: list[Row]) -> float:
@@ -205,6 +209,7 @@ class _SoundingTable:
     def _number(self, field: str, row: Row) -> float:
         line, cells = row
         try:
-            return self._style.number(_FLAG.sub("", self._cell(field, cells)))
+            value = self._value(field, cells)
         except ValueError as error:
-            raise ValueError(f"line {line}, column {self._columns[field].heading!r}: {error}") from None
+            raise ValueError(f"line {line}, {error}") from None
+        return math.nan if value is None else value

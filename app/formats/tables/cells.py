@@ -66,9 +66,18 @@ def cell_text(cell: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
+def readable_text(cell: str) -> str:
+    """`cell_text` for names that must come back exactly. Raises ValueError if any of it could not be decoded."""
+    if "\ufffd" in cell:
+        raise ValueError(
+            f"{cell.strip()[:40]!r} is in a code page that cannot be told for sure. Save the file as UTF-8"
+        )
+    return cell_text(cell)
+
+
 def cell_identifier(cell: str) -> str:
     """An id as it was before a spreadsheet guarded it (="01001") or a data frame made it a float (72469.0)."""
-    text = cell_text(cell)
+    text = readable_text(cell)
     if match := re.fullmatch(r"=\"(.*)\"|'(\d+)|(\d+)[.,]0", text):
         return match[1] or match[2] or match[3] or ""
     return text

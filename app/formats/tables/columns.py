@@ -57,7 +57,7 @@ PPMV = _units({"ppm ppmv": SAME})
 _NORTH = DEGREES | _units({"n degn degreen degreesn degreenorth degreesnorth": SAME, "s degs": Unit(-1)})
 _EAST = DEGREES | _units({"e dege degreee degreese degreeeast degreeseast": SAME, "w degw degreeswest": Unit(-1)})
 _UTC = _units({"utc z gmt iso": SAME})
-UNITS = frozenset({*PRESSURE, *TEMPERATURE, *HEIGHT, *DEGREES})
+UNITS = PRESSURE | TEMPERATURE | HEIGHT | DEGREES
 """A row that has any of these and no number is a row of units."""
 
 

@@ -116,7 +116,7 @@ class Table:
         return [heading_key(heading) for heading in self.header.headings[: self.width]]
 
     def _is_data(self, line: int, cells: list[str]) -> bool:
-        if not "".join(cells).strip(" \t\xa0\0\x1a"):
+        if not "".join(cells).strip(" -\t\xa0\0\x1a"):
             return False
         starts_with_label = "label" in self.columns and self.columns["label"].index == 0 and len(cells) >= self.width
         if _COMMENT.match(cells[0]) and not starts_with_label:
@@ -132,7 +132,9 @@ class Table:
         headings, meanings = self.header.headings, self.header.meanings
         line, units = next(self.rows(), (0, []))
         keys = [heading_key(unit) for unit in units]
-        if any(re.match(r"\s*[-+]?[.,]?\d", unit) for unit in units if unit.strip() != "1") or UNITS.isdisjoint(keys):
+        if any(re.match(r"\s*[-+]?[.,]?\d", unit) for unit in units if unit.strip() != "1") or UNITS.keys().isdisjoint(
+            keys
+        ):
             return meanings
         if self.header.delimiter == " " and len(units) != len(headings):
             raise InvalidInput(f"Line {line} has {len(units)} units for {len(headings)} columns. Separate with commas.")
@@ -141,7 +143,7 @@ class Table:
         for index, (unit, key, named) in enumerate(zip(units, keys, self._heading_keys, strict=False)):
             if key and (stated := interpret(f"{headings[index]} {unit}")):
                 merged[index] = stated
-            elif meanings[index] and not named.endswith(key) and not re.match("yy|iso|text|id|none|1$", key):
+            elif (meaning := meanings[index]) and not _adds_nothing(key, named, meaning):
                 problem = f"the unit {unit.strip()!r} is unknown or contradicts the heading {headings[index]!r}"
                 raise InvalidInput(f"Line {line}: {problem}.")
         return merged
@@ -159,6 +161,13 @@ class Table:
                 self.columns[meaning.field] = Column(index, heading, meaning.unit)
         used = {column.index for column in self.columns.values()}
         self.unknown = [name for index, name in enumerate(self.header.headings) if name and index not in used]
+
+
+def _adds_nothing(unit_key: str, named: str, meaning: Meaning) -> bool:
+    """Whether a cell in the row of units only repeats its heading, or describes a column that has no unit."""
+    if unit_key in UNITS:
+        return named.endswith(unit_key) and meaning.unit == UNITS[unit_key]
+    return named.endswith(unit_key) or bool(re.match("yy|iso|text|id|none|1$", unit_key))
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
