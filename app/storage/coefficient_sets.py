@@ -15,6 +15,7 @@ from app.storage.schema import UtcTime, metadata
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.linear.coefficient_set import Channel, CoefficientSet, Evidence, Site
+from retrieval_core.linear.guess_table import GuessTable
 from retrieval_core.linear.settings import AdjustmentSettings
 
 coefficient_sets = Table(
@@ -66,7 +67,7 @@ def insert_set(connection: Connection, identity: str, stored: StoredSet) -> str:
         latitude=guess.latitude,
         longitude=guess.longitude,
         description=description,
-        arrays=pack_named(vars(found.evidence) | {name: getattr(found.guess, name) for name in _GUESS_ARRAYS}),
+        arrays=pack_named(vars(found.evidence) | {name: getattr(found.guess.own, name) for name in _GUESS_ARRAYS}),
     )
     # An update that changes nothing, since DO NOTHING would return no row.
     statement = statement.on_conflict_do_update(index_elements=["identity"], set_={"identity": identity})
@@ -82,7 +83,7 @@ def load_set(connection: Connection, set_id: str) -> StoredSet | None:
         AdjustmentSettings.model_validate(description["settings"]),
         tuple(Channel(*channel) for channel in description["channels"]),
         tuple(Site(*site) for site in description["sites"]),
-        Profiles(**{name: arrays[name] for name in _GUESS_ARRAYS}),
+        GuessTable(Profiles(**{name: arrays[name] for name in _GUESS_ARRAYS})),
         Evidence(**{field.name: arrays[field.name] for field in fields(Evidence)}),
         {name: _calibration(connection, known) for name, known in description["calibrations"].items()},
         id=row.id,

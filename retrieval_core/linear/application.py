@@ -8,10 +8,9 @@ from retrieval_core.arrays import Array, IntArray
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.calibration.model import calibrate
 from retrieval_core.errors import InputError
-from retrieval_core.linear.coefficient_set import CoefficientSet, Gains, guess_under
+from retrieval_core.linear.coefficient_set import CoefficientSet, Gains
 from retrieval_core.linear.response import corrected, to_radiance
 from retrieval_core.scenes import Scenes
-from retrieval_core.simulation import simulate_scenes
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,8 @@ def apply_set(found: CoefficientSet, scenes: Scenes) -> Applied:
     present = (columns >= 0) & np.isfinite(measured_k[0, columns])
     if not present.any():
         raise InputError(f"The coefficient set is for {', '.join(map(str, found.channels))}; none of them was sent.")
-    columns, gains, guess = columns[present], found.gains(present), guess_under(scenes, found.guess)
-    guess_k = simulate_scenes(scenes, guess).brightness_temperature_k
+    columns, gains, guess = columns[present], found.gains(present), found.guess.profiles(scenes.surface_pressure_hpa)
+    guess_k = found.guess.brightness_temperature_k(scenes)
     departure = to_radiance(measured_k[:, columns]) - to_radiance(guess_k[:, columns])
     profiles = corrected(guess, departure @ gains.adjusted.T)
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray, take
+from retrieval_core.arrays import Array, BoolArray, IntArray
 from retrieval_core.atmosphere.climatology import with_ozone
-from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import TEMPERATURE
 from retrieval_core.calibration.model import Calibration, calibrate
 from retrieval_core.errors import InputError
 from retrieval_core.library import SAME_ELEVATION_DEG, Soundings
 from retrieval_core.linear.coefficients import adjust, assumed_noise, minimum_information, smooth
+from retrieval_core.linear.guess_table import GuessTable
 from retrieval_core.linear.response import radiance_per_kelvin, respond, sounding_columns, to_radiance
 from retrieval_core.linear.settings import AdjustmentSettings
 from retrieval_core.priors.climate import climate_prior
@@ -85,7 +85,7 @@ class CoefficientSet:
     settings: AdjustmentSettings
     channels: tuple[Channel, ...]
     sites: tuple[Site, ...]  # the first guess, then the anchors
-    guess: Profiles  # a batch of one
+    guess: GuessTable
     evidence: Evidence
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
     id: str | None = None  # once stored
@@ -118,7 +118,8 @@ def build_set(
     scenes = calibrate(screen(scenes, calibrations)[0], calibrations)
     sites = (*_sites(guess), *_sites(anchors))
     first_guess = with_ozone(guess.profiles, guess.time_s, guess.latitude)
-    moved = guess_under(scenes, first_guess)
+    table = GuessTable(first_guess)
+    moved = table.profiles(scenes.surface_pressure_hpa)
     truth = anchors.profiles.on_surface(scenes.surface_pressure_hpa)
     response = respond(scenes, moved, proper=settings.weighting_function == "proper")
     kept = np.isfinite(scenes.measured_k).all(axis=0) & sounding_columns(scenes)
@@ -126,7 +127,7 @@ def build_set(
         raise InputError("The anchors' collocations have no temperature channel in common; at least one is needed.")
     square = np.ix_(kept, kept)
     evidence = Evidence(
-        radiance_change=(to_radiance(scenes.measured_k) - response.guess_radiance)[:, kept],
+        radiance_change=(to_radiance(scenes.measured_k) - to_radiance(table.brightness_temperature_k(scenes)))[:, kept],
         true_change=to_radiance(truth.temperature_k) - to_radiance(moved.temperature_k),
         log_humidity_change=truth.log_humidity - moved.log_humidity,
         weights=response.weights[0, kept],
@@ -140,15 +141,9 @@ def build_set(
     alike = (np.abs(truth.temperature_k - moved.temperature_k) < _SAME_AIR_K) | (moved.pressure_hpa < sites[0].top_hpa)
     _check_anchors_differ(sites, alike.all(axis=1), quiet.all(axis=1))
     channels = tuple(compress(channels_of(scenes.observations), kept))
-    built = CoefficientSet(settings, channels, sites, first_guess, evidence, calibrations)
+    built = CoefficientSet(settings, channels, sites, table, evidence, calibrations)
     built.gains()  # so that what cannot be adjusted is refused now
     return built
-
-
-def guess_under(scenes: Scenes, guess: Profiles) -> Profiles:
-    """One first guess over the ground of each scene."""
-    grounds, rows = np.unique(scenes.surface_pressure_hpa, return_inverse=True)
-    return take(take(guess, np.zeros(len(grounds), np.int64)).on_surface(grounds), rows)
 
 
 def channels_of(views: Sequence[View]) -> list[Channel]:
@@ -183,7 +178,7 @@ def _gains(found: CoefficientSet, index: IntArray) -> Gains:
     exact = adjust(plain, evidence.radiance_change[:, index], evidence.true_change, settings.adjustment)
     adjusted = smooth(exact, settings.smoothing_levels)
 
-    per_kelvin = radiance_per_kelvin(found.guess.temperature_k[0])
+    per_kelvin = radiance_per_kelvin(found.guess.own.temperature_k[0])
 
     def through_k(coefficients: Array, covariance: Array) -> Array:
         return np.asarray(np.sqrt(np.sum(coefficients @ covariance * coefficients, axis=1)) / per_kelvin)

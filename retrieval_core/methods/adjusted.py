@@ -26,8 +26,8 @@ _StationId = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x0
 class AdjustedOptions(AdjustmentSettings, Options):
     """Settings of `adjusted`. All but `limits` choose the coefficient set."""
 
-    more_anchor_station_ids: tuple[Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")], ...] = (
-        Field(default=(), max_length=MOST_ANCHORS - 1, description="Further stations at which `least_change` is exact.")
+    more_anchor_station_ids: tuple[_StationId, ...] = Field(
+        default=(), max_length=MOST_ANCHORS - 1, description="Further stations at which `least_change` is exact."
     )
 
 

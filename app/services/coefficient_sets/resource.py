@@ -103,8 +103,8 @@ def _document(stored: StoredSet, sources: Sources) -> dict[str, Any]:
     found = stored.coefficients
     gains, evidence = found.gains(), found.evidence
     return _summary(stored, sources) | {
-        "pressure_hpa": found.guess.pressure_hpa[0],
-        "first_guess_temperature_k": found.guess.temperature_k[0].round(3),
+        "pressure_hpa": found.guess.own.pressure_hpa[0],
+        "first_guess_temperature_k": found.guess.own.temperature_k[0].round(3),
         "f": gains.plain,
         "g": gains.adjusted,
         "anchor_radiance_change": evidence.radiance_change,
