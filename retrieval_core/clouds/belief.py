@@ -17,17 +17,16 @@ _TAIL_ORDER = 15
 
 @dataclass(frozen=True)
 class Candidates:
-    """The clouds that are weighed; shape (scene, top) unless noted."""
+    """The clouds that are weighed; shape (scene, top)."""
 
     log_odds: Array  # of this top against a clear sky, before the measurements
-    signal_k: Array  # (scene, measurement, top)
     least_fraction: Array
     most_fraction: Array
 
 
 @dataclass(frozen=True)
 class Belief:
-    """The posterior; shape (scene, top) unless noted."""
+    """The posterior; shape (scene, top)."""
 
     log_odds: Array  # of this top against a clear sky
     centre: Array  # of the fraction's normal distribution
@@ -68,11 +67,11 @@ class Belief:
         return (least - self.centre) / self.width, (most - self.centre) / self.width
 
 
-def weigh(departure_k: Array, precision: Array, candidates: Candidates) -> Belief:
+def weigh(departure_k: Array, signal_k: Array, precision: Array, candidates: Candidates) -> Belief:
     """`precision` is the inverse covariance of the departures under a clear sky, with zeros for missing ones."""
     count, departure_k = np.isfinite(departure_k).sum(axis=1, keepdims=True), np.nan_to_num(departure_k)
-    along = precision @ candidates.signal_k
-    sharpness = np.einsum("smt,smt->st", along, candidates.signal_k) + 1e-2  # an invisible cloud may be of any size
+    along = precision @ signal_k
+    sharpness = np.einsum("smt,smt->st", along, signal_k) + 1e-2  # an invisible cloud may be of any size
     centre = np.einsum("smt,sm->st", along, departure_k) / sharpness
 
     fitted = np.clip(centre, candidates.least_fraction, candidates.most_fraction)

@@ -5,7 +5,6 @@ inverts for several fractions and interpolates to the one that meets the surface
 weighed at once, which also allows for the error in that temperature.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,17 +12,17 @@ import numpy as np
 from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
 from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.clouds.background import background, infrared_columns
-from retrieval_core.clouds.fit import Cloud, Contrast, first_step, fit_cloud
-from retrieval_core.clouds.results import SCENES_AT_ONCE, with_cloud
+from retrieval_core.clouds.contrast import Contrast
+from retrieval_core.clouds.fit import Cloud, first_step, fit_cloud
+from retrieval_core.clouds.results import Solve, chunks, unseen_cloud_reasons, with_cloud
 from retrieval_core.errors import InputError
 from retrieval_core.methods.base import Context, Reason, Retrievals, Severity
 from retrieval_core.radiation.cloud_top import sees_cloud_top
 from retrieval_core.radiation.forward import simulate
 from retrieval_core.scenes import Observations, Scenes
 
-Solve = Callable[[Scenes, Context], Retrievals]
-
-MOST_FRACTION = 0.8
+_MOST_FRACTION = 0.8
+_CLOUD_LOG_ODDS = 1.0
 _OVERCAST_FRACTION = 0.95
 _SHORTWAVE_WAVENUMBER = 2000.0
 # In the window channel. Less than this is as likely to be the ground's own variation, and does no harm.
@@ -36,7 +35,6 @@ _VAGUE_FRACTION_ERROR = 0.2
 class _Group:
     mean_radiance: Array  # (scene, channel)
     contrast: Contrast
-    size: IntArray
     window: IntArray  # (scene,): the channel that sees the ground best
     spread_k: Array  # from the coldest to the warmest field of view, in that channel
 
@@ -57,16 +55,21 @@ def retrieve_cleared(scenes: Scenes, context: Context, solve: Solve) -> Retrieva
         return scenes.with_measured(measured_k)
 
     whole = (with_radiance(group.mean_radiance), context, group.contrast)
-    chunks = (slice(first, first + SCENES_AT_ONCE) for first in range(0, len(scenes), SCENES_AT_ONCE))
-    cloud = concatenate([_fit(*take(whole, rows)) for rows in chunks])
+    cloud, log_odds, risk = concatenate([_fit(*take(whole, rows)) for rows in chunks(len(scenes))])
     window_k = cloud.signal_k[np.arange(len(scenes)), group.window]
-    cloudy = (cloud.log_odds > 0) & (np.abs(window_k) > _FAINTEST_CLOUD_K)
+    cloudy = (log_odds > _CLOUD_LOG_ODDS) & (np.abs(window_k) > _FAINTEST_CLOUD_K)
     clear_radiance = group.mean_radiance - cloudy[:, None] * cloud.signal_radiance
     cleared = with_radiance(np.where(clear_radiance > 0, clear_radiance, np.nan))
 
     result = solve(cleared, context)
     anchored = np.isfinite(scenes.skin_temperature_k) | np.isfinite(scenes.air_temperature_k)
-    reasons = [_reasons(*take((cloud, group, cloudy, window_k, anchored), row)) for row in range(len(scenes))]
+    reasons = [
+        _cloud_reasons(cloud, row, group.spread_k[row], window_k[row]) if cloudy[row] else _clear_reasons(risk[row])
+        for row in range(len(scenes))
+    ]
+    for row in np.flatnonzero(~anchored):
+        text = "without surface.skin_temperature_k, cloud that all fields of view share cannot be told from cold air"
+        reasons[row].append(Reason(Severity.SUSPECT, "no_surface_temperature", text))
     return replace(
         with_cloud(result, cloudy, cloud.top_hpa, cloud.fraction, reasons),
         temperature_error_k=np.sqrt(result.temperature_error_k**2 + cloudy[:, None] * cloud.temperature_variance),
@@ -74,9 +77,10 @@ def retrieve_cleared(scenes: Scenes, context: Context, solve: Solve) -> Retrieva
     )
 
 
-def _fit(scenes: Scenes, context: Context, contrast: Contrast) -> Cloud:
+def _fit(scenes: Scenes, context: Context, contrast: Contrast) -> tuple[Cloud, Array, Array]:
     known = background(scenes, context)
-    return fit_cloud(known, first_step(known, contrast), contrast)
+    first = first_step(known, contrast)
+    return fit_cloud(known, first, contrast), first.belief.cloud_log_odds, first.risk
 
 
 def _group(scenes: Scenes, view: Observations) -> _Group:
@@ -97,33 +101,32 @@ def _group(scenes: Scenes, view: Observations) -> _Group:
     difference = radiance[rows, coldest] - radiance[rows, warmest]
     span, to_mean = difference[rows, window], (mean - radiance[rows, warmest])[rows, window]
     position = np.divide(to_mean, span, out=np.full(len(rows), 0.5), where=span < 0)
-    contrast = Contrast(np.where(np.isfinite(mean) & (size > 1)[:, None], difference, np.nan), position)
-    return _Group(mean, contrast, size, window, window_k[rows, warmest] - window_k[rows, coldest])
+    noise = np.tile(np.sqrt(2) * instrument.noise_radiance[view.index], (len(rows), 1))
+    contrast = Contrast(np.where(np.isfinite(mean) & (size > 1)[:, None], difference, np.nan), noise, position)
+    return _Group(mean, contrast, window, window_k[rows, warmest] - window_k[rows, coldest])
 
 
-def _reasons(cloud: Cloud, group: _Group, cloudy: bool, window_k: float, anchored: bool) -> list[Reason]:
-    """For one scene."""
-    reasons = []
-    where = f"{cloud.fraction:.2f} ± {cloud.fraction_error:.2f} of the group, with its top at {cloud.top_hpa:.0f} hPa"
-    if not cloudy:
-        text = f"no cloud shows in the {group.size} fields of view, so their mean radiances were used as they are"
-        reasons.append(Reason(Severity.GOOD, "clear_group", text))
-    elif cloud.fraction > _OVERCAST_FRACTION:
+def _clear_reasons(risk: float) -> list[Reason]:
+    text = "no cloud shows in the fields of view, so their mean radiances were used as they are"
+    return [Reason(Severity.GOOD, "clear_group", text), *unseen_cloud_reasons(risk)]
+
+
+def _cloud_reasons(cloud: Cloud, row: int, spread_k: float, window_k: float) -> list[Reason]:
+    fraction, error = cloud.fraction[row], cloud.fraction_error[row]
+    where = f"{fraction:.2f} ± {error:.2f} of the group, with its top at {cloud.top_hpa[row]:.0f} hPa"
+    if fraction > _OVERCAST_FRACTION:
         text = f"cloud covers {where}; below that the profile is a guess, tied only to any surface temperature"
-        reasons.append(Reason(Severity.SUSPECT, "overcast", text))
-    elif cloud.fraction > MOST_FRACTION:
-        text = f"cloud covers {where}; clearing is reliable only up to {MOST_FRACTION}"
-        reasons.append(Reason(Severity.SUSPECT, "much_cloud", text))
+        reasons = [Reason(Severity.SUSPECT, "overcast", text)]
+    elif fraction > _MOST_FRACTION:
+        text = f"cloud covers {where}; clearing is reliable only up to {_MOST_FRACTION}"
+        reasons = [Reason(Severity.SUSPECT, "much_cloud", text)]
     else:
-        severity = Severity.SUSPECT if cloud.fraction_error > _VAGUE_FRACTION_ERROR else Severity.GOOD
-        reasons.append(Reason(severity, "cloud_cleared", f"cloud was removed from {where}"))
-    if cloudy and group.spread_k < _UNIFORM_SPREAD_K:
+        severity = Severity.SUSPECT if error > _VAGUE_FRACTION_ERROR else Severity.GOOD
+        reasons = [Reason(severity, "cloud_cleared", f"cloud was removed from {where}")]
+    if spread_k < _UNIFORM_SPREAD_K:
         text = "the fields of view are alike, so the cloud top rests on the first guess rather than on their contrast"
         reasons.append(Reason(Severity.SUSPECT, "uniform_group", text))
-    if cloudy and window_k > 0:
+    if window_k > 0:
         text = "the cloud top is warmer than the ground, as in an inversion, so its height and amount are uncertain"
         reasons.append(Reason(Severity.SUSPECT, "warm_cloud", text))
-    if not anchored:
-        text = "without surface.skin_temperature_k, cloud that all fields of view share cannot be told from cold air"
-        reasons.append(Reason(Severity.SUSPECT, "no_surface_temperature", text))
     return reasons

@@ -5,25 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, concatenate, take
-from retrieval_core.atmosphere.grid import LEVEL_DEPTH
-from retrieval_core.atmosphere.state import TEMPERATURE
 from retrieval_core.clouds.background import background, infrared_columns
-from retrieval_core.clouds.clearing import Solve
-from retrieval_core.clouds.fit import Step, first_step, fit_cloud
-from retrieval_core.clouds.results import SCENES_AT_ONCE, with_cloud
+from retrieval_core.clouds.fit import first_step, fit_cloud
+from retrieval_core.clouds.results import Solve, chunks, unseen_cloud_reasons, with_cloud
 from retrieval_core.methods.base import Context, Reason, Retrievals, Severity
 from retrieval_core.scenes import Scenes
 
 # Set on the reference library's collocations, which are clear. Without microwave channels a false alarm costs the
 # whole troposphere, so more evidence is asked for, and a doubtful scene keeps its channels and is flagged instead.
 _CLOUD_LOG_ODDS, _INFRARED_ONLY_LOG_ODDS = 1.0, 6.0
-_HARM_K, _MOST_RISK = 2.0, 0.03
 # A channel is above the cloud if that changes it by less than this share of its error.
 _MOST_SIGNAL = 0.5
-
-# Harm is a cooling of the lowest 3 km or so, where every cloud does the most.
-_LOWER_AIR = np.gradient(LEVEL_DEPTH) * (LEVEL_DEPTH < 0.37)
-_LOWER_AIR /= _LOWER_AIR.sum()
 
 
 @dataclass(frozen=True)
@@ -52,19 +44,14 @@ def retrieve_through_cloud(scenes: Scenes, context: Context, solve: Solve) -> Re
         if not sees_through[row]:
             text += "; nothing was measured below the cloud"
         reasons[row].append(Reason(Severity.GOOD if sees_through[row] else Severity.SUSPECT, "cloud_detected", text))
-    for row in np.flatnonzero(~found.cloudy & (found.risk > _MOST_RISK)):
-        text = (
-            f"there is a {found.risk[row]:.0%} chance that unseen cloud made the lowest 3 km over {_HARM_K:g} K too "
-            "cold; microwave channels, a surface temperature or a forecast would help to tell"
-        )
-        reasons[row].append(Reason(Severity.SUSPECT, "cloud_possible", text))
+    for row in np.flatnonzero(~found.cloudy):
+        reasons[row] = unseen_cloud_reasons(found.risk[row])
     return with_cloud(result, found.cloudy, found.top_hpa, found.fraction, reasons)
 
 
 def detect(scenes: Scenes, context: Context) -> Detection:
     """Test each scene's infrared channels against all else that is known of it."""
-    chunks = (slice(first, first + SCENES_AT_ONCE) for first in range(0, len(scenes), SCENES_AT_ONCE))
-    return concatenate([_detect(*take((scenes, context), rows)) for rows in chunks])
+    return concatenate([_detect(*take((scenes, context), rows)) for rows in chunks(len(scenes))])
 
 
 def _detect(scenes: Scenes, context: Context) -> Detection:
@@ -79,9 +66,4 @@ def _detect(scenes: Scenes, context: Context) -> Detection:
         top_hpa[cloudy], fraction[cloudy] = cloud.top_hpa, cloud.fraction
         limit_k = _MOST_SIGNAL * np.sqrt(np.diag(known.scenes.error_covariance))
         obscured[np.ix_(cloudy, infrared_columns(scenes))] = cloud.reach_k > limit_k
-    return Detection(cloudy, _risk(first), top_hpa, fraction, obscured & np.isfinite(scenes.measured_k))
-
-
-def _risk(first: Step) -> Array:
-    cooling_k = -np.einsum("sm,smt->st", first.gain[:, :, TEMPERATURE] @ _LOWER_AIR, first.linear.signal_k)
-    return first.belief.probability_above(_HARM_K / np.maximum(cooling_k, 1e-6))
+    return Detection(cloudy, first.risk, top_hpa, fraction, obscured & np.isfinite(scenes.measured_k))

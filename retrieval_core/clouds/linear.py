@@ -1,4 +1,4 @@
-"""The infrared measurements as linear functions of the air, the ground and the cloud fraction, about one cloudy state."""
+"""The infrared measurements as linear functions of the air, the ground and the cloud fraction."""
 
 from dataclasses import dataclass
 
@@ -111,11 +111,7 @@ def linearise(known: Background, state: State, *, far: bool) -> Linear:
     return Linear(departure_k, signal_k, radiance_per_k, spread, covariance)
 
 
-def noise_radiance(scenes: Scenes) -> Array:
-    """Each column's instrument noise."""
-    return np.concatenate([view.instrument.noise_radiance[view.index] for view in scenes.observations])
-
-
 def _cold_noise_variance(scenes: Scenes, radiance_per_k: Array) -> Array:
     """Noise is steady in radiance, so in kelvin it grows over cold cloud, most of all at 4 µm."""
-    return np.asarray(np.maximum((noise_radiance(scenes) / radiance_per_k) ** 2 - np.diag(scenes.error_covariance), 0))
+    noise = np.concatenate([view.instrument.noise_radiance[view.index] for view in scenes.observations])
+    return np.asarray(np.maximum((noise / radiance_per_k) ** 2 - np.diag(scenes.error_covariance), 0))

@@ -1,13 +1,35 @@
 """What clearing and detection both do to a method's result."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray
-from retrieval_core.methods.base import Reason, Retrievals
+from retrieval_core.clouds.fit import HARM_K
+from retrieval_core.methods.base import Context, Reason, Retrievals, Severity
+from retrieval_core.scenes import Scenes
 
-SCENES_AT_ONCE = 96  # whose covariances fit in the processor's cache
+Solve = Callable[[Scenes, Context], Retrievals]
+
+_SCENES_AT_ONCE = 96  # whose covariances fit in the processor's cache
+_MOST_RISK = 0.03
+
+
+def chunks(count: int) -> list[slice]:
+    """The rows of a batch, a few at a time."""
+    return [slice(first, first + _SCENES_AT_ONCE) for first in range(0, count, _SCENES_AT_ONCE)]
+
+
+def unseen_cloud_reasons(risk: float) -> list[Reason]:
+    """For a scene in which no cloud was found: a warning, if a harmful one could have been missed."""
+    if risk <= _MOST_RISK:
+        return []
+    text = (
+        f"there is a {risk:.0%} chance that unseen cloud made the lowest 3 km over {HARM_K:g} K too cold; "
+        "microwave channels, a surface temperature or a forecast each help to rule that out"
+    )
+    return [Reason(Severity.SUSPECT, "cloud_possible", text)]
 
 
 def with_cloud(
