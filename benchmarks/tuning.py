@@ -16,17 +16,17 @@ from retrieval_core.methods.base import Context
 from retrieval_core.retrieval import retrieve
 
 
-def error_removed(instrument_id: str, pairs: int, seed: int = 0) -> dict[str, float]:
-    """Tune on some pairs, then retrieve as many others with the factors alone and no radiance adjustment.
+def error_removed(instrument_id: str, pairs: int, held_out_pairs: int, seed: int = 0) -> dict[str, float]:
+    """Tune on some pairs, then retrieve others with the factors alone and no radiance adjustment.
 
     The error is the RMS over the layers of the mean difference from a retrieval that has the right absorption.
     """
     random = np.random.default_rng(seed)
-    sky = real_sky((instrument_id,), 2 * pairs, random)
+    sky = real_sky((instrument_id,), pairs + held_out_pairs, random)
     (view,) = sky.scenes.observations
     true_scale = 1 + random.uniform(0.01, 0.03, len(view.channels)) * random.choice([-1, 1], len(view.channels))
     as_it_is = replace(sky.scenes, observations=(replace(view, optical_depth_scale=true_scale),))
-    measured_k = measure_k(replace(sky, scenes=as_it_is), np.zeros(2 * pairs), random)
+    measured_k = measure_k(replace(sky, scenes=as_it_is), np.zeros(pairs + held_out_pairs), random)
     sky = replace(sky, scenes=sky.scenes.with_measured(measured_k))
     tuned = tune(_library(take(sky, slice(0, pairs))), view.instrument)
     held_out = take(sky, slice(pairs, None))
@@ -54,7 +54,7 @@ def _library(sky: Sky) -> Library:
 
 def main() -> None:
     instruments = ("vtpr", "hirs4_n19", "amsua_n19")
-    rows = {f"{name}, draw {seed}": error_removed(name, 1000, seed) for name in instruments for seed in range(3)}
+    rows = {f"{name}, draw {seed}": error_removed(name, 2000, 500, seed) for name in instruments for seed in range(3)}
     print_table("Tuning", rows)
 
 

@@ -14,11 +14,11 @@ from retrieval_core.calibration.tuning import LARGEST_CHANGE, LEVELS_HPA, tune
 
 
 class TuningReport(BaseModel):
-    """Errors are the mean of retrieval minus sounding, on pairs that the fit had not seen."""
+    """Errors are the mean of retrieval minus sounding, on pairs that a trial fit had not seen."""
 
     first_time: datetime
     last_time: datetime
-    fitted_pairs: int
+    pairs: int
     held_out_pairs: int
     channels_at_limit: list[int] = Field(description="Their bias is more than a 10% change in absorption explains")
     error_before_k: float = Field(description="The RMS over the levels of the mean error")
@@ -36,7 +36,7 @@ def create_tuning(runtime: Runtime, instrument_id: str, period: TimeRange) -> di
     report = TuningReport(
         first_time=datetime.fromtimestamp(tuned.first_time_s, UTC),
         last_time=datetime.fromtimestamp(tuned.last_time_s, UTC),
-        fitted_pairs=tuned.fitted_pairs,
+        pairs=tuned.pairs,
         held_out_pairs=tuned.held_out_pairs,
         channels_at_limit=(np.flatnonzero(np.isclose(abs(tuned.optical_depth_scale - 1), LARGEST_CHANGE)) + 1).tolist(),
         error_before_k=_rms(tuned.mean_error_before_k),

@@ -12,7 +12,7 @@ import numpy as np
 from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
 from retrieval_core.atmosphere.state import HUMIDITY, STATE_SIZE, TEMPERATURE, state_from_profiles
-from retrieval_core.calibration.pairs import compare, instrument_pairs
+from retrieval_core.calibration.pairs import MOST_PAIRS, compare, instrument_pairs
 from retrieval_core.errors import InputError
 from retrieval_core.estimation.problem import pose
 from retrieval_core.estimation.solver import Prior, step
@@ -26,9 +26,8 @@ LEAST_SOUNDINGS = 20
 LARGEST_CHANGE = 0.1
 LEVELS_HPA = REFERENCE_LEVELS_HPA[REFERENCE_LEVELS_HPA > 1]
 
-_MOST_PAIRS = 1200
 _HELD_OUT_EVERY = 4
-_ITERATIONS = 3  # the surface under each pair is fitted afresh for each trial
+_ITERATIONS = 2  # the surface under each pair is fitted afresh for each trial
 _PERCENT = 0.01
 _CHUNK = 96
 # Humidity counts too, 10% like 1 K, or the water channels would be bent to mend the temperature.
@@ -46,16 +45,14 @@ class Tuned:
     curves_k: Array  # (channel, level): the response to e = 0.01
     mean_error_before_k: Array
     mean_error_after_k: Array
-    fitted_pairs: int
+    pairs: int
     held_out_pairs: int
     first_time_s: float
     last_time_s: float
 
 
 def tune(library: Library, instrument: Instrument, start_s: float = -np.inf, end_s: float = np.inf) -> Tuned:
-    """Fit on three quarters of the period's soundings, and judge on the rest."""
-    from scipy.optimize import lsq_linear
-
+    """Fit on three quarters of the period's soundings, judge on the rest, and then fit on all."""
     library = _period(library, instrument, start_s, end_s)
     pairs, channels = instrument_pairs(library, instrument), len(instrument.channels)
     held_out = np.unique(pairs.sounding_row, return_inverse=True)[1] % _HELD_OUT_EVERY == 0
@@ -74,15 +71,14 @@ def tune(library: Library, instrument: Instrument, start_s: float = -np.inf, end
         misfit_k = np.where(usable, by_pair(untuned.measured_k - calculated_k), 0)
         return np.asarray(np.einsum("pc,pcs->ps", misfit_k, gain))
 
-    by_column = -np.einsum("pc,pcs->cs", per_percent_k[~held_out], gain[~held_out]) / np.sum(~held_out)
+    by_column = -np.einsum("pc,pcs->cs", per_percent_k, gain) / len(pairs)
     curves = by_column.reshape(views, channels, STATE_SIZE).sum(axis=0)
-    system = np.vstack([(curves * _WEIGHT).T, _FAINTEST_CURVE_K * np.sqrt(len(LEVELS_HPA)) * np.eye(channels)])
     before = after = errors(untuned.calculated_k)
-    percent, limit = np.zeros(channels), LARGEST_CHANGE / _PERCENT
+    percent = np.zeros(channels)
     for _ in range(_ITERATIONS):
-        untuned_error = after[~held_out].mean(axis=0) - percent @ curves
-        percent = lsq_linear(system, np.pad(-untuned_error * _WEIGHT, (0, channels)), (-limit, limit), "bvls").x
+        percent = _cancelling_percent(curves, after[~held_out].mean(axis=0) - percent @ curves)
         after = errors(compare(library, instrument, 1 + _PERCENT * percent).calculated_k)
+    percent = _cancelling_percent(curves, after.mean(axis=0) - percent @ curves)
 
     levels = slice(TEMPERATURE.start, len(LEVELS_HPA))
     return Tuned(
@@ -90,18 +86,26 @@ def tune(library: Library, instrument: Instrument, start_s: float = -np.inf, end
         curves_k=curves[:, levels],
         mean_error_before_k=before[held_out, levels].mean(axis=0),
         mean_error_after_k=after[held_out, levels].mean(axis=0),
-        fitted_pairs=int(np.sum(~held_out)),
+        pairs=len(pairs),
         held_out_pairs=int(np.sum(held_out)),
         first_time_s=float(scenes.time_s.min()),
         last_time_s=float(scenes.time_s.max()),
     )
 
 
+def _cancelling_percent(curves: Array, mean_error: Array) -> Array:
+    from scipy.optimize import lsq_linear
+
+    restraint, limit = _FAINTEST_CURVE_K * np.sqrt(len(LEVELS_HPA)) * np.eye(len(curves)), LARGEST_CHANGE / _PERCENT
+    system, wanted = np.vstack([(curves * _WEIGHT).T, restraint]), np.pad(-mean_error * _WEIGHT, (0, len(curves)))
+    return np.asarray(lsq_linear(system, wanted, (-limit, limit), "bvls").x)
+
+
 def _period(library: Library, instrument: Instrument, start_s: float, end_s: float) -> Library:
     """The library with only the instrument's pairs of that period, thinned evenly."""
     pairs = instrument_pairs(library, instrument, most=len(library.collocations))
     rows = np.flatnonzero((pairs.scenes.time_s >= start_s) & (pairs.scenes.time_s <= end_s))
-    pairs = take(pairs, rows[:: max(1, -(-len(rows) // _MOST_PAIRS))])
+    pairs = take(pairs, rows[:: max(1, -(-len(rows) // MOST_PAIRS))])
     if (count := len(np.unique(pairs.sounding_row))) < LEAST_SOUNDINGS:
         raise InputError(
             f"Tuning {instrument.id} needs collocations with {LEAST_SOUNDINGS} soundings; the period has {count}."
