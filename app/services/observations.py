@@ -39,7 +39,7 @@ class Measured:
 
 def check_observations(observations: Sequence[Observation], known: Catalogue) -> tuple[list[Measured], list[Reason]]:
     """Those observations that hold a value, and what the user should know about them."""
-    measured, reasons = [], []
+    measured, reasons = list[Measured](), list[Reason]()
     for position, observation in enumerate(observations):
         field = f"observations[{position}]"
         part = _measured(observation, known, field)

@@ -61,7 +61,8 @@ def heights_at_m(wanted_hpa: Array, profiles: Profiles, height_m: Array) -> Arra
     lower = np.minimum(np.nan_to_num(position).astype(np.int64), own_hpa.shape[1] - 2)
     bend_m = METRES_PER_KELVIN * np.diff(profiles.temperature_k) * np.diff(np.log(own_hpa)) / 2
     share = position - lower
-    return interpolate(wanted_hpa, own_hpa, height_m) + np.take_along_axis(bend_m, lower, 1) * share * (1 - share)
+    straight_m = interpolate(wanted_hpa, own_hpa, height_m)
+    return np.asarray(straight_m + np.take_along_axis(bend_m, lower, 1) * share * (1 - share))
 
 
 def derived_documents(profiles: Profiles, height_m: Array) -> list[dict[str, Any]]:

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -100,7 +100,7 @@ def _results(runtime: Runtime, requests: Sequence[RetrievalRequest], threads: in
     library = runtime.library()
     guesses = GuessFinder(runtime, library, requests)
     results: dict[int, Result | Problem] = {}
-    groups: dict[Hashable, list[_Task]] = defaultdict(list)
+    groups: dict[tuple[object, ...], list[_Task]] = defaultdict(list)
     for position, item in enumerate(locate(runtime, requests)):
         if isinstance(item, Problem):
             results[position] = item

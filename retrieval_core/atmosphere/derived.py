@@ -32,7 +32,7 @@ def derived_quantities(profiles: Profiles, height_m: Array) -> dict[str, Array]:
         dict(zip(_LEVELS_HPA.tolist(), values.T, strict=True))
         for values in (*at_levels, dewpoint_from_mixing_ratio_k(_LEVELS_HPA, at_levels[2]))
     )
-    from_ground = (_plain(values[:, 0]) for values in (pressure_hpa, temperature_k, mixing_ratio_gkg))
+    from_ground = (_plain(pressure_hpa[:, 0]), _plain(temperature_k[:, 0]), _plain(mixing_ratio_gkg[:, 0]))
     from_850 = (np.full(len(profiles), 850.0), _plain(air_k[850]), _plain(humidity_gkg[850]))
     lcl_hpa, cape_j_kg, cin_j_kg = buoyant_energy(pressure_hpa, temperature_k, mixing_ratio_gkg)
     tropopause_hpa, tropopause_m, tropopause_k = tropopause(pressure_hpa, temperature_k, height_m)

@@ -81,7 +81,7 @@ def _describe(instrument: Instrument) -> InstrumentDescription:
                 passbands_mhz=list(microwave.passbands_mhz) if microwave else None,
                 polarisation=microwave.polarisation if microwave and not instrument.looks_up else None,
                 noise_k=round(instrument.noise_k[index], 3),
-                model_error_k=channel.model_error_k,
+                model_error_k=instrument.model_error_k[index],
             )
         )
     return InstrumentDescription(
