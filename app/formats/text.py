@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import TextIO
 
 from app.errors import InvalidInput
@@ -11,6 +12,7 @@ from app.formats.decompression import Member
 
 MAX_LINE_CHARACTERS = 1_000_000
 
+_BLOCK_CHARACTERS = 32768
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -39,11 +41,15 @@ def head_text(member: Member) -> str:
 
 def read_lines(member: Member) -> Iterator[str]:
     """Each line with its newline, in bounded memory."""
+    return chain.from_iterable(map(io.StringIO, _blocks_of_whole_lines(member)))
+
+
+def _blocks_of_whole_lines(member: Member) -> Iterator[str]:
     with open_text(member) as text:
-        while line := text.readline(MAX_LINE_CHARACTERS):
-            if len(line) == MAX_LINE_CHARACTERS:
-                raise InvalidInput(f"A line is longer than {MAX_LINE_CHARACTERS:,} characters: {line[:40]!r}...")
-            yield line
+        while block := text.read(_BLOCK_CHARACTERS):
+            if len(rest := text.readline(MAX_LINE_CHARACTERS)) == MAX_LINE_CHARACTERS:
+                raise InvalidInput(f"A line is longer than {MAX_LINE_CHARACTERS:,} characters: ...{rest[:40]!r}...")
+            yield block + rest
 
 
 def _encoding(head: bytes) -> str:

@@ -1,8 +1,10 @@
 """The plain sounding table: columns, units, and which rows make one sounding."""
 
+import re
 import tracemalloc
 from datetime import UTC, datetime, timedelta
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,9 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.errors import InvalidInput
+from app.formats.observation_table import read_observation_table
 from app.formats.soundings import table as table_reader
 from app.formats.soundings.reader import read_soundings
 from retrieval_core.arrays import take
+from retrieval_core.atmosphere.cleaning import clean
 from tests.sounding_samples import assert_same_levels, only_reason, only_sounding, standard_air
 
 AIR = standard_air()
@@ -200,3 +204,24 @@ def test_interleaving_cannot_exhaust_memory(monkeypatch):
     monkeypatch.setattr(table_reader, "MOST_WAITING_CELLS", 200)
     with pytest.raises(InvalidInput, match="Sort the rows"):
         soundings(level_by_level([data_rows(), data_rows(station_id="B")]))
+
+
+def test_an_endless_sounding_is_passed_over(monkeypatch):
+    monkeypatch.setattr(table_reader, "MOST_LEVELS", 20)
+    endless, sound = soundings([*data_rows(station_id="A") * 2, *data_rows(station_id="B")])
+    assert (endless.station_id, endless.reason) == ("A", "The sounding has over 20 levels.")
+    assert_same_levels(sound.levels, AIR)
+
+
+def test_an_endless_line_is_refused():
+    with pytest.raises(InvalidInput, match="longer than 1,000,000"):
+        soundings([*data_rows(), "0" * 2_000_000])
+
+
+def test_the_examples_in_the_manual_load_and_need_no_correction():
+    manual = (Path(__file__).parents[2] / "docs" / "file-formats.md").read_text(encoding="utf-8")
+    as_table, as_json, observations = re.findall(r"```\w+\n(.*?)```", manual, re.DOTALL)
+    for sounding in map(only_sounding, (as_table, as_json)):
+        repairs = clean(sounding.levels, sounding.time.timestamp(), sounding.latitude, 10).repairs
+        assert [repair for repair in repairs if "ends at" not in repair and "only up to" not in repair] == []
+    assert [row.error for row in read_observation_table(observations.encode())] == [None]

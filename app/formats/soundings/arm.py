@@ -94,5 +94,5 @@ def _launch_time(variables: Any) -> datetime | None:
         return datetime.fromtimestamp(launch_s, UTC)
     if math.isnan(first := _first(variables, "time")):
         return None
-    time: Any = netCDF4.num2date(first, variables["time"].units, only_use_cftime_datetimes=False)
-    return datetime.combine(time.date(), time.time(), UTC)
+    times: Any = netCDF4.num2date([first], variables["time"].units, only_use_cftime_datetimes=False)
+    return datetime.combine(times[0].date(), times[0].time(), UTC)

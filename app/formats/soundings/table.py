@@ -2,10 +2,12 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
+from itertools import islice
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,11 @@ from app.formats.tables.time_columns import TimeColumns
 from retrieval_core.arrays import Array
 
 MOST_WAITING_CELLS = 3_000_000  # some 200 MB, held only if the rows of many soundings are interleaved
+MOST_RUNS = 1_000_000
 
+_INTERLEAVED = (
+    "The table has too many soundings to hold at once. Sort the rows by station and time, or send it in parts."
+)
 _FLAG = re.compile(r"(?<=\d)\s?[AB]\s*$")  # IGRA's marks for values that passed its checks
 _NEXT_LEVEL_S, _NEXT_LEVEL_DEG = 600, 0.2
 
@@ -33,25 +39,31 @@ def recognises(member: Member) -> bool:
 
 
 def read(member: Member) -> Iterator[Item]:
-    """A first pass counts each sounding's rows, so that the second can let it go as soon as it is complete."""
+    """A first pass finds whose rows are whose, so that the second can let each sounding go once it is complete."""
     table = _SoundingTable(member)
-    expected = Counter(key for key, _ in table.keyed_rows())
-    waiting: dict[_Key, list[Row]] = {}
-    waiting_cells = 0
-    for key, row in table.keyed_rows():
-        if expected[key] > MOST_LEVELS:
-            yield Unreadable(f"line {row[0]}", f"The sounding has over {MOST_LEVELS:,} levels.", key.station, key.time)
-            expected[key] = 0
-        if not expected[key]:
+    runs = list(islice(table.runs(), MOST_RUNS + 1))
+    if len(runs) > MOST_RUNS:
+        raise InvalidInput(_INTERLEAVED)
+    expected = Counter[_Key]()
+    for key, length in runs:
+        expected[key] += length
+    for key in [key for key, count in expected.items() if count > MOST_LEVELS]:
+        yield Unreadable("the table", f"the sounding has over {MOST_LEVELS:,} levels", key.station, key.time)
+        del expected[key]
+
+    remaining, waiting, waiting_cells = table.rows(), dict[_Key, list[Row]](), 0
+    for key, length in runs:
+        if key not in expected:
+            deque(islice(remaining, length), maxlen=0)
             continue
+        waiting_cells += table.width * length
+        if waiting_cells > MOST_WAITING_CELLS:
+            raise InvalidInput(_INTERLEAVED)
         rows = waiting.setdefault(key, [])
-        rows.append(row)
-        waiting_cells += table.width
+        rows.extend(islice(remaining, length))
         if len(rows) == expected[key]:
             waiting_cells -= table.width * len(rows)
             yield table.sounding(key, waiting.pop(key))
-        elif waiting_cells > MOST_WAITING_CELLS:
-            raise InvalidInput(f"Line {row[0]}: too many soundings are interleaved. Sort the rows by station and time.")
 
 
 class _Key(NamedTuple):
@@ -79,7 +91,7 @@ class _SoundingTable:
         self._columns = table.columns
         self._times = TimeColumns(table)
         self._style = table.number_style((*LEVEL_FIELDS, "latitude", "longitude"))
-        self.width = table.width
+        self.width, self.rows = table.width, table.rows
         is_wyoming = "icepointtemperaturec" in map(heading_key, header.headings)
         self._format = "wyoming_csv" if is_wyoming else "table"
         time_heading = self._columns["time"].heading if "time" in self._columns else ""
@@ -90,17 +102,17 @@ class _SoundingTable:
         else:
             self._notes = []
 
-    def keyed_rows(self) -> Iterator[tuple[_Key, Row]]:
+    def runs(self) -> Iterator[tuple[_Key, int]]:
+        """The sounding and the length of each unbroken run of rows."""
         fields = ("station_id", "kind", "latitude", "longitude")
         indexes = [*self._times.indexes, *(self._columns[field].index for field in fields if field in self._columns)]
-        key = own = _Key(None)
+        identify: Callable[[list[str]], Sequence[str]] = itemgetter(*indexes) if indexes else lambda _: ()
+        key = own = _Key(None)  # `own` is what a row says, `key` the sounding to which it belongs
         previous: list[str] = []
-        previous_identity = None
-        for row in self._table.rows():
-            line, cells = row
-            if len(cells) < self.width:
-                cells = cells + [""] * (self.width - len(cells))
-            identity = [cells[index] for index in indexes]
+        previous_identity, length = None, 0
+        for line, written in self.rows():
+            cells = written if len(written) >= self.width else written + [""] * self.width
+            identity = identify(cells)
             # Rows that leave all of these blank belong to the sounding above them, as under merged cells.
             if identity != previous_identity and (not previous or "".join(identity).strip()):
                 before, own = own, self._key(cells)
@@ -110,9 +122,12 @@ class _SoundingTable:
                 elif own != before:
                     if own == key:
                         raise InvalidInput(f"Line {line}: soundings minutes apart are interleaved. Sort them by time.")
-                    key = own
-            previous, previous_identity = cells, identity
-            yield key, row
+                    if length:
+                        yield key, length
+                    key, length = own, 0
+            previous, previous_identity, length = cells, identity, length + 1
+        if length:
+            yield key, length
 
     def sounding(self, key: _Key, rows: list[Row]) -> Item:
         where = f"line {rows[0][0]}"
@@ -129,7 +144,7 @@ class _SoundingTable:
             }
             levels, notes = quantities.levels_from(series, self._table.unknown)
             # A balloon drifts, so the position is that of the lowest level that has one.
-            upward = [rows[index] for index in np.argsort(-series["pressure_hpa"].values, kind="stable")]
+            upward = [rows[index] for index in np.argsort(-series["pressure_hpa"].values, kind="stable").tolist()]
             latitude, longitude = quantities.position(self._first("latitude", upward), self._first("longitude", upward))
             launch_time = key.time if self._gives_launch_time or key in self._ascents else None
             return ReportedSounding(
@@ -201,7 +216,7 @@ class _SoundingTable:
         if self._style.is_plain:
             texts = [cells[index] or "nan" for _, cells in rows]
             with suppress(ValueError):
-                values = np.array(list(map(float, texts)))
+                values = np.fromiter(map(float, texts), float, len(texts))
                 if not np.isinf(values).any() and "_" not in "".join(texts):
                     return values
         return np.array([self._number(field, row) for row in rows])

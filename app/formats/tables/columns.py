@@ -1,9 +1,9 @@
 """The usual names and units of columns."""
 
+import dataclasses
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from retrieval_core.arrays import Array
@@ -61,13 +61,13 @@ UNITS = PRESSURE | TEMPERATURE | HEIGHT | DEGREES
 """A row that has any of these and no number is a row of units."""
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Quantity:
     """What a column may hold. `names` are separated by spaces, the preferred one first; text has no `units`."""
 
     field: str
     names: str
-    units: Mapping[str, Unit] = field(default_factory=dict)
+    units: Mapping[str, Unit] = dataclasses.field(default_factory=dict)
 
 
 class Meaning(NamedTuple):
