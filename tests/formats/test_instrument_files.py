@@ -190,6 +190,15 @@ def test_a_bad_radiometrics_line_is_named_and_disturbs_no_other(old, new, cause)
     assert cause in items[0].error.detail
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [("Time,50,", "Time,#N/A,", "Line 2 has no record type"), ("284.000,", "", "Line 4: it has")],
+)
+def test_a_radiometrics_file_without_one_readable_line_names_the_first_fault(old, new, cause):
+    with pytest.raises(InvalidInput, match=cause):
+        read(RADIOMETRICS.replace(old, new))
+
+
 def test_files_of_several_kinds_may_share_a_zip_and_the_site_moves_no_footprint():
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as packed:

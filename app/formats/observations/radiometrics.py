@@ -9,7 +9,6 @@ import csv
 import math
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
@@ -55,8 +54,6 @@ def read_radiometrics(member: Member, instruments: Catalogue, wanted: str | None
     """One item for each line of brightness temperatures, and one for each line that cannot be read."""
     file = _File(member)
     frequencies_ghz, weather = file.survey()
-    if not frequencies_ghz:
-        raise InvalidInput("The Radiometrics file has no brightness temperatures. Send the level-1 file, *_lv1.csv.")
     radiometer = recognise_radiometer(frequencies_ghz, instruments, wanted)
     for record in file.records():
         place = {"line": record.line}
@@ -91,25 +88,32 @@ class _File:
                 cells = [cell.strip() for cell in next(csv.reader([text], delimiter=self._delimiter), [])]
             except csv.Error as error:
                 raise InvalidInput(f"Line {line} is not CSV: {error}.", line=line) from error
-            if not (kind := re.fullmatch(r"(\d{1,3})([.,]0+)?", cells[2]) if len(cells) > 2 else None):
+            if (kind := _record_type(cells)) is None:
+                if _HEADER.match(text):
+                    raise InvalidInput(f"Line {line} has no record type, such as 50, in its third cell.", line=line)
                 if cells and cells[0].isdecimal():
                     yield _Record(line, cells, None)
-            elif (family := int(kind[1]) // 10 * 10) in HEADER_TYPES:
-                if int(kind[1]) == family:
+            elif (family := kind // 10 * 10) in HEADER_TYPES:
+                if kind == family:
                     headings[family] = _headings(cells, line)
                 else:
                     yield _Record(line, cells, headings.get(family))
 
     def survey(self) -> tuple[list[float], WeatherLog]:
         """The frequencies in use, which are only some of those in the headings, and the weather."""
-        used, times_s, readings = set[float](), [], []
+        used, times_s, readings, fault = set[float](), [], [], None
         for record in self.records():
-            with suppress(ValueError):  # the second pass reports it
+            try:
                 headings = _checked_headings(record)
                 used.update(ghz for ghz, index in headings.channels.items() if self.number(record, index) > 0)
                 if reading := self.weather(record, headings):
                     times_s.append(_time(record).timestamp())
                     readings.append(reading)
+            except ValueError as error:  # the second pass makes an item of it
+                fault = fault or f"Line {record.line}: {error}."
+        if not used:
+            cause = fault or "Send the level-1 file, *_lv1.csv."
+            raise InvalidInput(f"The Radiometrics file has no brightness temperatures that can be read. {cause}")
         log = WeatherLog()
         log.add(np.array(times_s), np.array(readings).reshape(-1, len(WEATHER_KEYS)))
         return sorted(used), log
@@ -123,6 +127,13 @@ class _File:
 
     def number(self, record: _Record, index: int | None) -> float:
         return math.nan if index is None else self._style.number(record.cells[index])
+
+
+def _record_type(cells: list[str]) -> int | None:
+    try:
+        return int(float(cells[2].replace(",", ".")))
+    except (IndexError, ValueError, OverflowError):
+        return None
 
 
 def _headings(cells: list[str], line: int) -> _Headings:
