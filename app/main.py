@@ -13,7 +13,9 @@ from app.api.middleware import ObservingMiddleware, OverloadMiddleware
 from app.api.openapi import document_problems
 from app.api.responses import JsonResponse
 from app.discovery import modules_of
+from app.services.retention import applying_retention
 from app.services.runtime import Runtime
+from app.services.warm_up import calm_the_garbage_collector, warm_up
 from app.settings import Settings
 from app.version import VERSION
 
@@ -29,7 +31,7 @@ class Application(FastAPI):
 
 
 def create_app(runtime: Runtime | None = None) -> FastAPI:
-    """Build the service. Without a runtime it opens its own at start-up, from the environment.
+    """Build the service. Without a runtime it is a server process: it opens its own from the environment, and warms up.
 
     A router with background work gives itself a `lifespan`, which runs inside this one: `app.state.runtime` is open.
     """
@@ -39,6 +41,11 @@ def create_app(runtime: Runtime | None = None) -> FastAPI:
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         with ExitStack() as stack:
             app.state.runtime = runtime or stack.enter_context(Runtime.open(settings))
+            app.state.warm_up = None
+            if runtime is None:
+                app.state.warm_up = warm_up(app.state.runtime.instruments())
+                calm_the_garbage_collector()
+            stack.enter_context(applying_retention(app.state.runtime))
             yield
 
     app = Application(

@@ -37,7 +37,7 @@ class Settings(BaseSettings):
     job_workers: int = Field(1, ge=0)
     job_lease_s: float = Field(15, gt=0)
 
-    retention_days: float | None = Field(None, gt=0)
+    retention_days: float | None = Field(None, gt=0, le=36_500)
     shutdown_timeout_s: int = Field(30, ge=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

@@ -1,5 +1,6 @@
 """Pairing measurements with soundings, and noticing the pairs that cannot be of the same air."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,7 @@ GROSS_SIGMAS = 4.0
 _TEMPERATURE_SD_K = (1.5, 12.0)  # a sudden warming moves the upper stratosphere by 40 K
 _LOG_HUMIDITY_SD = (0.5, 1.0)
 _UNCALIBRATED_BIAS_K = 1.0
-_CHUNK = 256
+_CHUNK, _THREADS = 125, 2
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ def gross_disagreements(scenes: Scenes, soundings: Soundings) -> list[str | None
     if not scenes.observations:
         return [None] * len(scenes)
     chunks = (slice(first, first + _CHUNK) for first in range(0, len(scenes), _CHUNK))
-    return [reason for rows in chunks for reason in _judge(take(scenes, rows), take(soundings, rows))]
+    with ThreadPoolExecutor(_THREADS) as pool:  # the transfer solver releases the interpreter lock
+        judged = pool.map(lambda rows: _judge(take(scenes, rows), take(soundings, rows)), chunks)
+        return [reason for reasons in judged for reason in reasons]
 
 
 def _judge(scenes: Scenes, soundings: Soundings) -> list[str | None]:

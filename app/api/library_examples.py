@@ -9,6 +9,7 @@ _LEVELS: dict[str, list[float | None]] = {
     "dewpoint_k": [280, 270, 258, 239, 217, None, None, None, None],
 }
 _SIMULATED_K = [271.0, 248.4, 226.6, 218.1]
+_MSU = {"instrument": "msu", "zenith_deg": 20, "brightness_temperature_k": _SIMULATED_K}
 
 
 def _table(*rows: list[object]) -> str:
@@ -27,12 +28,7 @@ SOUNDINGS = {
     ),
 }
 COLLOCATIONS = {
-    "application/json": {
-        "items": [
-            _WHERE
-            | {"observations": [{"instrument": "msu", "zenith_deg": 20, "brightness_temperature_k": _SIMULATED_K}]}
-        ]
-    },
+    "application/json": {"items": [_WHERE | {"observations": [_MSU]}]},
     "text/csv": _table(
         [*_WHERE, "zenith_deg", "msu:1", "msu:2", "msu:3", "msu:4"], [*_WHERE.values(), 20, *_SIMULATED_K]
     ),

@@ -85,7 +85,7 @@ class Placer:
         return Placement(names, station, time, *position, elevation_m, kind, notes)
 
     def _parameters_serve(self, own: SoundingFacts) -> bool:
-        if own.station_id is None:
+        if own.station_id is None or not self._parameters.model_dump(exclude_none=True):
             return True
         known = self._directory.find([own.station_id])
         if named := self._parameters.station_id:

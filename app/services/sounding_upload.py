@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from pydantic import ValidationError
@@ -55,7 +55,8 @@ def upload_soundings(
     report, directory, kept = UploadReport("sounding"), StationDirectory(runtime.database.read), Ascents()
     placer, stations = Placer(directory, parameters), {}
     with spooling(_Prepared) as spool:
-        for index, item in enumerate(at_most(MAX_SOUNDINGS, "soundings", _read(runtime, files))):
+        items = at_most(MAX_SOUNDINGS, "soundings", _read(runtime, files))
+        for index, item in enumerate(_with_stations_fetched(items, directory)):
             progress()
             try:
                 prepared, station = _prepare(index, item, placer, directory)
@@ -88,6 +89,13 @@ def _read(runtime: Runtime, files: Files) -> Iterator[Item]:
             if len(files) == 1:
                 raise
             yield Unreadable(name or "a file", problem.detail)
+
+
+def _with_stations_fetched(items: Iterable[Item], directory: StationDirectory) -> Iterator[Item]:
+    """A file of model columns has a station for each, and one query for each would take longer than the cleaning."""
+    for some in batched(items, 32):
+        directory.find(item.station_id for item in some if item.station_id)
+        yield from some
 
 
 def _prepare(index: int, item: Item, placer: Placer, directory: StationDirectory) -> tuple[_Prepared, Station]:
@@ -179,7 +187,14 @@ def _store(runtime: Runtime, change: LibraryChange, batch: list[_Prepared], repo
         if status != "unchanged":
             revision = change.revision + 1
             history = {"revision": revision, "created_revision": old["created_revision"] if old else revision}
-            rows.append({"id": sounding_id, **asdict(new.version), **new.columns, **history})
+            rows.append(
+                {
+                    "id": sounding_id,
+                    **{name: getattr(new.version, name) for name in _VERSION_COLUMNS},
+                    **new.columns,
+                    **history,
+                }
+            )
             level_rows.append({"sounding_id": sounding_id, **new.levels})
         if status == "updated":
             corrected.append(sounding_id)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from sqlalchemy import (
     JSON,
@@ -70,6 +71,7 @@ def preferred_id(name: str) -> str:
     return match[1] if match else name.strip()
 
 
+@lru_cache(maxsize=1024)
 def station_key(name: str) -> str:
     """What the spellings of one name have in common: 72469 for USM00072469, and DNR for dnr or KDNR."""
     key = preferred_id(name).upper()

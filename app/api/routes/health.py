@@ -2,13 +2,14 @@
 
 from typing import Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 
 from app.api.dependencies import Service
 from app.api.openapi import problem_responses
+from app.errors import Unavailable
 from app.services.metrics import exposition
 from app.storage.revision import current_revision
 from app.version import VERSION
@@ -33,8 +34,10 @@ async def liveness() -> Health:
 
 
 @router.get("/ready", responses=problem_responses(503))
-def readiness(runtime: Service) -> Readiness:
-    """The database answers, so this replica can take requests."""
+def readiness(runtime: Service, request: Request) -> Readiness:
+    """The numerical kernels are loaded and the database answers, so this replica can take requests."""
+    if (warm_up := request.app.state.warm_up) and warm_up.is_alive():
+        raise Unavailable("The numerical kernels are being compiled, as at every first start.", retry_after_s=5)
     with runtime.database.read() as connection:
         return Readiness(status="ready", library_revision=current_revision(connection))
 
