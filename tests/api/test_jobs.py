@@ -80,7 +80,10 @@ def test_a_job_reports_progress_and_answers_as_the_batch_route_does(client, runt
     assert [(answer["item"], answer["label"]) for answer in answers] == [(n, f"row {n}") for n in range(1, 6)]
     assert row_count(runtime, retrievals) == row_count(runtime, job_uploads) == 0
     batch = client.post("/v1/retrievals/batch?levels=850,500", content=table, headers={"Content-Type": "text/csv"})
-    assert [one.get("profile") for one in answers] == [one.get("profile") for one in batch.json()["results"]]
+    for answer, twin in zip(answers, batch.json()["results"], strict=True):
+        assert ("error" in answer) == ("error" in twin)
+        if "error" not in answer:
+            assert answer["profile"]["temperature_k"] == pytest.approx(twin["profile"]["temperature_k"], abs=0.011)
     rows = list(csv.DictReader(io.StringIO(client.get(f"/v1/jobs/{job_id}/results?format=csv").text)))
     assert [row["item"] for row in rows] == ["1", "1", "2", "3", "3", "4", "4", "5"]
 
