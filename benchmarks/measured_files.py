@@ -19,6 +19,7 @@ import eccodes
 import numpy as np
 import orjson
 
+from app.errors import InvalidInput
 from app.formats.decompression import members
 from app.formats.observations.ground import WeatherLog
 from app.formats.observations.rpg import read_rpg_weather
@@ -66,7 +67,11 @@ def fields_of_view_in(path: Path) -> int:
 
 
 def account_for(runtime: Runtime, names: list[str], options: FileOptions) -> bool:
-    expected, answers = fields_of_view_in(MEASURED / names[0]), answers_for(runtime, names, options)
+    try:
+        expected, answers = fields_of_view_in(MEASURED / names[0]), answers_for(runtime, names, options)
+    except InvalidInput as refusal:
+        print(f"| {Path(names[0]).name} | Refused: {refusal.detail} |")
+        return False
     soundings = [answer for answer in answers if "error" not in answer]
     flags = Counter(answer["quality"]["flag"] for answer in soundings)
     failures = Counter(answer["error"]["reason"] for answer in answers if "error" in answer)
