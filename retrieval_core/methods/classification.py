@@ -14,6 +14,7 @@ from retrieval_core.scenes import Scenes
 from retrieval_core.statistics.estimates import Estimates, combine_uncalibrated, estimates_from
 from retrieval_core.statistics.held_out import Predict, cross_validate
 from retrieval_core.statistics.matching import Match, matches
+from retrieval_core.statistics.predictand import Predictand
 from retrieval_core.statistics.training import Samples, Training
 
 COLLOCATIONS_NEEDED = 50
@@ -21,7 +22,7 @@ COLLOCATIONS_NEEDED = 50
 # The paper's 16 x 4 x 4 x 4 classes, then coarser ones for a library too small to fill them.
 _CUTS = ((16, 4, 4, 4), (16, 4, 2, 2), (8, 4, 2, 1), (8, 2, 1, 1), (4, 2, 1, 1), (4, 1, 1, 1), (2, 1, 1, 1), (1,) * 4)
 # The mean of a smaller class is mostly the quirks of its members, so it counts as empty.
-_LEAST_MEMBERS = 8
+_LEAST_MEMBERS = 12
 _LEAST_SHARE_CLASSED = 0.85
 _NIGHT_APART = 3.0  # in classes: a scene goes this far for one of its own time of day
 
@@ -43,7 +44,8 @@ class _Classification:
     """Classes on some of the columns; the regression within them uses all of the predictors."""
 
     def __init__(self, training: Training, columns: BoolArray, night_apart: bool) -> None:
-        samples, states = training.samples, training.states()
+        self._predictand = Predictand.of(training.states(), from_ground=not training.traits.from_above.all())
+        samples, states = training.samples, self._predictand.from_states(training.states())
         self._columns, self._night_apart = columns, night_apart
         measured_k = samples.nadir_k[:, columns]
         self._vectors = np.linalg.eigh(np.atleast_2d(np.cov(measured_k.T)))[1][:, ::-1][:, :4]
@@ -59,9 +61,10 @@ class _Classification:
 
         member_class = self.classify(samples)
         self.members = np.bincount(member_class)
-        self._mean_predictors, self.mean_states = (
+        self._mean_predictors, self._mean_values = (
             _class_sums(values, member_class) / self.members[:, None] for values in (samples.predictors, states)
         )
+        self.mean_states = self._predictand.to_states(self._mean_values)
         within = samples.predictors - self._mean_predictors[member_class]
         # Eq. 21. The ridge stands in for the paper's stepwise regression, and matters only in a small library.
         normal = within.T @ within + len(training.noise) * np.diag(training.noise**2)
@@ -78,7 +81,7 @@ class _Classification:
         """Eq. 22."""
         found = self.classify(samples)
         departure = samples.predictors - self._mean_predictors[found]
-        return np.asarray(self.mean_states[found] + departure @ self._coefficients)
+        return self._predictand.to_states(self._mean_values[found] + departure @ self._coefficients)
 
     def _position(self, samples: Samples) -> Array:
         """In units of classes along each eigenvector, and last along day and night."""

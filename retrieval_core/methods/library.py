@@ -1,5 +1,7 @@
 """The library search as a method: the mean of the collocations that are nearest in radiance."""
 
+import numpy as np
+
 from retrieval_core.methods.base import Context, Method, Retrievals
 from retrieval_core.scenes import Scenes
 from retrieval_core.statistics.estimates import Estimates, combine_uncalibrated, estimates_from
@@ -16,7 +18,10 @@ def _estimate(match: Match, options: GuessOptions) -> Estimates:
     guess = library_guess(match.training, match.samples, options)
     state = guess.state_over(match.samples.surface_pressure_hpa)
     error = guess_errors(match.training, options).error_at(match.samples.latitude)
-    return estimates_from(match, state, state, error, member_provenance(match.training, guess.found))
+    # A mean of neighbours is not meant to fit the radiances any better than the neighbours do.
+    misses_k = match.training.samples.nadir_k[guess.found.members] - match.samples.nadir_k[:, None]
+    leeway_k = np.sqrt(np.mean(misses_k**2, axis=1))
+    return estimates_from(match, state, state, error, member_provenance(match.training, guess.found), leeway_k)
 
 
 METHOD = Method(

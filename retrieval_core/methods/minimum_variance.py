@@ -41,9 +41,7 @@ _MISSING_VARIANCE_DEPTH = 0.5  # in ln p: the vertical scale of errors at levels
 class MinimumVarianceOptions(GuessOptions):
     """Settings of `minimum_variance`."""
 
-    iterate: bool = Field(
-        default=False, description="Relinearise until converged, in place of one step from the guess."
-    )
+    iterate: bool = Field(default=False, description="Relinearise until converged, in place of one step.")
 
 
 def _run(scenes: Scenes, context: Context, options: MinimumVarianceOptions) -> Retrievals:

@@ -1,5 +1,6 @@
 """Eigenvector regression in five blended zones of latitude, as NESDIS ran it (McMillin 1991, section 3)."""
 
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -12,13 +13,14 @@ from retrieval_core.scenes import Scenes
 from retrieval_core.statistics.estimates import Estimates, combine_uncalibrated, estimates_from
 from retrieval_core.statistics.held_out import Predict, cross_validate
 from retrieval_core.statistics.matching import Match, matches
+from retrieval_core.statistics.predictand import Predictand
 from retrieval_core.statistics.training import Samples, Training
 
 COLLOCATIONS_NEEDED = 30
 
 _ZONE_EDGES = np.array([-90.0, -60, -30, 30, 60, 90])
 _ZONE_CENTRES = (_ZONE_EDGES[1:] + _ZONE_EDGES[:-1]) / 2
-_ZONE_NAMES = [f"{south:g} to {north:g}" for south, north in zip(_ZONE_EDGES, _ZONE_EDGES[1:], strict=False)]
+_ZONE_NAMES = [f"{south:g} to {north:g}" for south, north in pairwise(_ZONE_EDGES)]
 # The other zones together count as this many members for each predictor, which carries a thin or empty zone.
 _BORROWED_PER_PREDICTOR = 3.0
 
@@ -36,7 +38,7 @@ class RegressionOptions(Options):
 
     blend: Literal["channel", "latitude"] = Field(
         default="channel",
-        description="Blend zones by a lower-stratospheric channel where there is one, or by latitude.",
+        description="Blend zones by a lower-stratospheric channel if there is one, or by latitude.",
     )
     brightness_eigenvectors: int | None = Field(
         default=None, ge=1, le=100, description="How many to keep. By default, those that stand above the noise."
@@ -46,7 +48,8 @@ class RegressionOptions(Options):
 
 class _ZonalRegression:
     def __init__(self, training: Training, options: RegressionOptions) -> None:
-        predictors, states = training.samples.predictors, training.states()
+        self._predictand = Predictand.of(training.states(), from_ground=not training.traits.from_above.all())
+        predictors, states = training.samples.predictors, self._predictand.from_states(training.states())
         zone = _zone(training.samples.latitude)
         borrowed = min(1.0, _BORROWED_PER_PREDICTOR * predictors.shape[1] / len(training))
         fits = [
@@ -75,13 +78,13 @@ class _ZonalRegression:
         return weights
 
     def guess(self, samples: Samples) -> Array:
-        return self.zone_weights(samples) @ self._mean_states
+        return self._predictand.to_states(self.zone_weights(samples) @ self._mean_states)
 
     def predict(self, samples: Samples) -> Array:
         by_zone = (
             self._mean_states[:, None] + (samples.predictors - self._mean_predictors[:, None]) @ self._coefficients
         )
-        return np.asarray(np.einsum("sz,zsn->sn", self.zone_weights(samples), by_zone))
+        return self._predictand.to_states(np.einsum("sz,zsn->sn", self.zone_weights(samples), by_zone))
 
 
 def _zone(latitude: Array) -> IntArray:

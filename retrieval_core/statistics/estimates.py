@@ -30,6 +30,7 @@ class Estimates:
     first_guess: Profiles
     error: Array  # (scene, STATE_SIZE)
     used: BoolArray  # (scene, column of the larger batch)
+    leeway_k: Array  # likewise: the misfit that the method itself is expected to leave
     reasons: list[list[Reason]]
     provenance: list[dict[str, Any]]
 
@@ -42,16 +43,24 @@ def profiles_over(scenes: Scenes, state: Array, surface_pressure_hpa: Array) -> 
 
 
 def estimates_from(
-    match: Match, state: Array, guess: Array, error: Array, provenance: list[dict[str, Any]]
+    match: Match,
+    state: Array,
+    guess: Array,
+    error: Array,
+    provenance: list[dict[str, Any]],
+    leeway_k: Array | float = 0.0,
 ) -> Estimates:
     """The estimates of a method that was trained on collocations, from states over the matched terrain."""
     profiles, first_guess = (profiles_over(match.scenes, s, match.samples.surface_pressure_hpa) for s in (state, guess))
+    every_leeway_k = np.zeros((len(state), len(match.columns)))
+    every_leeway_k[:, match.columns] = leeway_k
     return Estimates(
         match.rows,
         profiles,
         first_guess,
         error * error_growth(match.novelty),
         np.tile(match.columns, (len(state), 1)),
+        every_leeway_k,
         match.reasons,
         [{**origin, "collocations": len(match.training)} for origin in provenance],
     )
@@ -62,7 +71,7 @@ def combine(scenes: Scenes, parts: Iterable[Estimates]) -> Retrievals:
     every = concatenate(list(parts))
     every = take(every, np.argsort(every.rows))
     above_humidity = ((0, 0), (0, LEVEL_COUNT - HUMIDITY_LEVELS))
-    return assemble(
+    result = assemble(
         scenes.with_measured(np.where(every.used, scenes.measured_k, np.nan)),
         every.profiles,
         every.error[:, TEMPERATURE],
@@ -71,6 +80,9 @@ def combine(scenes: Scenes, parts: Iterable[Estimates]) -> Retrievals:
         provenance=every.provenance,
         log_humidity_error=np.pad(every.error[:, HUMIDITY], above_humidity, constant_values=np.nan),
     )
+    misfit_k = np.where(every.used, scenes.measured_k - result.simulated_k, 0)
+    squares = misfit_k**2 / (np.diag(scenes.error_covariance) + every.leeway_k**2)
+    return replace(result, chi_square=squares.sum(axis=1) / np.maximum(every.used.sum(axis=1), 1))
 
 
 def combine_uncalibrated(scenes: Scenes, context: Context, parts: Iterable[Estimates]) -> Retrievals:

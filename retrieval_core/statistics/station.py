@@ -89,6 +89,7 @@ class StationStatistics:
             profiles_over(scenes, guess, scenes.surface_pressure_hpa),
             error * error_growth(novelty),
             np.tile(columns, (len(scenes), 1)),
+            np.zeros((len(scenes), len(columns))),
             reasons,
             [self._provenance(stratum_m) for stratum_m in strata_m.tolist()],
         )
@@ -124,12 +125,13 @@ class StationStatistics:
     def _inversion(self, stratum_m: float) -> Inversion:
         """For the whole ensemble if `stratum_m` is 0. In a stratum, the height itself is one more datum."""
         ensemble, (data, noise) = self._ensemble, self._members_data()
+        from_ground = bool(self._vector.as_optical_depth.any())
         if not stratum_m:
-            return fit_inversion(ensemble, data, noise, np.ones(len(data)))
+            return fit_inversion(ensemble, data, noise, np.ones(len(data)), from_ground=from_ground)
         noise = np.pad(noise, (0, 1))
         noise[-1, -1] = _TROPOPAUSE_ERROR_M**2
         data = np.column_stack([data, np.nan_to_num(ensemble.tropopause_height_m, nan=stratum_m)])
-        return fit_inversion(ensemble, data, noise, stratum_weights(ensemble, stratum_m))
+        return fit_inversion(ensemble, data, noise, stratum_weights(ensemble, stratum_m), from_ground=from_ground)
 
     def _provenance(self, stratum_m: float) -> dict[str, Any]:
         season = self._season

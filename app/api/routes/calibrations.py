@@ -2,17 +2,20 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Query
+from fastapi import APIRouter, Body, Path, Query
 
-from app.api.dependencies import ADMIN, READER, PagingQuery, Service
+from app.api.dependencies import ADMIN, CLIENT, READER, PagingQuery, Service
+from app.api.examples import RETRIEVAL_EXAMPLES
 from app.api.responses import JsonResponse, Listing
-from app.api.schemas.calibrations import CalibrationDocument, CalibrationRequest, InstrumentStatus
+from app.api.schemas.calibrations import CalibrationDocument, CalibrationRequest, Corrections, InstrumentStatus
 from app.services import calibrations
+from app.services.corrections import CorrectionRequest, correct_scene
 
 router = APIRouter(prefix="/v1/calibrations", tags=["calibrations"])
 
 InstrumentId = Annotated[str, Path(openapi_examples={"AMSU-A": {"value": "amsua_n19"}})]
 Channel = Annotated[int, Path(description="Counted from 1", openapi_examples={"8": {"value": 8}})]
+Scene = Annotated[CorrectionRequest, Body(openapi_examples=dict(list(RETRIEVAL_EXAMPLES.items())[:1]))]
 SWITCH = "/instruments/{instrument}/switched-off/{channel}"
 
 
@@ -30,6 +33,12 @@ def create_calibration(runtime: Service, request: CalibrationRequest) -> JsonRes
     instrument = runtime.instruments().find(request.instrument)
     document = calibrations.create_calibration(runtime, instrument, request.form, keep_tuning=request.keep_tuning)
     return JsonResponse(document, 201, {"Location": f"{router.prefix}/{document['id']}"})
+
+
+@router.post("/corrections", dependencies=[CLIENT], response_model=Corrections)
+def correct_measurements(runtime: Service, request: Scene) -> JsonResponse:
+    """A scene's measurements calibrated and corrected to nadir, and the surface emissivity from 50.3 GHz."""
+    return JsonResponse(correct_scene(runtime, request))
 
 
 @router.get("/instruments/{instrument}", dependencies=[READER], response_model=InstrumentStatus)

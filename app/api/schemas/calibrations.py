@@ -73,3 +73,19 @@ class InstrumentStatus(BaseModel):
     pinned: bool
     switched_off: list[int]
     why_uncalibrated: str | None
+
+
+class CorrectedObservation(BaseModel):
+    instrument: str
+    channels: list[int]
+    calibration_id: str | None
+    calibrated_k: list[float | None] = Field(description="Null for a channel that is missing, sunlit or switched off")
+    nadir_k: list[float | None] = Field(description="Also limb-corrected. A ground radiometer's are left as they are")
+    limb_error_k: list[float | None] = Field(description="The standard error that the limb correction adds")
+    emissivity_50_ghz: float | None = Field(description="Null without a 50.3 GHz channel that looks down")
+
+
+class Corrections(BaseModel):
+    observations: list[CorrectedObservation]
+    skin_temperature_k: float = Field(description="The one that the emissivity assumes")
+    reasons: list[str]

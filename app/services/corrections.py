@@ -1,0 +1,63 @@
+"""One scene's measurements after calibration and limb correction, and the emissivity that they imply."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from app.errors import Problem
+from app.services.calibrations import active_calibrations
+from app.services.inline_profile import InlineProfile
+from app.services.requests import SceneRequest
+from app.services.runtime import Runtime
+from app.services.scenes import locate, scenes_from
+from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.calibration.emissivity import emissivity_at_50_ghz
+from retrieval_core.calibration.limb import limb_correct
+from retrieval_core.calibration.model import calibrate
+from retrieval_core.methods.base import Context
+from retrieval_core.retrieval import retrieve
+from retrieval_core.scenes import Observations, Scenes
+from retrieval_core.screening import screen
+
+
+class CorrectionRequest(SceneRequest):
+    profile: InlineProfile | None = Field(None, description="The air, for the emissivity. By default it is retrieved")
+
+
+def correct_scene(runtime: Runtime, request: CorrectionRequest) -> dict[str, Any]:
+    (located,) = locate(runtime, [request])
+    if isinstance(located, Problem):
+        raise located
+    library, scenes = runtime.library(), scenes_from([located])
+    calibrations = active_calibrations(runtime, library, {view.instrument for view in scenes.observations})
+    if request.profile is None:
+        air = retrieve(scenes, "optimal_estimation", {}, Context(calibrations=calibrations)).profiles
+    else:
+        air = request.profile.on_native_levels(located.time_s, located.latitude, scenes.surface_pressure_hpa[0])
+    if np.isfinite(scenes.skin_temperature_k[0]):
+        air = replace(air, skin_temperature_k=scenes.skin_temperature_k)
+    scenes, screened = screen(scenes, calibrations)
+    scenes = calibrate(scenes, calibrations)
+    return {
+        "observations": [
+            _observation(view, scenes, air)
+            | {"calibration_id": found.id if (found := calibrations.get(view.instrument.id)) else None}
+            for view in scenes.observations
+        ],
+        "skin_temperature_k": air.skin_temperature_k[0].round(2),
+        "reasons": [f"{reason.code}: {reason.text}" for reason in (*located.reasons, *screened[0])],
+    }
+
+
+def _observation(view: Observations, scenes: Scenes, air: Profiles) -> dict[str, Any]:
+    nadir_k, error_k = limb_correct(view, scenes.surface_pressure_hpa)
+    return {
+        "instrument": view.instrument.id,
+        "channels": view.channels,
+        "calibrated_k": view.brightness_temperature_k[0].round(2),
+        "nadir_k": nadir_k[0].round(2),
+        "limb_error_k": np.where(np.isnan(nadir_k), np.nan, error_k)[0].round(2),
+        "emissivity_50_ghz": emissivity_at_50_ghz(view, air)[0].round(4),
+    }
