@@ -47,11 +47,12 @@ def wait_until(condition, timeout_s=60, interval_s=0.05):
 class LiveServer:
     """`upwell serve` in its own process group on a free loopback port. Keywords are settings, such as `workers=2`."""
 
-    def __init__(self, database_url, directory, **settings):
+    def __init__(self, database_url, directory, command=(sys.executable, "-m", "app"), **settings):
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
         self.admin = httpx.Client(base_url=self.url, timeout=120, trust_env=False, headers=ADMIN_HEADERS)
+        self._command = command
         self._log_path = Path(directory) / f"server-{port}.log"
         settings = {"database_url": database_url, "admin_key": ADMIN_KEY, "port": port} | settings
         self._environment = {f"UPWELL_{name.upper()}": str(value) for name, value in settings.items()}
@@ -69,8 +70,8 @@ class LiveServer:
         """Start, or start again on the same port and database, and wait for the first answer."""
         with self._log_path.open("ab") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "app", "serve"],
-                cwd=Path(__file__).resolve().parents[1],
+                [*self._command, "serve"],
+                cwd=self._log_path.parent,
                 env=os.environ | self._environment,
                 stdout=log,
                 stderr=log,
