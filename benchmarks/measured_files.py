@@ -91,10 +91,11 @@ def against_withheld_sensor(runtime: Runtime, radiances: str, weather: str, opti
         if "error" not in answer and (reading := sensor.nearest(datetime.fromisoformat(answer["time"]))):
             height_m, temperature_k = answer["profile"]["height_m"], answer["profile"]["temperature_k"]
             lowest_k = np.interp(height_m[0] + np.linspace(0, LOWEST_M, 21), height_m, temperature_k)
-            misses_k.append(lowest_k.mean() - reading.air_temperature_k)
-    rms_k = float(np.sqrt(np.mean(np.square(misses_k))))
-    print(f"| {Path(radiances).name} | {len(misses_k)} | {np.mean(misses_k):+.2f} | {rms_k:.2f} |")
-    return rms_k <= TARGET_RMS_K
+            misses_k.append(np.array([lowest_k.mean(), lowest_k[0]]) - reading.air_temperature_k)
+    bias_k, rms_k = np.mean(misses_k, axis=0), np.sqrt(np.mean(np.square(misses_k), axis=0))
+    layer, ground = (f"{bias:+.2f}, {rms:.2f}" for bias, rms in zip(bias_k, rms_k, strict=True))
+    print(f"| {Path(radiances).name} | {len(misses_k)} | {layer} | {ground} |")
+    return bool(rms_k[0] <= TARGET_RMS_K)
 
 
 def _listed(counts: Counter[str]) -> str:
@@ -109,7 +110,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Runtime.open(Settings(database_url=f"sqlite:///{folder}/db")) as one:
         print("| File | Instrument | Fields of view | Good | Suspect | Bad | Failed | Commonest reasons |")
         passed = [account_for(one, names, options) for names, options in runs]
-        print(f"\n| File | Soundings | Mean of the lowest {LOWEST_M} m minus the sensor, K | RMS, K |")
+        print(f"\n| File | Soundings | Mean of the lowest {LOWEST_M} m: bias, RMS, K | Lowest level: bias, RMS, K |")
         passed += [against_withheld_sensor(one, *hatpro) for hatpro in HATPROS]
     if not all(passed):
         sys.exit(f"A field of view is unaccounted for, or HATPRO misses its sensor by more than {TARGET_RMS_K} K RMS.")
