@@ -28,7 +28,7 @@ def error_removed(instrument_id: str, pairs: int, held_out_pairs: int, seed: int
     as_it_is = replace(sky.scenes, observations=(replace(view, optical_depth_scale=true_scale),))
     measured_k = measure_k(replace(sky, scenes=as_it_is), np.zeros(pairs + held_out_pairs), random)
     sky = replace(sky, scenes=sky.scenes.with_measured(measured_k))
-    tuned = tune(_library(take(sky, slice(0, pairs))), view.instrument)
+    tuned = tune(as_library(take(sky, slice(0, pairs))), view.instrument)
     held_out = take(sky, slice(pairs, None))
 
     def mean_error_k(scale: Array | None) -> Array:
@@ -43,7 +43,8 @@ def error_removed(instrument_id: str, pairs: int, held_out_pairs: int, seed: int
     return {"before_k": before_k, "after_k": after_k, "removed": 1 - after_k / before_k}
 
 
-def _library(sky: Sky) -> Library:
+def as_library(sky: Sky) -> Library:
+    """Each scene collocated with a perfect sounding of its own."""
     scenes, count = sky.scenes, len(sky.scenes)
     names, top_hpa = [str(row) for row in range(count)], sky.profiles.pressure_hpa[:, -1]
     profiles = replace(sky.profiles, skin_temperature_k=sky.profiles.temperature_k[:, 0], ozone_ppmv=None)
@@ -54,7 +55,7 @@ def _library(sky: Sky) -> Library:
 
 def main() -> None:
     instruments = ("vtpr", "hirs4_n19", "amsua_n19")
-    rows = {f"{name}, draw {seed}": error_removed(name, 2000, 500, seed) for name in instruments for seed in range(3)}
+    rows = {f"{name}, draw {seed}": error_removed(name, 1500, 500, seed) for name in instruments for seed in range(5)}
     print_table("Tuning", rows)
 
 

@@ -1,8 +1,8 @@
 """Transmittance tuning (Jastrow and Halem 1973, sections 6 and 8): each channel's optical depth is scaled by 1 + e.
 
 A tuning curve is the mean response of the retrieved profile to one channel's e. Least squares finds the sum of curves
-that cancels the mean error against the soundings. Each retrieval is linear, with its own sounding as first guess, so
-that all of its mean error comes from the radiances.
+that cancels the mean error against the soundings, by level and latitude. Each retrieval is linear, with its own
+sounding as first guess, so that all of its mean error comes from the radiances.
 """
 
 from dataclasses import dataclass, replace
@@ -34,7 +34,8 @@ _CHUNK = 96
 _WEIGHT = np.zeros(STATE_SIZE)
 _WEIGHT[: len(LEVELS_HPA)], _WEIGHT[HUMIDITY] = 1, 10
 # A channel whose curve is fainter than this could not fix its e: it would take up biases that have other causes.
-_FAINTEST_CURVE_K = 0.002
+_FAINTEST_CURVE_K = 0.003
+_ZONE_DEG = 15
 
 
 @dataclass(frozen=True)
@@ -71,19 +72,21 @@ def tune(library: Library, instrument: Instrument, start_s: float = -np.inf, end
         misfit_k = np.where(usable, by_pair(untuned.measured_k - calculated_k), 0)
         return np.asarray(np.einsum("pc,pcs->ps", misfit_k, gain))
 
-    by_column = -np.einsum("pc,pcs->cs", per_percent_k, gain) / len(pairs)
-    curves = by_column.reshape(views, channels, STATE_SIZE).sum(axis=0)
+    curves = -(per_percent_k[:, :, None] * gain).reshape(len(pairs), views, channels, STATE_SIZE).sum(axis=1)
+    # No sounding knows the skin temperature. A bias in that is solved for too, so that no channel takes the blame.
+    causes = np.concatenate([curves, by_pair(untuned.surface_share)[:, None] @ gain], axis=1)
+    zone = np.abs(scenes.latitude) // _ZONE_DEG
     before = after = errors(untuned.calculated_k)
     percent = np.zeros(channels)
     for _ in range(_ITERATIONS):
-        percent = _cancelling_percent(curves, after[~held_out].mean(axis=0) - percent @ curves)
+        percent = _cancelling_percent(*take((causes, after - percent @ curves, zone), ~held_out))[:-1]
         after = errors(compare(library, instrument, 1 + _PERCENT * percent).calculated_k)
-    percent = _cancelling_percent(curves, after.mean(axis=0) - percent @ curves)
+    percent = _cancelling_percent(causes, after - percent @ curves, zone)[:-1]
 
     levels = slice(TEMPERATURE.start, len(LEVELS_HPA))
     return Tuned(
         optical_depth_scale=1 + _PERCENT * percent,
-        curves_k=curves[:, levels],
+        curves_k=curves[:, :, levels].mean(axis=0),
         mean_error_before_k=before[held_out, levels].mean(axis=0),
         mean_error_after_k=after[held_out, levels].mean(axis=0),
         pairs=len(pairs),
@@ -93,19 +96,23 @@ def tune(library: Library, instrument: Instrument, start_s: float = -np.inf, end
     )
 
 
-def _cancelling_percent(curves: Array, mean_error: Array) -> Array:
+def _cancelling_percent(curves: Array, errors: Array, zone: Array) -> Array:
+    """From each pair's curves and errors. Zones are kept apart, as a curve can change sign from one to the next."""
     from scipy.optimize import lsq_linear
 
-    restraint, limit = _FAINTEST_CURVE_K * np.sqrt(len(LEVELS_HPA)) * np.eye(len(curves)), LARGEST_CHANGE / _PERCENT
-    system, wanted = np.vstack([(curves * _WEIGHT).T, restraint]), np.pad(-mean_error * _WEIGHT, (0, len(curves)))
-    return np.asarray(lsq_linear(system, wanted, (-limit, limit), "bvls").x)
+    members, count = zone == np.unique(zone)[:, None], curves.shape[1]
+    weighted_mean = members / np.sqrt(members.sum(axis=1, keepdims=True) * len(zone))
+    system = np.tensordot(weighted_mean, curves * _WEIGHT, 1).swapaxes(1, 2).reshape(-1, count)
+    wanted = -(weighted_mean @ errors * _WEIGHT).ravel()
+    restraint, limit = _FAINTEST_CURVE_K * np.sqrt(len(LEVELS_HPA)) * np.eye(count), LARGEST_CHANGE / _PERCENT
+    return np.asarray(lsq_linear(np.vstack([system, restraint]), np.pad(wanted, (0, count)), (-limit, limit), "bvls").x)
 
 
 def _period(library: Library, instrument: Instrument, start_s: float, end_s: float) -> Library:
     """The library with only the instrument's pairs of that period, thinned evenly."""
     pairs = instrument_pairs(library, instrument, most=len(library.collocations))
     rows = np.flatnonzero((pairs.scenes.time_s >= start_s) & (pairs.scenes.time_s <= end_s))
-    pairs = take(pairs, rows[:: max(1, -(-len(rows) // MOST_PAIRS))])
+    pairs = take(pairs, rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_PAIRS)).astype(np.int64)])
     if (count := len(np.unique(pairs.sounding_row))) < LEAST_SOUNDINGS:
         raise InputError(
             f"Tuning {instrument.id} needs collocations with {LEAST_SOUNDINGS} soundings; the period has {count}."

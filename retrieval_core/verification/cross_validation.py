@@ -72,7 +72,7 @@ def plan_folds(
 def cross_validate(
     library: Library, plan: Plan, methods: Sequence[str], sampling: Sampling, active: Mapping[str, Calibration]
 ) -> Scores:
-    """Run the methods fold by fold. Calibrations are refitted too, with the tuning and channels of the `active` ones."""
+    """Run the methods fold by fold. Calibrations are refitted too, keeping the `active` ones' tuning and channels."""
     tally, refusals = Tally[str](sampling), dict[str, str]()
     for fold in plan.folds:
         rest = library.without(np.flatnonzero(plan.sounding_fold == fold))

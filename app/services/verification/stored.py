@@ -81,9 +81,7 @@ def _soundings(runtime: Runtime, rules: Rules) -> Soundings:
         with runtime.database.read() as connection:
             station = find_stations(connection, [rules.station_id]).get(rules.station_id)
         if station is None:
-            raise InvalidInput(
-                f"There is no station {rules.station_id!r}. /v1/stations lists them.", field="station_id"
-            )
+            raise InvalidInput(f"Unknown station {rules.station_id!r}. /v1/stations lists them.", field="station_id")
         wanted &= np.array([name == station.id for name in soundings.station_id], bool)
     return take(soundings, wanted)
 
