@@ -10,13 +10,13 @@ import numpy as np
 
 from benchmarks import reference_data
 from benchmarks.reference_data import LAYER_DEPTH, LAYERS, layer_means, rms_1km_k
-from retrieval_core.arrays import Array, IntArray, take
+from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.atmosphere.heights import METRES_PER_KELVIN
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.errors import InputError
 from retrieval_core.library import Collocations, Library
-from retrieval_core.linear.coefficient_set import build_set
+from retrieval_core.linear.coefficient_set import CoefficientSet, build_set
 from retrieval_core.linear.settings import AdjustmentSettings
 from retrieval_core.methods.base import Context, FirstGuess, Retrievals, Severity
 from retrieval_core.retrieval import retrieve
@@ -28,15 +28,16 @@ PAPER_NOISE = {"noise": {f"vtpr:{channel}": 0.5 if channel == 1 else 0.25 for ch
 RUNS: dict[str, dict[str, Any]] = {
     **{f"Adjustment {number}": {"adjustment": number} for number in (1, 2, 3, 4)},
     "Adjustment 2, smoothed over 7 levels": {"adjustment": 2, "smoothing_levels": 7},
-    "Adjustment 4, the paper's noise": PAPER_NOISE,
+    "Adjustment 4, calculated first-guess radiances": {"first_guess_radiances": "calculated"},
+    "Adjustment 4, those and the paper's noise": {"first_guess_radiances": "calculated"} | PAPER_NOISE,
     "Least change": {"adjustment": "least_change"},
 }
 MOST_TRIPLES = 150
 
 
-def minimum_information(library: Library, scenes: Scenes, guess_rows: IntArray, options: dict[str, Any]) -> Retrievals:
-    """From the library's soundings at `guess_rows`."""
-    guess = take(library.soundings, guess_rows)
+def minimum_information(library: Library, scenes: Scenes, guesses: Collocations, options: dict[str, Any]) -> Retrievals:
+    """From the sounding of each of `guesses`."""
+    guess = take(library.soundings, guesses.sounding_row)
     first_guess = FirstGuess(
         guess.profiles.on_surface(scenes.surface_pressure_hpa),
         [{"kind": "sounding", "id": name} for name in guess.id],
@@ -44,28 +45,33 @@ def minimum_information(library: Library, scenes: Scenes, guess_rows: IntArray, 
         distance_km(scenes.latitude, scenes.longitude, guess.latitude, guess.longitude),
         guess.measured_top_hpa,
     )
-    return retrieve(scenes, "minimum_information", options, Context(first_guess=first_guess))
+    return retrieve(scenes, "minimum_information", options, Context(first_guess=first_guess, cloud_cleared=True))
 
 
 def adjusted(
-    library: Library, scenes: Scenes, guess_rows: IntArray, anchors: Collocations, options: dict[str, Any]
+    library: Library, scenes: Scenes, guesses: Collocations, anchors: Collocations, options: dict[str, Any]
 ) -> Retrievals:
     """With one first guess and one anchor for each scene."""
-    settings, sets = AdjustmentSettings(**options), {}
-    keys = list(zip(guess_rows.tolist(), anchors.sounding_row.tolist(), strict=True))
-    for row, key in enumerate(keys):
-        if key not in sets:
-            soundings = (take(library.soundings, np.array([one])) for one in key)
-            sets[key] = build_set(*soundings, take(anchors.scenes, np.array([row])), settings)
-    return retrieve(scenes, "adjusted", {}, Context(coefficients=[sets[key] for key in keys]))
+    keys = list(zip(guesses.id, anchors.id, strict=True))
+    rows = {key: np.array([row]) for row, key in enumerate(keys)}
+    sets = {key: _set(library, take(guesses, row), take(anchors, row), options) for key, row in rows.items()}
+    return retrieve(scenes, "adjusted", {}, Context(coefficients=[sets[key] for key in keys], cloud_cleared=True))
+
+
+def fronts(library: Library) -> tuple[Scenes, Collocations, Collocations]:
+    """The cases, with the first guess and the anchor that each names."""
+    rows, pairs = reference_data.case_rows("fronts"), reference_data.track_pairs(library, "fronts")
+    guesses, anchors = (
+        take(pairs, np.array([pairs.scenes.station_id.index(row[column]) for row in rows]))
+        for column in ("station_id", "anchor_station_id")
+    )
+    return reference_data.case_scenes("fronts"), guesses, anchors
 
 
 def print_fronts(library: Library) -> None:
     """The paper's table 1 and figure 5: mean absolute errors of layer means, and of heights above 850 hPa."""
-    rows, scenes = reference_data.case_rows("fronts"), reference_data.case_scenes("fronts")
-    truth_k, pairs = reference_data.case_truth_k("fronts"), reference_data.track_pairs(library, "fronts")
-    guess_rows = np.array([library.soundings.station_id.index(row["station_id"]) for row in rows])
-    anchors = take(pairs, np.array([pairs.scenes.station_id.index(row["anchor_station_id"]) for row in rows]))
+    scenes, guesses, anchors = fronts(library)
+    truth_k = reference_data.case_truth_k("fronts")
     edges = np.log(scenes.surface_pressure_hpa)[:, None] - LAYER_DEPTH * np.arange(LAYERS + 1)
 
     def depth_within(bottom_hpa: float, top_hpa: float) -> Array:
@@ -89,14 +95,14 @@ def print_fronts(library: Library) -> None:
         print("|", " | ".join((name, *figures, _honesty(result, truth_k) if result else " | | ")), "|")
 
     print("| Method | Layers, K | Heights, m | rms_1km_k | Suspect | Bad | Actual / claimed error |")
-    plain = minimum_information(library, scenes, guess_rows, {})
+    plain = minimum_information(library, scenes, guesses, {})
     report("First guess", plain.first_guess)
     report("Minimum information", plain.profiles, plain)
     for name, options in (("the paper's noise", PAPER_NOISE), ("W1 alone", {"weighting_function": "conventional"})):
-        result = minimum_information(library, scenes, guess_rows, options)
+        result = minimum_information(library, scenes, guesses, options)
         report(f"Minimum information, {name}", result.profiles, result)
     for name, options in RUNS.items():
-        result = adjusted(library, scenes, guess_rows, anchors, options)
+        result = adjusted(library, scenes, guesses, anchors, options)
         report(name, result.profiles, result)
 
 
@@ -109,17 +115,22 @@ def print_library_triples(library: Library) -> None:
         middle, guess, anchors = (take(pairs, rows) for rows in triples.T)
         truth = library.truth(middle)
         truth_k = layer_means(truth.pressure_hpa, truth.temperature_k)
-        results = {"minimum_information": minimum_information(library, middle.scenes, guess.sounding_row, {})}
+        results = {"minimum_information": minimum_information(library, middle.scenes, guess, {})}
         for rule in (4, "least_change"):
-            results[f"adjusted, {rule}"] = adjusted(
-                library, middle.scenes, guess.sounding_row, anchors, {"adjustment": rule}
-            )
+            results[f"adjusted, {rule}"] = adjusted(library, middle.scenes, guess, anchors, {"adjustment": rule})
         for name, result in results.items():
             error_k = layer_means(result.profiles.pressure_hpa, result.profiles.temperature_k) - truth_k
             instruments = ", ".join(dict.fromkeys(view.instrument.id for view in pairs.scenes.observations))
             print(
                 f"| {instruments} | {len(middle)} | {name} | {rms_1km_k(error_k):.2f} | {_honesty(result, truth_k)} |"
             )
+
+
+def _set(library: Library, guess: Collocations, anchor: Collocations, options: dict[str, Any]) -> CoefficientSet:
+    settings = AdjustmentSettings(**options)
+    soundings = (take(library.soundings, pair.sounding_row) for pair in (guess, anchor))
+    over_guess = guess.scenes if settings.first_guess_radiances == "measured" else None
+    return build_set(*soundings, anchor.scenes, settings, over_guess=over_guess)
 
 
 def _triples(library: Library, pairs: Collocations) -> Iterator[tuple[int, int, int]]:
@@ -138,8 +149,7 @@ def _triples(library: Library, pairs: Collocations) -> Iterator[tuple[int, int, 
         if beyond[anchor] > 600:
             continue
         try:
-            soundings = (take(library.soundings, pairs.sounding_row[[one]]) for one in (guess, anchor))
-            build_set(*soundings, take(scenes, np.array([anchor])), AdjustmentSettings())
+            _set(library, take(pairs, np.array([guess])), take(pairs, np.array([anchor])), {})
         except InputError:
             continue  # the anchor does not differ from the first guess
         yield row, guess, anchor

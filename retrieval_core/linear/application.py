@@ -40,6 +40,7 @@ def apply_set(found: CoefficientSet, scenes: Scenes) -> Applied:
     columns, gains, guess = columns[present], found.gains(present), found.guess.profiles(scenes.surface_pressure_hpa)
     guess_k = found.guess.brightness_temperature_k(scenes)
     departure = to_radiance(measured_k[:, columns]) - to_radiance(guess_k[:, columns])
+    departure -= found.evidence.guess_offset[present]
     profiles = corrected(guess, departure @ gains.adjusted.T)
 
     anchors = found.evidence.radiance_change[:, present]

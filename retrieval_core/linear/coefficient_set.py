@@ -56,6 +56,7 @@ class Site(NamedTuple):
 class Evidence:
     """All that F and G are made from, in Planck radiance at 700 cm-1 unless named otherwise."""
 
+    guess_offset: Array  # (channel,): measured minus calculated over the first guess, or nought
     radiance_change: Array  # dR, (anchor, channel)
     true_change: Array  # dB, (anchor, level)
     log_humidity_change: Array  # (anchor, level)
@@ -75,6 +76,7 @@ class Gains:
     noise_k: Array  # the channels' errors, through G
     plain_noise_k: Array
     weather_k: Array  # the error that a departure as large as the climate's, and unlike the anchor's, would leave
+    aloft_k: Array  # the error that the air above the soundings' tops leaves
     unstable: BoolArray
 
 
@@ -112,8 +114,13 @@ def build_set(
     scenes: Scenes,
     settings: AdjustmentSettings,
     calibrations: Mapping[str, Calibration] | None = None,
+    over_guess: Scenes | None = None,
 ) -> CoefficientSet:
-    """From one first-guess sounding, and the anchors' soundings with what was measured over each of them."""
+    """From one first-guess sounding, and the anchors' soundings with what was measured over each of them.
+
+    `over_guess` is what the same views measured over the first guess. dR then counts from that, which cancels what
+    the calculation has wrong there, such as the air above the sonde's top.
+    """
     calibrations = calibrations or {}
     scenes = calibrate(screen(scenes, calibrations)[0], calibrations)
     sites = (*_sites(guess), *_sites(anchors))
@@ -125,9 +132,13 @@ def build_set(
     kept = np.isfinite(scenes.measured_k).all(axis=0) & sounding_columns(scenes)
     if not kept.any():
         raise InputError("The anchors' collocations have no temperature channel in common; at least one is needed.")
+    offset = np.zeros(len(kept))
+    if over_guess is not None:
+        offset = np.nan_to_num(_departure(table, calibrate(screen(over_guess, calibrations)[0], calibrations))[0])
     square = np.ix_(kept, kept)
     evidence = Evidence(
-        radiance_change=(to_radiance(scenes.measured_k) - to_radiance(table.brightness_temperature_k(scenes)))[:, kept],
+        guess_offset=offset[kept],
+        radiance_change=(_departure(table, scenes) - offset)[:, kept],
         true_change=to_radiance(truth.temperature_k) - to_radiance(moved.temperature_k),
         log_humidity_change=truth.log_humidity - moved.log_humidity,
         weights=response.weights[0, kept],
@@ -154,6 +165,10 @@ def channels_of(views: Sequence[View]) -> list[Channel]:
         for view, elevation_deg in zip(views, elevations_deg, strict=True)
         for number in view.channels
     ]
+
+
+def _departure(guess: GuessTable, scenes: Scenes) -> Array:
+    return to_radiance(scenes.measured_k) - to_radiance(guess.brightness_temperature_k(scenes))
 
 
 def _sites(soundings: Soundings) -> list[Site]:
@@ -186,5 +201,7 @@ def _gains(found: CoefficientSet, index: IntArray) -> Gains:
     noise_k, plain_noise_k = through_k(adjusted, evidence.noise[square]), through_k(plain, evidence.noise[square])
     missed = (np.eye(len(plain)) - adjusted @ weights) * per_kelvin
     weather_k = np.hypot(through_k(missed, evidence.climate_k), through_k(adjusted, evidence.interference[square]))
+    aloft = found.guess.own.pressure_hpa[0] < max(site.top_hpa for site in found.sites)
+    aloft_k = through_k(missed * aloft, evidence.climate_k)
     unstable = noise_k > np.maximum(_UNSTABLE_K, _UNSTABLE_RATIO * plain_noise_k)
-    return Gains(plain, adjusted, noise_k, plain_noise_k, weather_k, unstable)
+    return Gains(plain, adjusted, noise_k, plain_noise_k, weather_k, aloft_k, unstable)

@@ -31,10 +31,12 @@ def temperature_error_k(found: CoefficientSet, applied: Applied) -> Array:
     """The noise of the scene and of the anchors through G, and the weather that the soundings did not sample."""
     scenes, gains = applied.scenes, applied.gains
     unsampled = _unsampled_share(found, *separations(found, scenes.time_s, scenes.latitude, scenes.longitude))
-    measured = applied.guess.pressure_hpa >= max(site.top_hpa for site in found.sites)
-    weather = np.where(measured, unsampled[:, None], 1) * gains.weather_k**2
-    noise = (1 + np.sum(applied.anchor_share**2, axis=1, keepdims=True)) * gains.noise_k**2
-    return np.asarray(np.sqrt(weather + noise + _SONDE_ERROR_K**2))
+    weather = unsampled[:, None] * gains.weather_k**2
+    # Where dR counts from measured radiances, the first guess's noise enters as an anchor's does.
+    shares = applied.anchor_share
+    guess_share = (1 - shares.sum(axis=1, keepdims=True)) * found.evidence.guess_offset.any()
+    noise = (1 + guess_share**2 + np.sum(shares**2, axis=1, keepdims=True)) * gains.noise_k**2
+    return np.asarray(np.sqrt(weather + noise + gains.aloft_k**2 + _SONDE_ERROR_K**2))
 
 
 def reasons(found: CoefficientSet, applied: Applied) -> list[list[Reason]]:

@@ -21,8 +21,9 @@ _PAPER_STEP = (1 - (0.01 / 1000) ** (2 / 7)) / 99
 _PAPER_HEIGHT = (1 - np.exp(-2 / 7 * LEVEL_DEPTH)) / _PAPER_STEP
 PAPER_LAYERS = np.diff(np.concatenate([[0], (_PAPER_HEIGHT[1:] + _PAPER_HEIGHT[:-1]) / 2, _PAPER_HEIGHT[-1:]]))
 
-# Its lowest level also carries the surface. Here that falls to the native levels within the same depth.
-_SURFACE_SHARE = PAPER_LAYERS * np.clip(1 - _PAPER_HEIGHT, 0, None)
+# Its lowest level also carries the surface. Here the lowest two of its layers share that, so that the ground-level
+# air moves as far as it does in the report.
+_SURFACE_SHARE = PAPER_LAYERS * np.clip(1 - _PAPER_HEIGHT / 2, 0, None)
 _SURFACE_SHARE /= _SURFACE_SHARE.sum()
 
 # Where absorption is by CO2, N2O or oxygen and the ground matters little, so that a channel measures temperature.

@@ -31,6 +31,9 @@ class AdjustmentSettings(InversionSettings):
     """Those of G."""
 
     adjustment: Adjustment = Field(default=4, description="Fritz's 1 to 4, or the least change to F.")
+    first_guess_radiances: Literal["measured", "calculated"] = Field(
+        default="measured", description="`measured` takes them from the first guess's own collocation, if it has one."
+    )
     smoothing_levels: int = Field(
         default=1, ge=1, le=15, description="Average G over this odd number of levels. Above 1 it is no longer exact."
     )

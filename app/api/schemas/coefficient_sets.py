@@ -49,6 +49,7 @@ class SetDocument(SetSummary):
     first_guess_temperature_k: list[float]
     f: list[list[float]] = Field(description="F(k,j), the minimum-information coefficients: level, channel")
     g: list[list[float]] = Field(description="G(k,j), the adjusted ones")
+    first_guess_radiance_offset: list[float] = Field(description="Measured minus calculated; 0 where none was used")
     anchor_radiance_change: list[list[float]] = Field(description="dR, measured minus first guess: anchor, channel")
     anchor_planck_change: list[list[float]] = Field(description="dB, sounding minus first guess: anchor, level")
     stability: Stability

@@ -107,6 +107,7 @@ def _document(stored: StoredSet, sources: Sources) -> dict[str, Any]:
         "first_guess_temperature_k": found.guess.own.temperature_k[0].round(3),
         "f": gains.plain,
         "g": gains.adjusted,
+        "first_guess_radiance_offset": evidence.guess_offset,
         "anchor_radiance_change": evidence.radiance_change,
         "anchor_planck_change": evidence.true_change,
         "stability": {

@@ -78,6 +78,15 @@ class Sources:
             raise InvalidInput("No instrument that was asked for is in every one of the anchors' collocations.")
         return replace(scenes, observations=views)
 
+    def pair_over(self, sounding_row: int, like: Scenes) -> int | None:
+        """The best of a sounding's collocations that has every view of `like`."""
+        pairs = self.library.collocations
+        station_rows = self._pairs_of.get(self.library.soundings.station_id[sounding_row], [])
+        for row in (row for row in station_rows if pairs.sounding_row[row] == sounding_row):
+            if len(take(pairs, slice(row, row + 1)).seen_like(like)):
+                return row
+        return None
+
     def digest(self, name: str) -> str | None:
         """Of the sounding or collocation with this id, or None if the library has none."""
         if name not in self._digests:

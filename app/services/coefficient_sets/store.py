@@ -55,6 +55,10 @@ class SetStore:
         anchor_rows = library.collocations.sounding_row[list(pair_rows)]
         collocation_ids = [library.collocations.id[row] for row in pair_rows]
         names = [*(library.soundings.id[row] for row in (guess_row, *anchor_rows)), *collocation_ids]
+        measured = settings.first_guess_radiances == "measured"
+        guess_pair = sources.pair_over(guess_row, scenes) if measured else None
+        if guess_pair is not None:
+            names.append(library.collocations.id[guess_pair])
         digests = {name: str(sources.digest(name)) for name in names}
         recipe = (
             VERSION,  # a new release may bring a new forward model
@@ -71,7 +75,10 @@ class SetStore:
             if set_id := self._find("identity", identity):
                 return self._decoded(set_id)
             guess, anchors = take(library.soundings, np.array([guess_row])), take(library.soundings, anchor_rows)
-            built = replace(build_set(guess, anchors, scenes, settings, calibrations), id=new_id("coef"))
+            over_guess = None
+            if guess_pair is not None:
+                over_guess = take(library.collocations, np.array([guess_pair])).seen_like(scenes).scenes
+            built = replace(build_set(guess, anchors, scenes, settings, calibrations, over_guess), id=new_id("coef"))
             stored = StoredSet(built, datetime.now(UTC), collocation_ids, digests)
             with self._runtime.database.write() as connection:
                 set_id = insert_set(connection, identity, stored)
