@@ -92,11 +92,12 @@ def _checked(listed: ListedStation) -> NewStation:
 def _declare(directory: StationDirectory, new: NewStation, seen: set[str]) -> tuple[Status, Station]:
     names = [new.id, *new.aliases]
     station = Station(preferred_id(new.id), new.name, new.latitude, new.longitude, new.elevation_m, declared=True)
-    known, *others = directory.find(names) or [None]
+    holders = directory.find(names)
+    known = holders[0] if holders else None
     if known:
-        if others or (known.declared and not directory.find([new.id])):
-            holders = " and ".join(holder.id for holder in (known, *others) if holder)
-            raise Conflict(f"The names {', '.join(names)} are held by {holders}. A name can mean only one station.")
+        if holders[1:] or (known.declared and not directory.find([new.id])):
+            ids = " and ".join(holder.id for holder in holders)
+            raise Conflict(f"The names {', '.join(names)} are held by {ids}. A name can mean only one station.")
         elevation_m = known.elevation_m if new.elevation_m is None else new.elevation_m
         station = replace(
             station, id=known.id, name=new.name or known.name, elevation_m=elevation_m, aliases=known.aliases

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from sqlalchemy import (
     JSON,
@@ -58,7 +59,9 @@ class Station:
 
     @classmethod
     def from_row(cls, row: RowMapping) -> "Station":
-        return cls(**{name: row[name] for name in stations.columns.keys()} | {"aliases": tuple(row["aliases"])})  # noqa: SIM118
+        columns: dict[str, Any] = {column.name: row[column.name] for column in stations.columns}
+        columns["aliases"] = tuple(row["aliases"])
+        return cls(**columns)
 
     @property
     def lookup_keys(self) -> set[str]:
