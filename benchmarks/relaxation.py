@@ -1,4 +1,4 @@
-"""`relaxation` on the `fronts` track, from the sounding at one end of each section: `python -m benchmarks.relaxation`."""
+"""`relaxation` on the `fronts` track, from one end of each section: `python -m benchmarks.relaxation`."""
 
 import numpy as np
 

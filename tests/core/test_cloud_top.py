@@ -52,10 +52,11 @@ def test_the_signal_of_every_top_follows_from_one_clear_solution(sky):
     view, profiles = sky.scenes.observations[0], sky.profiles
     clear = simulate(profiles, [view], 0.97, transmittance=True)
     signal = overcast_minus_clear(view, profiles, clear.transmittance, np.array(0.97))
+    clear_radiance = view.instrument.radiance(clear.brightness_temperature_k)
     for level in (5, 20, 32):
-        radiance = view.instrument.radiance(clear.brightness_temperature_k) + signal[:, :, level]
         solved_k = cloudy(sky, profiles.pressure_hpa[0, level], 1).brightness_temperature_k[:, HIRS]
-        np.testing.assert_allclose(view.instrument.brightness_temperature_k(radiance), solved_k, atol=0.5)
+        solved = view.instrument.radiance(solved_k) / clear_radiance - 1
+        np.testing.assert_allclose(signal[:, :, level] / clear_radiance, solved, atol=0.01)
 
 
 @pytest.mark.parametrize(("top_hpa", "fraction", "named"), [(1050, 1, "1050 hPa"), (500, 1.5, "1.5")])
