@@ -1,6 +1,6 @@
 """A batch of retrievals, from a body of JSON or an observation table."""
 
-import codecs
+import json
 import os
 import threading
 from collections.abc import Mapping
@@ -24,13 +24,13 @@ _LARGE_ITEMS, _LARGE_AT_ONCE = 1000, 2
 
 def retrieve_batch(runtime: Runtime, body: bytes, defaults: Mapping[str, Any]) -> list[dict[str, Any]]:
     """An answer or an error for each item, in order. Those to be kept are stored in one transaction."""
-    text = body.removeprefix(codecs.BOM_UTF8).lstrip()
-    if not text:
-        raise InvalidInput(
-            'The body is empty. Send {"items": [...]} or an observation table (curl --data-binary @FILE).'
-        )
-    rows = [] if text.startswith((b"{", b"[")) else _table_rows(runtime, body)
-    items = [row.error or row.request for row in rows] or _json_items(text)
+    if not body or body.isspace():
+        accepted = '{"items": [...]} or an observation table (curl --data-binary @FILE)'
+        raise InvalidInput(f"The body is empty. Send {accepted}.")
+    # The content decides, since clients often leave the media type at their default.
+    is_json = body[:1024].decode(json.detect_encoding(body), errors="replace").lstrip().startswith(("{", "["))
+    rows = [] if is_json else _table_rows(runtime, body)
+    items = _json_items(body) if is_json else [row.error or row.request for row in rows]
     _check_size(runtime, items, defaults)
     with runtime.singleton(_large_batch_turns) if len(items) > _LARGE_ITEMS else nullcontext():
         outcomes = retrieve_many(runtime, items, defaults, threads=min(os.cpu_count() or 1, _MOST_THREADS))
@@ -55,8 +55,9 @@ def _table_rows(runtime: Runtime, body: bytes) -> list[ObservationRow]:
     raise InvalidInput("The table has a header and no rows.")
 
 
-def _json_items(text: bytes) -> list[Any]:
+def _json_items(body: bytes) -> list[Any]:
     try:
+        text = body.decode(json.detect_encoding(body))
         document = from_json(text, allow_inf_nan=True)  # so that a NaN fails its own item, and not the batch
     except ValueError as error:
         raise InvalidInput(f"The body is not valid JSON: {error}.") from None

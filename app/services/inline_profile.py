@@ -10,6 +10,7 @@ from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.climatology import complete_profile
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.thermodynamics import mixing_ratio_from_dewpoint_gkg
+from retrieval_core.errors import InputError
 
 MAX_PROFILE_LEVELS = 2000
 _HIGHEST_START_HPA = 300.0
@@ -84,6 +85,8 @@ class InlineProfile(Strict):
 
     def on_native_levels(self, time_s: float, latitude: float, surface_hpa: float) -> Profiles:
         """As a batch of one over the given ground. Forecasts carry levels below the ground: those are cut off."""
+        if self.top_hpa >= surface_hpa:
+            raise InputError(f"The profile ends at {self.top_hpa:g} hPa, below the ground at {surface_hpa:.0f} hPa.")
         pressure_hpa = self.column("pressure_hpa")
         above = pressure_hpa < surface_hpa
 

@@ -121,7 +121,7 @@ def _kelvin(given: FieldOfView, instrument: Instrument, channels: tuple[int, ...
         lowest, highest = limits[channel]
         if value_k < lowest or value_k > highest:
             value = values[channels.index(channel)]
-            found = f"{value:g} K" if given.radiance is None else f"{value:g}, or {value_k:.1f} K"
+            found = f"{value:g} K" if given.radiance is None else f"{value:g}, or {value_k:.4g} K"
             hint = _radiance_hint(values) if values_k is not values else _kelvin_hint(values, instrument, channels)
             detail = f"{instrument.id} channel {channel} is {found}, outside {lowest:g} to {highest:g} K. {hint}"
             raise _invalid(field, detail, channel=channel)

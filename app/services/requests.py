@@ -27,11 +27,11 @@ MAX_NEIGHBOURS = 63
 
 def _known_method(name: str) -> str:
     if name not in METHOD_NAMES:
-        find_method(name[:64])  # raises, with the near match
+        find_method(name)  # raises, with the near match
     return name
 
 
-MethodName = Annotated[str, AfterValidator(_known_method), Field(json_schema_extra={"enum": list(METHOD_NAMES)})]
+MethodName = Annotated[Name, AfterValidator(_known_method), Field(json_schema_extra={"enum": list(METHOD_NAMES)})]
 
 
 class FieldOfView(Strict):

@@ -199,7 +199,8 @@ def _with_inherited_soundings(found: Retrievals, tasks: list[_Task]) -> Retrieva
     """What went into a retrieval that served as first guess went into this one too; verification must know."""
     provenance = list(found.provenance)
     for row, task in enumerate(tasks):
-        if isinstance(task.guess, StoredGuess) and task.guess.sounding_ids:
+        source = provenance[row].get("first_guess") or {}
+        if isinstance(task.guess, StoredGuess) and source.get("kind") == "retrieval":
             together = [*provenance[row].get("sounding_ids", ()), *task.guess.sounding_ids]
             provenance[row] = provenance[row] | {"sounding_ids": list(dict.fromkeys(together))}
     return replace(found, provenance=provenance)

@@ -6,20 +6,20 @@ from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, RowMapping, delete, select
+from sqlalchemy import Connection, RowMapping, delete
 
 from app.errors import NotFound
 from app.services.answers import DETAILS, FLAGS, add_first_guesses, profiles_on_levels
 from app.services.diagnostics import numbers
 from app.services.fields import Levels
 from app.services.runtime import Runtime
-from app.storage.queries import Paging, fetch_page
+from app.storage.queries import Paging
 from app.storage.retrievals import (
-    NEWEST_FIRST,
-    PROFILE_COLUMNS,
     Selection,
     StoredRetrievals,
     count_by_hour,
+    find_page,
+    find_rows,
     retrievals,
     unpack_details,
 )
@@ -33,9 +33,7 @@ def get_retrieval(
 ) -> dict[str, Any]:
     """The answer as it was given, or on other levels, or with the first guess added to its diagnostics."""
     with runtime.database.read() as connection:
-        rows = (
-            connection.execute(select(retrievals).where(retrievals.c.id == _printable(retrieval_id))).mappings().all()
-        )
+        rows = find_rows(connection, [retrieval_id], details=True)
     if not rows:
         raise _not_found(retrieval_id)
     return _answers(rows, levels, first_guess=first_guess)[0]
@@ -43,15 +41,13 @@ def get_retrieval(
 
 def list_retrievals(runtime: Runtime, selection: Selection, paging: Paging, levels: Levels | None) -> dict[str, Any]:
     with runtime.database.read() as connection:
-        query = select(retrievals).where(*_by_own_id(connection, selection).conditions())
-        page = fetch_page(connection, query, NEWEST_FIRST, paging)
+        page = find_page(connection, _by_own_id(connection, selection), paging, details=True)
     return {"items": _answers(page.rows, levels), "next": page.next}
 
 
 def map_retrievals(runtime: Runtime, selection: Selection, paging: Paging, level_hpa: float) -> dict[str, Any]:
     with runtime.database.read() as connection:
-        query = select(*PROFILE_COLUMNS).where(*_by_own_id(connection, selection).conditions())
-        page = fetch_page(connection, query, NEWEST_FIRST, paging)
+        page = find_page(connection, _by_own_id(connection, selection), paging)
     profiles = StoredRetrievals.from_rows(page.rows).profiles
     level_k = interpolate(np.array([level_hpa]), profiles.pressure_hpa, profiles.temperature_k)[:, 0]
     items = [
@@ -69,8 +65,9 @@ def busy_hours(runtime: Runtime, selection: Selection, limit: int) -> dict[str, 
 
 def delete_retrieval(runtime: Runtime, retrieval_id: str) -> None:
     with runtime.database.write() as connection:
-        if not connection.execute(delete(retrievals).where(retrievals.c.id == _printable(retrieval_id))).rowcount:
+        if not find_rows(connection, [retrieval_id]):
             raise _not_found(retrieval_id)
+        connection.execute(delete(retrievals).where(retrievals.c.id == retrieval_id))
 
 
 def _by_own_id(connection: Connection, selection: Selection) -> Selection:
@@ -103,12 +100,6 @@ def _heading(row: RowMapping) -> dict[str, Any]:
         "time": datetime.fromtimestamp(row["time_s"], UTC),
         **{name: row[name] for name in ("latitude", "longitude", "station_id")},
     }
-
-
-def _printable(retrieval_id: str) -> str:
-    if not retrieval_id.isprintable():  # PostgreSQL cannot even look up a NUL
-        raise _not_found(retrieval_id)
-    return retrieval_id
 
 
 def _not_found(retrieval_id: str) -> NotFound:

@@ -28,7 +28,7 @@ from sqlalchemy import (
 )
 
 from app.storage.binary import STORED_FLOAT, unpack_rows
-from app.storage.queries import Box, Conditions, Paging, TimeRange, batched, fetch_page
+from app.storage.queries import Box, Conditions, Page, Paging, TimeRange, batched, fetch_page
 from app.storage.schema import UtcTime, metadata
 from retrieval_core.arrays import Array, IntArray
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, native_pressure_hpa
@@ -55,18 +55,17 @@ retrievals = Table(
     Column("sounding_ids", String, nullable=False),  # those that went in, joined by spaces
     Column("state", LargeBinary, nullable=False),  # see `pack_state`
     Column("details", LargeBinary, nullable=False),  # see `pack_details`
-    Index(None, "time_s", "id"),
+    Index("ix_retrievals_time", "time_s", "id", "latitude", "longitude", "flag"),
     Index(None, "station_id", "time_s"),
     Index(None, "label"),
     Index("ix_retrievals_place", "zone", "longitude", "latitude", "time_s", "flag", "id"),
 )
-NEWEST_FIRST = (retrievals.c.time_s, retrievals.c.id)
-PROFILE_COLUMNS = [column for column in retrievals.c if column.name not in ("created_at", "zone", "details")]
 
 _ZONE_S, _ZONE_DEG, _BANDS = 6 * 3600, 2, 91
 _MOST_ZONES = 1000
 _STATE_ROWS = 5
 _INSERT = insert(retrievals)
+_WITHOUT_DETAILS = select(*(column for column in retrievals.c if column.name not in ("created_at", "details")))
 
 
 def zone_of(time_s: float, latitude: float) -> int:
@@ -196,22 +195,36 @@ def find_places(connection: Connection, selection: Selection) -> Places:
     return Places(list(ids), np.array(time_s), np.array(latitude), np.array(longitude), np.array(flag, np.int64))
 
 
-def load_retrievals(connection: Connection, ids: Iterable[str]) -> StoredRetrievals:
+def find_rows(connection: Connection, ids: Iterable[str], *, details: bool = False) -> list[RowMapping]:
     """In the order of `ids`. Those that are not stored are left out."""
-    wanted = [name for name in ids if name.isprintable()]
+    wanted = [name for name in ids if name.isprintable()]  # PostgreSQL cannot even look up a NUL
+    query = select(retrievals) if details else _WITHOUT_DETAILS
     found = {
         row["id"]: row
         for some in batched(wanted)
-        for row in connection.execute(select(*PROFILE_COLUMNS).where(retrievals.c.id.in_(some))).mappings()
+        for row in connection.execute(query.where(retrievals.c.id.in_(some))).mappings()
     }
-    return StoredRetrievals.from_rows([found[name] for name in wanted if name in found])
+    return [found[name] for name in wanted if name in found]
+
+
+def load_retrievals(connection: Connection, ids: Iterable[str]) -> StoredRetrievals:
+    return StoredRetrievals.from_rows(find_rows(connection, ids))
+
+
+def find_page(
+    connection: Connection, selection: Selection, paging: Paging, *, details: bool = False, latest_first: bool = True
+) -> Page:
+    """The page is chosen on an index first, or the database would sort every matching row with its profiles."""
+    order = (retrievals.c.time_s, retrievals.c.id)
+    keys = fetch_page(connection, select(*order).where(*selection.conditions()), order, paging, descending=latest_first)
+    return Page(find_rows(connection, [row["id"] for row in keys.rows], details=details), keys.next)
 
 
 def scan_retrievals(connection: Connection, selection: Selection, size: int = 2000) -> Iterator[StoredRetrievals]:
     """All that match, oldest first, in batches of bounded size."""
-    query, cursor = select(*PROFILE_COLUMNS).where(*selection.conditions()), None
+    cursor = None
     while True:
-        page = fetch_page(connection, query, NEWEST_FIRST, Paging(size, cursor), descending=False)
+        page = find_page(connection, selection, Paging(size, cursor), latest_first=False)
         if page.rows:
             yield StoredRetrievals.from_rows(page.rows)
         if (cursor := page.next) is None:

@@ -63,6 +63,7 @@ CASES = {
     "nul in a label": (example(label="a\0b"), "NUL"),
     "unknown first guess": (example(first_guess_id="snd_1"), "no sounding or retrieval 'snd_1'"),
     "two first guesses": (example("forecast", first_guess_id="snd_1"), "not both"),
+    "buried first guess": (example(first_guess={"pressure_hpa": [1090, 1050], "temperature_k": [300, 298]}), "below"),
     "ragged first guess": (guessing(temperature_k=[280, 270]), "2 values for 11 pressures"),
     "shuffled first guess": (guessing(pressure_hpa=[925, 1013, *FORECAST["pressure_hpa"][2:]]), "fall or rise"),
     "first guess in celsius": (guessing(temperature_k=[15] * 11), "Celsius"),

@@ -1,6 +1,7 @@
 """A batch gives what its items would give one by one."""
 
 import gzip
+import json
 
 import pytest
 
@@ -64,6 +65,12 @@ def test_a_table_row_gives_what_its_json_gives_and_bad_rows_name_their_lines(cli
     ]
 
 
+def test_json_saved_by_windows_tools_is_read(client):
+    for encoding in ("utf-8-sig", "utf-16"):
+        body = json.dumps({"items": [example(label="Jülich")]}, ensure_ascii=False).encode(encoding)
+        assert client.post("/v1/retrievals/batch", content=body).json()["results"][0]["label"] == "Jülich"
+
+
 def test_an_item_that_breaks_the_core_fails_alone(client, monkeypatch):
     def fragile(scenes, *rest, sound=retrieval.retrieve):
         if (scenes.latitude == -13).any():
@@ -81,22 +88,18 @@ def test_items_that_are_not_objects_fail_alone(client):
     assert batch(client, []) == []
 
 
-@pytest.mark.parametrize(
-    ("body", "cause"),
-    [
+def test_a_body_that_is_no_batch_is_refused(client):
+    for body, cause in (
         ("", "empty"),
         ('{"items": [', "not valid JSON"),
         ("[{}]", '{"items": [request, ...]}'),
         ('{"items": [], "method": "auto"}', "go in the URL"),
         ("a,b\n1,2\n", "not an observation table"),
         (HEADER, "no rows"),
-    ],
-)
-@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
-def test_a_body_that_is_no_batch_is_refused(client, body, cause):
-    reply = post_table(client, body)
-    assert reply.status_code == 422
-    assert cause in reply.json()["detail"]
+    ):
+        reply = post_table(client, body)
+        assert reply.status_code == 422
+        assert cause in reply.json()["detail"]
 
 
 @pytest.mark.parametrize("settings_overrides", [{"max_batch_items": 2}])

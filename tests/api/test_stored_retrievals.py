@@ -1,6 +1,7 @@
 """Fetching, filtering and deleting retrievals, on both databases."""
 
 from datetime import UTC, datetime, timedelta
+from itertools import product
 
 import pytest
 
@@ -28,9 +29,8 @@ def labels(client, **params):
     return [item["label"] for item in reply.json()["items"]]
 
 
-@pytest.mark.parametrize("name", ["satellite", "ground", "forecast"])
-def test_a_retrieval_comes_back_exactly_as_it_was_answered(client, name):
-    for diagnostics in ("summary", "full"):
+def test_a_retrieval_comes_back_exactly_as_it_was_answered(client):
+    for name, diagnostics in product(("satellite", "ground", "forecast"), ("summary", "full")):
         reply = client.post("/v1/retrievals", json=example(name, diagnostics=diagnostics))
         assert client.get(reply.headers["location"]).json() == reply.json()
 

@@ -29,6 +29,6 @@ def upgrade() -> None:
         sa.Column("state", sa.LargeBinary, nullable=False),
         sa.Column("details", sa.LargeBinary, nullable=False),
     )
-    op.create_index("ix_retrievals_time_s_id", "retrievals", ["time_s", "id"])
+    op.create_index("ix_retrievals_time", "retrievals", ["time_s", "id", "latitude", "longitude", "flag"])
     op.create_index("ix_retrievals_station_id_time_s", "retrievals", ["station_id", "time_s"])
     op.create_index("ix_retrievals_place", "retrievals", ["zone", "longitude", "latitude", "time_s", "flag", "id"])
