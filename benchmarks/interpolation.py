@@ -25,7 +25,7 @@ from app.storage.retrievals import insert_retrievals, retrievals, zone_of
 from benchmarks.reference_data import DATA, case_rows, case_truth_k, layer_means, rms_1km_k
 
 STORED = 100_000
-REQUESTS = 200
+REQUESTS = 100
 KEY = "admin-key-for-this-benchmark"
 
 
@@ -102,7 +102,7 @@ def speed(client: TestClient, runtime: Runtime) -> None:
             connection.exec_driver_sql("SELECT 1" if runtime.database.is_sqlite else "ANALYZE retrievals")
         points = np.transpose([random.uniform(33, 44, REQUESTS), random.uniform(-104, -86, REQUESTS)]).tolist()
         addresses = [f"/v1/interpolations?time=2024-01-15T12:10:00Z&latitude={y}&longitude={x}" for y, x in points]
-        section = ["/v1/cross-sections?time=2024-01-15T12:10:00Z&from=43,-104&to=34,-89"] * 5
+        section = ["/v1/cross-sections?time=2024-01-15T12:10:00Z&from=43,-104&to=34,-89"] * 3
         print(json.dumps({"layout": layout, "point": _timed(client, addresses), "section": _timed(client, section)}))
 
 

@@ -51,8 +51,9 @@ SEARCH = {
 MOST_FOR_A_STATION = 40  # three stations have most of the radiosondes
 GLOBAL_COLUMNS = 400
 LEAST_VARIANCE = 0.003  # some model columns all but coincide, and would otherwise decide the fit
-FOLDS = 6
-TRIALS_FOR_AN_INSTRUMENT = 120
+FOLDS = 4
+INSTRUMENTS = ("vtpr", "atms_npp", "hatpro")  # few channels, many, and a view from the ground
+TRIALS_FOR_AN_INSTRUMENT = 100
 
 
 @dataclass(frozen=True)
@@ -140,12 +141,11 @@ def fit_scales(cases: Withheld, bands: dict[float, tuple[float, ...]], first_ele
 
 def retrieval_trials(library: Library, sources: Sources) -> list[tuple[int, Sources]]:
     """Withheld soundings, each with its neighbours and with retrievals made without it, at it and around it."""
-    stations = np.unique(sources.station_id, return_inverse=True)[1]
-    fold = np.random.default_rng(0).integers(FOLDS, size=len(sources))[stations]
-    views = {part.instrument.id: part for part in library.collocations.scenes.observations}
+    fold, scenes = np.random.default_rng(0).integers(FOLDS, size=len(sources)), library.collocations.scenes
     wanted, trials = np.isin(np.arange(len(sources)), balanced_rows(sources)), []
-    for name, (method, in_library) in product(("vtpr", "atms_npp"), (("auto", True), ("optimal_estimation", False))):
-        pairs = library.collocations.seen_like(replace(library.collocations.scenes, observations=(views[name],)))
+    for name, (method, in_library) in product(INSTRUMENTS, (("auto", True), ("optimal_estimation", False))):
+        view = next(part for part in scenes.observations if part.instrument.id == name)
+        pairs = library.collocations.seen_like(take(replace(scenes, observations=(view,)), np.isfinite(view.angle_deg)))
         found = []
         for number in range(FOLDS):
             some = take(pairs, (fold == number)[pairs.sounding_row] & wanted[pairs.sounding_row])
@@ -207,7 +207,7 @@ def main() -> None:
     }
     trials = retrieval_trials(library, sources)
     scores = {}
-    for choice in product((0.05, 0.15, 0.3, 0.5, 0.7), (0.5, 0.7, 0.9)):
+    for choice in product((0.1, 0.3, 0.5, 0.7), (0.6, 0.8, 0.95)):
         scores[choice] = score(Model.of(*scales.values(), *choice), sources, trials)
         print("least resolved, shared noise:", choice, scores[choice])
     best = min(scores, key=lambda choice: scores[choice]["surprise"])

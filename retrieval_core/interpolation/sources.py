@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from retrieval_core.arrays import Array, IntArray, take
-from retrieval_core.atmosphere.geography import distance_km
+from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, distance_km, unit_vectors
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.library import Soundings
 
@@ -92,23 +92,25 @@ def sources_from_soundings(soundings: Soundings) -> Sources:
     )
 
 
-def choose(candidates: Positions, place: Place, most: int) -> IntArray:
+def choose(candidates: Positions, place: Place, most: int, reach_km: float = REACH_KM) -> IntArray:
     """Rows of the nearest candidates in reach, at up to `most` spots, thinned more widely the farther they are.
 
     A few that share a spot and a time are all kept, in their given order, since only their errors can rank them.
     """
     rows = np.flatnonzero(np.abs(candidates.time_s - place.time_s) <= REACH_S)
-    open_ = take(Positions(candidates.time_s, candidates.latitude, candidates.longitude), rows)
-    range_km = open_.separation_km(place)
+    near = Positions(candidates.time_s[rows], candidates.latitude[rows], candidates.longitude[rows])
+    range_km = near.separation_km(place)
+    rows, near, range_km = take((rows, near, range_km), range_km <= reach_km)
+    later_km = (near.time_s - place.time_s) * REACH_KM / REACH_S
+    points_km = np.vstack([EARTH_RADIUS_KM * unit_vectors(near.latitude, near.longitude).T, later_km])
     chosen: list[int] = []
-    for _ in range(most):
-        if not (left := range_km <= REACH_KM).any():
+    for _ in range(min(most, len(rows))):
+        nearest = range_km.argmin()
+        if range_km[nearest] > reach_km:
             break
-        rows, open_, range_km = rows[left], take(open_, left), range_km[left]
-        nearest = int(np.argmin(range_km))
-        apart_km = open_.separation_km(open_.place(nearest))
-        chosen += rows[apart_km == 0][:_MOST_AT_ONE_SPOT].tolist()
-        range_km[apart_km <= max(_ALIKE_KM, _ALIKE_SHARE_OF_RANGE * range_km[nearest])] = np.inf
+        apart_squared = np.square(points_km - points_km[:, nearest, None]).sum(axis=0)
+        chosen += rows[apart_squared < 1e-12][:_MOST_AT_ONE_SPOT].tolist()
+        range_km[apart_squared <= max(_ALIKE_KM, _ALIKE_SHARE_OF_RANGE * range_km[nearest]) ** 2] = np.inf
     return np.array(chosen, np.int64)
 
 

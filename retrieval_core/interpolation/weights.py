@@ -33,10 +33,15 @@ def optimal_weights(
     guess_variance = np.maximum(1 - np.sum(from_used * towards[:, :, :-1], axis=1), _JITTER)
     # An optimal retrieval has the variance (1 - a) times that of its first guess.
     resolved = np.maximum(1 - retrieval_variance / guess_variance, least_resolved)
-    noise_sd = np.sqrt(np.maximum(retrieval_variance - (1 - resolved) ** 2 * guess_variance, 0))
+    noise = np.maximum(retrieval_variance - (1 - resolved) ** 2 * guess_variance, 0)
+    # Two retrievals share at most the lesser noise. Were the rest shared too, a poor one would be given a large
+    # negative weight in order to cancel the noise of the good ones.
+    common_noise = np.minimum(noise[:, :, None], noise[:, None])
     alike = shared_noise * correlation[:, count:-1, count:-1] + (1 - shared_noise) * np.eye(len(used))
     signal = resolved * left[:, :-1, -1]
-    gain = _solve(_outer(resolved) * left[:, :-1, :-1] + _outer(noise_sd) * alike, signal[:, :, None])
+    gain = _solve(
+        resolved[:, :, None] * resolved[:, None] * left[:, :-1, :-1] + common_noise * alike, signal[:, :, None]
+    )
 
     expected = (1 - resolved[:, None]) * from_used + resolved[:, None] * from_soundings[:, :, :-1]
     weights = np.concatenate([from_soundings[:, :, -1:] - expected @ gain, gain], axis=1)[:, :, 0]
@@ -55,7 +60,3 @@ def _first_guess_weights(among: Array, towards: Array, used: BoolArray) -> Array
 
 def _solve(matrices: Array, right: Array) -> Array:
     return np.asarray(np.linalg.solve(matrices + _JITTER * np.eye(matrices.shape[-1]), right), float)
-
-
-def _outer(values: Array) -> Array:
-    return values[:, :, None] * values[:, None, :]

@@ -140,3 +140,8 @@ def test_a_dense_series_does_not_crowd_out_the_next_station_and_reach_has_an_end
     longitude = np.array([*[-160.0] * 500, -155, -140, -160])
     chosen = choose(Positions(time_s, np.full(503, 40.0), longitude), at(1), 12)
     assert chosen.tolist() == [0, 500]
+
+
+def test_a_doubtful_retrieval_among_good_ones_has_almost_no_weight_of_either_sign():
+    good = [retrieval(f"r{n}", at(0.7 * n), 0, 1.2) for n in (-1, 1, 2)]
+    assert outcome(at(0), *good, retrieval("doubtful", at(-1.2), 10, 2.6))[0] == pytest.approx(0, abs=0.5)

@@ -52,7 +52,7 @@ Times = Annotated[
     Query(alias="datetime", description="A time, or `start/end`", openapi_examples=in_demo("2024-01-15T12:00:00Z")),
 ]
 Points = Annotated[
-    str, Query(description="POINT or MULTIPOINT, longitude first", openapi_examples=in_demo("POINT(-97.5 38)"))
+    str, Query(description="POINT or MULTIPOINT, longitude first", openapi_examples=in_demo("POINT(-96.5 37.5)"))
 ]
 
 
@@ -139,7 +139,7 @@ def list_locations(request: Request, runtime: Service, name: Name, box: BoxQuery
 
 
 @router.get("/collections/{collection_id}/locations/{location_id:path}", **_DATA)
-def location_query(query: Data, location_id: Annotated[str, Path(openapi_examples=in_demo("SIM11"))]) -> Response:
+def location_query(query: Data, location_id: Annotated[str, Path(openapi_examples=in_demo("SIM15"))]) -> Response:
     """The profiles of one station."""
     return query.answer(lambda collection: collection.at_station(find_station(collection.connection, location_id)))
 

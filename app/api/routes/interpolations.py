@@ -100,7 +100,7 @@ def cross_section(
 def time_height(
     request: Request,
     runtime: Service,
-    station_id: Annotated[str, Path(openapi_examples=in_demo("SIM11"))],
+    station_id: Annotated[str, Path(openapi_examples=in_demo("SIM15"))],
     times: TimeRangeQuery,
     levels: LevelsQuery,
     step_h: Annotated[float, Query(ge=0.01, le=24 * 31)] = 3,

@@ -23,7 +23,7 @@ from app.storage.retrievals import insert_retrievals
 
 NOTICE = "Simulated data: the stations, the weather and the radiances are all generated. Nothing here was measured."
 SATELLITE = ("amsua_n19", "mhs_n19", "hirs4_n19")
-RADIOMETER_STATION = "SIM11"
+RADIOMETER_STATION = "SIM15"
 COMPARED_METHODS = ("auto", "regression")
 
 _HOUR_S = 3600.0

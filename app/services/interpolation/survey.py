@@ -93,9 +93,10 @@ def nothing_in_reach(connection: Connection, library: Library, place: Place) -> 
     nearest["time"] = nearest["time"].isoformat().replace("+00:00", "Z")
     station = f" of station {nearest['station_id']}" if nearest["station_id"] else ""
     return NotFound(
-        f"Nothing is in reach, which is {REACH_KM:g} km or {REACH_S / 3600:g} h, and less of both together. The nearest "
-        f"data: {nearest['kind']} {nearest['id']}{station} at {nearest['time']}, {nearest['distance_km']:.0f} km away "
-        f"and {abs(nearest['age_h']):.0f} h {'earlier' if nearest['age_h'] >= 0 else 'later'}.",
+        f"Nothing is in reach, which is {REACH_KM:g} km or {REACH_S / 3600:g} h, and less of both together. "
+        f"The nearest data: {nearest['kind']} {nearest['id']}{station} at {nearest['time']}, "
+        f"{nearest['distance_km']:.0f} km away and "
+        f"{abs(nearest['age_h']):.0f} h {'earlier' if nearest['age_h'] >= 0 else 'later'}.",
         nearest=nearest,
     )
 
