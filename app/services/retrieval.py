@@ -15,6 +15,7 @@ from app.errors import InvalidInput, Problem, Unavailable, problem_from
 from app.services import metrics
 from app.services.answers import Result, results_from
 from app.services.calibrations import active_calibrations
+from app.services.coalescing import Coalescer
 from app.services.first_guess import Guess, GuessFinder, StoredGuess, start_from
 from app.services.requests import RetrievalRequest
 from app.services.runtime import Runtime
@@ -29,6 +30,8 @@ from retrieval_core.retrieval import method_options, retrieve
 logger = logging.getLogger(__name__)
 
 _CHUNK = 256  # items that go to the core together; the threads share out the chunks
+# These treat each scene on its own. A library search does not: it carries its members along a scan.
+_COALESCED_METHODS = ("auto", "optimal_estimation")
 
 
 @dataclass(frozen=True)
@@ -47,13 +50,27 @@ class _Task:
 
 def retrieve_one(runtime: Runtime, request: RetrievalRequest) -> dict[str, Any]:
     """The answer, which has been stored if the request asks for that. A failure is raised."""
-    (result,) = _results(runtime, [request], threads=1)
+    if request.method in _COALESCED_METHODS:
+        # Only requests that need the same fits share a lane, so none waits for another's.
+        views = tuple((part.instrument, part.elevation_deg, *(part.channels or ())) for part in request.observations)
+        result = runtime.singleton(_coalescer).run((request.method, views), request)
+    else:
+        (result,) = _stored_results(runtime, [request])
     if isinstance(result, Problem):
         raise result
-    if result.row:
-        with runtime.database.write() as connection:
-            insert_retrievals(connection, [result.row])
     return result.answer
+
+
+def _coalescer(runtime: Runtime) -> Coalescer[RetrievalRequest, Result | Problem]:
+    return Coalescer(partial(_stored_results, runtime), patience_s=0.1)
+
+
+def _stored_results(runtime: Runtime, requests: list[RetrievalRequest]) -> list[Result | Problem]:
+    results = _results(runtime, requests, threads=1)
+    if rows := [result.row for result in results if isinstance(result, Result) and result.row]:
+        with runtime.database.write() as connection:
+            insert_retrievals(connection, rows)
+    return results
 
 
 def retrieve_many(

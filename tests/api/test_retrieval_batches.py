@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -46,6 +47,14 @@ def test_a_batch_shared_among_threads_keeps_its_order(client):
     results = batch(client, items, store="false")
     assert [answer["label"] for answer in results] == [item["label"] for item in items]
     assert [answer["profile"]["pressure_hpa"][0] for answer in results] == [1000 + n / 50 for n in range(600)]
+
+
+def test_single_requests_at_the_same_time_each_get_their_own_answer(client):
+    requests = [example(latitude=-10 - number, first_guess_id=None if number % 5 else "gone") for number in range(20)]
+    with ThreadPoolExecutor(10) as pool:
+        replies = list(pool.map(lambda request: client.post("/v1/retrievals", json=request), requests))
+    assert [reply.json().get("latitude") for reply in replies] == [-10 - n if n % 5 else None for n in range(20)]
+    assert len(client.get("/v1/retrievals").json()["items"]) == 16
 
 
 def test_the_url_fills_in_what_an_item_lacks(client):
