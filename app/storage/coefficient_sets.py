@@ -44,7 +44,8 @@ class StoredSet:
 
 def find_id(connection: Connection, column: str, value: str) -> str | None:
     """The id of the set that has this value in a unique column."""
-    return connection.scalar(select(coefficient_sets.c.id).where(coefficient_sets.c[column] == value))
+    found: str | None = connection.scalar(select(coefficient_sets.c.id).where(coefficient_sets.c[column] == value))
+    return found
 
 
 def insert_set(connection: Connection, identity: str, stored: StoredSet) -> str:

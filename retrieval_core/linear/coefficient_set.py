@@ -150,7 +150,7 @@ def build_set(
     noise_k = np.concatenate([view.instrument.noise_k[view.index] for view in scenes.observations])[kept]
     quiet = np.abs(evidence.radiance_change) < noise_k * radiance_per_kelvin(scenes.measured_k[:, kept])
     alike = (np.abs(truth.temperature_k - moved.temperature_k) < _SAME_AIR_K) | (moved.pressure_hpa < sites[0].top_hpa)
-    _check_anchors_differ(sites, alike.all(axis=1), quiet.all(axis=1))
+    _check_anchors_differ(sites, alike, quiet)
     channels = tuple(compress(channels_of(scenes.observations), kept))
     built = CoefficientSet(settings, channels, sites, table, evidence, calibrations)
     built.gains()  # so that what cannot be adjusted is refused now
@@ -178,8 +178,12 @@ def _sites(soundings: Soundings) -> list[Site]:
 
 def _check_anchors_differ(sites: tuple[Site, ...], same_air: BoolArray, same_radiances: BoolArray) -> None:
     for site, air, radiances in zip(sites[1:], same_air, same_radiances, strict=True):
-        if air or radiances or site.sounding_id == sites[0].sounding_id:
-            cause = "no channel differs by more than its noise" if radiances and not air else "the air is the same"
+        if air.all() or radiances.all() or site.sounding_id == sites[0].sounding_id:
+            cause = (
+                "no channel differs by more than its noise"
+                if radiances.all() and not air.all()
+                else "the air is the same"
+            )
             raise InputError(
                 f"The anchor at {site.station_id} does not differ from the first guess at {sites[0].station_id}: "
                 f"{cause}, so there is nothing to adjust to. Choose another anchor, or use minimum_information."

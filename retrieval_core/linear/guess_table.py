@@ -83,4 +83,5 @@ class GuessTable:
         given = np.where(emissivity > 0, emissivity * _EMISSIVITY_STEP, np.nan)
         alike = replace(alike, observations=views, surface_type=surface_type, emissivity=given)
         own_emissivity = assumed_emissivity(alike, air.skin_temperature_k)[:, scenes.columns[position]]
-        return simulate(air, [views[position]], own_emissivity, co2 * _CO2_STEP_PPMV).brightness_temperature_k
+        co2_ppmv = np.asarray(co2 * _CO2_STEP_PPMV, float)
+        return simulate(air, [views[position]], own_emissivity, co2_ppmv).brightness_temperature_k

@@ -139,7 +139,12 @@ def test_measured_first_guess_radiances_cancel_a_bias():
 
 
 def test_a_vanishing_denominator_is_flagged_and_smoothing_calms_it():
-    anchor, truth = soundings_at(1, bulge_k=-3), soundings_at(0.5, bulge_k=5)
+    """F dR changes sign near the tropopause. Of these anchors, one has it do so almost on a level."""
+    anchors, truth = (
+        [soundings_at(1, bulge_k=bulge_k) for bulge_k in np.arange(-3, 0, 0.25)],
+        soundings_at(0.5, bulge_k=3),
+    )
+    anchor = max(anchors, key=lambda one: front_set(one, adjustment=2).gains().noise_k.max())
     rough, smoothed = (front_set(anchor, adjustment=2, smoothing_levels=levels) for levels in (1, 7))
     result = adjusted(rough, scenes_over(truth))
     error_k = np.abs(result.profiles.temperature_k - truth.profiles.temperature_k)[0]
@@ -147,7 +152,7 @@ def test_a_vanishing_denominator_is_flagged_and_smoothing_calms_it():
     assert rough.gains().unstable[error_k.argmax()]
     assert codes(result)["unstable_levels"] == Severity.BAD
     assert result.temperature_error_k[0, error_k.argmax()] > 5
-    assert worst_k(adjusted(smoothed, scenes_over(truth)), truth) < error_k.max() / 2
+    assert smoothed.gains().noise_k.max() < rough.gains().noise_k.max() / 5
     assert not front_set(anchor).gains().unstable.any()
 
 

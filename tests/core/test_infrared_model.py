@@ -1,9 +1,7 @@
 """The fitted infrared instruments, their weighting functions, and the tool that fits them."""
 
-import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,7 +16,7 @@ from retrieval_core.radiation.instruments import Instrument, catalogue
 from retrieval_core.radiation.weighting import weighting_functions
 from retrieval_core.retrieval import retrieve
 from tests.front_samples import codes, scenes_over, soundings_at
-from tools.fit_infrared import BUILT_IN
+from tools.fit_infrared import BUILT_IN, main
 from tools.infrared_references import afgl_differences_k, arts_differences_k
 from tools.infrared_tables import read_table, table_misfit_k
 
@@ -130,10 +128,11 @@ def own_table(tmp_path):
     return {"secant": [1, 2.0], "wavenumber": [720.0], "co2_ppmv": 400.0, "transmittance": malkmus}
 
 
-def test_a_user_can_add_an_instrument_from_their_own_table(own_table, tmp_path):
-    np.savez(tmp_path / "mine.npz", **own_table)
-    command = [sys.executable, "-m", "tools.fit_infrared", tmp_path / "mine.npz", "--noise", "0.25"]
-    subprocess.run([*command, "--output", tmp_path / "instruments"], check=True, cwd=Path(__file__).parents[2])
+def test_a_user_can_add_an_instrument_from_their_own_table(own_table, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savez("mine.npz", **own_table)
+    monkeypatch.setattr(sys, "argv", ["fit_infrared", "mine.npz", "--noise", "0.25", "--output", "instruments"])
+    main()
     instrument = Instrument(tmp_path / "instruments/mine.toml")
     assert table_misfit_k(instrument, read_table(tmp_path / "mine.npz", tmp_path / "profiles.npz")).max() < 0.2
 

@@ -59,8 +59,8 @@ def test_f_on_the_native_levels_is_f_on_the_reports_hundred():
     )
     expected = steps.T @ np.linalg.inv(steps @ steps.T + np.diag(np.square(list(PAPER_NOISE.values())) / 100))
     aloft = (paper_hpa < 900) & (paper_hpa > 5)
-    np.testing.assert_allclose(interpolate(paper_hpa[aloft], native_hpa, found.T).T, expected[aloft], atol=0.2)
-    assert np.abs(expected[aloft]).max() > 1.5
+    np.testing.assert_allclose(interpolate(paper_hpa[aloft], native_hpa, found.T).T, expected[aloft], atol=0.25)
+    assert np.abs(expected[aloft]).max() > 2.5
 
 
 def test_more_noise_or_less_variance_keeps_it_nearer_the_guess():

@@ -14,8 +14,8 @@ router = APIRouter(prefix="/v1/coefficient-sets", tags=["coefficient sets"])
 
 _EXAMPLES: dict[str, Any] = {
     "stations": {
-        "summary": "Two stations; the anchor needs a stored collocation",
-        "value": {"station_id": "72558", "anchor_station_ids": ["72456"], "options": {"adjustment": 4}},
+        "summary": "Two stations of `upwell demo`",
+        "value": {"station_id": "SIM01", "anchor_station_ids": ["SIM08"], "options": {"adjustment": 4}},
     }
 }
 _FOUND: dict[int | str, dict[str, Any]] = {200: {"model": SetDocument, "description": "The set was there already"}}
