@@ -58,7 +58,7 @@ TRIALS_FOR_AN_INSTRUMENT = 100
 
 @dataclass(frozen=True)
 class Withheld:
-    """Withheld soundings, each last after its neighbours; shape (case, point, ...). Absent neighbours are unmeasured."""
+    """Withheld soundings, each last after its neighbours; shape (case, point, ...). Padding is unmeasured."""
 
     apart_km: Array
     apart_s: Array

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from xml.etree import ElementTree
+import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
@@ -103,7 +103,7 @@ def test_the_skew_t_shows_both_traces_from_the_ground_to_the_top(fetch, kind):
 
 
 def test_a_label_cannot_break_the_svg(fetch):
-    picture = ElementTree.fromstring(fetch("retrieval", format="svg").content)
+    picture = ET.fromstring(fetch("retrieval", format="svg").content)
     assert picture.tag.endswith("svg")
     assert not [element for element in picture.iter() if element.tag.endswith("}b")]
 
