@@ -10,7 +10,7 @@ from retrieval_core.atmosphere.regimes import softmax
 from retrieval_core.atmosphere.state import profiles_from_state
 from retrieval_core.estimation.problem import pose
 from retrieval_core.estimation.solver import Prior, estimate
-from retrieval_core.estimation.surfaces import possible_surfaces
+from retrieval_core.estimation.surfaces import Kind, possible_surfaces
 from retrieval_core.methods.base import Context
 from retrieval_core.priors.climate import guess_prior
 from retrieval_core.radiation.cloud_top import sees_cloud_top
@@ -40,9 +40,9 @@ def infrared_columns(scenes: Scenes) -> BoolArray:
 
 def background(scenes: Scenes, context: Context) -> Background:
     """The first guess or the climatology, corrected by any channels that see through cloud."""
-    air = guess_prior(scenes, context.first_guess)
+    air, frozen = guess_prior(scenes, context.first_guess), np.zeros(len(scenes), bool)
     if others := tuple(view for view in scenes.observations if not sees_cloud_top(view)):
-        air = _corrected(air, replace(scenes, observations=others))
+        air, frozen = _corrected(air, replace(scenes, observations=others))
     infrared = replace(scenes, observations=tuple(view for view in scenes.observations if sees_cloud_top(view)))
     profiles = profiles_from_state(air.mean, scenes.surface_pressure_hpa)
     ozone_ppmv = with_ozone(profiles, scenes.time_s, scenes.latitude).ozone_ppmv
@@ -53,6 +53,7 @@ def background(scenes: Scenes, context: Context) -> Background:
     seen = replace(infrared, emissivity=np.full(len(scenes), np.nan)) if has_microwave else infrared
     surfaces = possible_surfaces(seen, air.mean[:, 0])
     share = softmax(surfaces.log_probability)
+    share[frozen] = np.eye(len(Kind))[Kind.FROZEN]  # or sea ice would pass for cloud over open water
     offset_k = np.sum(share * surfaces.skin_offset_k, axis=1)
     variance = np.sum(share * (surfaces.skin_sd_k**2 + surfaces.skin_offset_k**2), axis=1) - offset_k**2
     emissivity = np.einsum("sk,skc->sc", share, surfaces.emissivity)
@@ -61,11 +62,12 @@ def background(scenes: Scenes, context: Context) -> Background:
     )
 
 
-def _corrected(prior: Prior, scenes: Scenes) -> Prior:
-    """Surface temperatures are left to the cloud fit, which must not count them twice."""
+def _corrected(prior: Prior, scenes: Scenes) -> tuple[Prior, BoolArray]:
+    """The air, and whether the ground is frozen. Surface temperatures are left to the cloud fit, to count only once."""
     unknown = np.full(len(scenes), np.nan)
     scenes = replace(scenes, air_temperature_k=unknown, skin_temperature_k=unknown)
     problem = pose(scenes, profiles_from_state(prior.mean, scenes.surface_pressure_hpa))
     start = problem.linearise(problem.starting_unknowns(prior.mean))
     solution = estimate(problem, prior, start, _MICROWAVE_ITERATIONS)
-    return Prior(solution.unknowns.air, prior.covariance - solution.gain.swapaxes(1, 2) @ solution.spread)
+    covariance = prior.covariance - solution.gain.swapaxes(1, 2) @ solution.spread
+    return Prior(solution.unknowns.air, covariance), solution.surface_kind == Kind.FROZEN

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from retrieval_core.arrays import Array
+from retrieval_core.arrays import Array, IntArray
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH, REFERENCE_LEVELS_HPA
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, STATE_SIZE, TEMPERATURE, profiles_from_state
@@ -30,7 +30,7 @@ class State:
     """One value of everything that the cloud fit solves for."""
 
     unknowns: Array  # (scene, STATE_SIZE + 2)
-    top: Array  # (scene,): which of the tops that are tried
+    top: IntArray  # (scene,): which of the tops that are tried
     fraction: Array
 
 

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from retrieval_core.arrays import Array, BoolArray, take
+from retrieval_core.arrays import Array, BoolArray, IntArray, take
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, TEMPERATURE
@@ -97,9 +97,7 @@ def _run(scenes: Scenes, context: Context, options: RelaxationOptions) -> Retrie
         converged=converged,
         iterations=iterations,
         degrees_of_freedom=np.einsum("sll->s", kernel),
-        reasons=[
-            _reasons(*each) for each in zip(channels.used.any(axis=1), converged, misfit, iterations, strict=True)
-        ],
+        reasons=[_reasons(*each) for each in zip(converged, misfit, iterations.tolist(), strict=True)],
         averaging_kernel=kernel[:, :-1, :-1] if context.full_diagnostics else None,
         weighting_functions=channels.jacobian[:, :, :-1] if context.full_diagnostics else None,
     )
@@ -161,7 +159,7 @@ def _warmed(start: Profiles, temperature_k: Array) -> Profiles:
     return replace(start, temperature_k=air_k, mixing_ratio_gkg=water_gkg, skin_temperature_k=temperature_k[:, -1])
 
 
-def _gain(channels: _Channels, iterations: Array) -> Array:
+def _gain(channels: _Channels, iterations: IntArray) -> Array:
     """The iteration, linearised: G <- G + M (I - K G), with M the shares; shape (scene, level, column)."""
     shares = channels.share.swapaxes(1, 2)
     left = np.eye(shares.shape[2]) - channels.jacobian @ shares
@@ -183,9 +181,7 @@ def _error_k(scenes: Scenes, context: Context, channels: _Channels, gain: Array)
     return np.asarray(np.sqrt(np.maximum(np.einsum("sll->sl", covariance) + change, 1e-4)))
 
 
-def _reasons(has_channels: bool, converged: bool, misfit: float, iterations: int) -> list[Reason]:
-    if not has_channels:
-        return [Reason(Severity.BAD, "no_channels", "no channel sounds temperature here, so this is the first guess")]
+def _reasons(converged: bool, misfit: float, iterations: int) -> list[Reason]:
     if converged:
         return []
     text = f"the misfit was still {np.sqrt(misfit):.1f} times the noise after {iterations} iterations"

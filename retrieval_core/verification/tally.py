@@ -61,7 +61,7 @@ class Tally(Generic[Group]):
         kept = ~np.any(np.abs(at_levels_k) > self.gross_error_k, axis=1)
         lapse_rates = np.stack([part.lapse_rate_k_km for part in (retrieved, first_guess, truth)], axis=1)
         members = defaultdict(list)
-        for row in np.flatnonzero(kept):
+        for row in np.flatnonzero(kept).tolist():
             members[groups[row], soundings[row] if self.average else None].append(row)
         for key, rows in members.items():
             self._sums[key] = self._sums.get(key, _NOTHING) + _Sums.of(errors[rows], _histograms(lapse_rates[rows]))

@@ -72,6 +72,8 @@ def _went_in(stored: StoredRetrievals, row: int, soundings: Soundings, sounding_
         return True
     if method in _LEARN_FROM_COLLOCATIONS and (known.collocated_revision or np.inf) <= revision:
         return True
+    if stored.sounding_ids[row]:
+        return False
     guess_hpa, measured_hpa = stored.first_guess.pressure_hpa[row], known.levels["pressure_hpa"]
     shared = (guess_hpa <= measured_hpa[0]) & (guess_hpa >= measured_hpa[-1])
     profiles = soundings.profiles

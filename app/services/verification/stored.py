@@ -93,6 +93,7 @@ def _labels(pairs: Pairs, grouping: Grouping, band_deg: float) -> list[Label]:
     if grouping == "cloud_fraction":
         banded = zip(stored.cloud_fraction, _bands(stored.cloud_fraction, _CLOUD_EDGES), strict=True)
         return [(2, "unknown") if np.isnan(share) else band if share else (-1, "clear") for share, band in banded]
+    names: dict[str, Sequence[str | None]]
     names = {"method": stored.method, "instrument": stored.instruments, "station": pairs.soundings.station_id}
     return [(0, str(name)) for name in names[grouping]]
 
