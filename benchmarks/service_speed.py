@@ -12,12 +12,13 @@ import gzip
 import io
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from itertools import cycle, islice
 from urllib.parse import urlsplit
 
 import numpy as np
 import orjson
+import psutil
 
 from app.formats.observation_table import read_observation_table
 from benchmarks.reference_data import DATA, read_rows
@@ -50,6 +51,11 @@ def seconds_of(work: Callable[[], object]) -> float:
     started_s = time.perf_counter()
     work()
     return time.perf_counter() - started_s
+
+
+def processor_s(server: LiveServer) -> float:
+    root = psutil.Process(server.process.pid)
+    return sum(sum(process.cpu_times()[:2]) for process in (root, *root.children(recursive=True)))
 
 
 def batch_rate(server: LiveServer, table: bytes, store: bool) -> float:
@@ -119,16 +125,22 @@ def measure(server: LiveServer, rate: float, seconds: float) -> dict[str, str]:
     figures = {"Upload of the library": f"{seconds_of(lambda: load_library(server)):.1f} s"}
     figures["First answer after the upload, with its fits"] = f"{seconds_of(retrieve_one):.1f} s"
     asyncio.run(steady_ms(server.url, bodies[:200], rate=40))  # every worker makes its fits
-    for store in (False, True):
-        figures[f"Batch route, {'stored' if store else 'not stored'}"] = (
-            f"{batch_rate(server, table, store):,.0f} a second"
-        )
-    figures["One stored request, alone"] = (
-        f"median {np.median(asyncio.run(alone_ms(server.url, bodies[:SINGLES]))):.1f} ms"
-    )
-    steady = asyncio.run(steady_ms(server.url, list(islice(cycle(bodies), int(rate * seconds))), rate))
-    median_ms, worst_ms = np.percentile(steady, [50, 99])
-    figures[f"At a steady {rate:g} a second"] = f"median {median_ms:.1f} ms, 99th percentile {worst_ms:.1f} ms"
+
+    def record(name: str, count: int, run: Callable[[], str]) -> None:
+        before_s, figure = processor_s(server), run()
+        figures[name] = f"{figure}; {1000 * (processor_s(server) - before_s) / count:.2f} ms of server CPU each"
+
+    def batch(store: bool) -> str:
+        return f"{batch_rate(server, table, store):,.0f} a second"
+
+    def latency(requests: Coroutine[None, None, list[float]]) -> str:
+        return "median {:.1f} ms, 99th percentile {:.1f} ms".format(*np.percentile(asyncio.run(requests), [50, 99]))
+
+    steady = list(islice(cycle(bodies), int(rate * seconds)))
+    record("Batch route, not stored", BATCH_ITEMS * BATCH_ROUNDS, lambda: batch(store=False))
+    record("Batch route, stored", BATCH_ITEMS * BATCH_ROUNDS, lambda: batch(store=True))
+    record("One stored request, alone", SINGLES, lambda: latency(alone_ms(server.url, bodies[:SINGLES])))
+    record(f"At a steady {rate:g} a second", len(steady), lambda: latency(steady_ms(server.url, steady, rate)))
     server.stop()
     listening_s, answering_s = seconds_of(server.start), seconds_of(retrieve_one)
     figures["Start to first answer"] = f"{listening_s + answering_s:.1f} s (/health after {listening_s:.1f} s)"
