@@ -23,9 +23,9 @@ def test_the_cloud_and_the_clear_column_are_recovered(instrument, top_hpa):
 
 @pytest.mark.parametrize("method", ["auto", "optimal_estimation", "minimum_information", "relaxation"])
 def test_any_infrared_method_retrieves_as_under_a_clear_sky(method):
-    sky = made_up_sky("vtpr")
+    sky = made_up_sky("vtpr", count=20)
     cleared, clear = retrieve(group(sky, 0.4, 0.7, 0.6), method), retrieve(group(sky, 0, 0, 0), method)
-    assert lower_error_k(cleared, sky) == pytest.approx(lower_error_k(clear, sky), abs=1)
+    assert lower_error_k(cleared, sky).mean() == pytest.approx(lower_error_k(clear, sky).mean(), abs=1)
     assert cleared.temperature_error_k[0, :15].mean() > clear.temperature_error_k[0, :15].mean()
 
 
