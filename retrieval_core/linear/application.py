@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from retrieval_core.arrays import Array, IntArray
+from retrieval_core.arrays import Array, BoolArray, IntArray
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.calibration.model import calibrate
 from retrieval_core.errors import InputError
@@ -20,9 +20,11 @@ class Applied:
     profiles: Profiles
     guess: Profiles
     scenes: Scenes  # under the set's calibrations
+    present: BoolArray  # (set's channel,)
     columns: IntArray  # of the channels, in the scenes
     gains: Gains
     anchor_share: Array  # (scene, anchor): the mix of the anchors' departures that is most like the scene's
+    between: Array  # likewise, but held between the soundings
     unlike_anchors: Array  # (scene, channel): what that leaves of dR
 
 
@@ -50,4 +52,4 @@ def apply_set(found: CoefficientSet, scenes: Scenes) -> Applied:
     between = np.maximum(share, 0) / np.maximum(np.maximum(share, 0).sum(axis=1, keepdims=True), 1)
     water_gkg = guess.mixing_ratio_gkg * np.exp(between @ found.evidence.log_humidity_change)
     profiles = replace(profiles, mixing_ratio_gkg=water_gkg)
-    return Applied(profiles, guess, scenes, columns, gains, share, departure - share @ anchors)
+    return Applied(profiles, guess, scenes, present, columns, gains, share, between, departure - share @ anchors)

@@ -21,6 +21,7 @@ from retrieval_core.priors.climate import climate_prior
 from retrieval_core.radiation.forward import View
 from retrieval_core.scenes import Scenes
 from retrieval_core.screening import screen
+from retrieval_core.simulation import fit_surface
 
 # A level is unstable where G turns the channels' errors into this many kelvin, and into this many times what F does.
 _UNSTABLE_K, _UNSTABLE_RATIO = 3.0, 2.0
@@ -59,6 +60,7 @@ class Evidence:
     guess_offset: Array  # (channel,): measured minus calculated over the first guess, or nought
     radiance_change: Array  # dR, (anchor, channel)
     true_change: Array  # dB, (anchor, level)
+    misfit_k: Array  # (site, channel): measured minus calculated for the soundings themselves
     log_humidity_change: Array  # (anchor, level)
     weights: Array  # A, (channel, level)
     assumed_noise: Array  # (channel, channel), that F allows for
@@ -132,14 +134,20 @@ def build_set(
     kept = np.isfinite(scenes.measured_k).all(axis=0) & sounding_columns(scenes)
     if not kept.any():
         raise InputError("The anchors' collocations have no temperature channel in common; at least one is needed.")
-    offset = np.zeros(len(kept))
+    anchor_misfit_k = scenes.measured_k - fit_surface(scenes, truth).simulated_k
+    offset, guess_misfit_k = np.zeros(len(kept)), anchor_misfit_k[0]
     if over_guess is not None:
-        offset = np.nan_to_num(_departure(table, calibrate(screen(over_guess, calibrations)[0], calibrations))[0])
+        over_guess = calibrate(screen(over_guess, calibrations)[0], calibrations)
+        fit = fit_surface(over_guess, table.profiles(over_guess.surface_pressure_hpa))
+        (offset,), (guess_misfit_k,) = np.nan_to_num(
+            [_departure(table, over_guess), over_guess.measured_k - fit.simulated_k]
+        )
     square = np.ix_(kept, kept)
     evidence = Evidence(
         guess_offset=offset[kept],
         radiance_change=(_departure(table, scenes) - offset)[:, kept],
         true_change=to_radiance(truth.temperature_k) - to_radiance(moved.temperature_k),
+        misfit_k=np.vstack([guess_misfit_k, anchor_misfit_k])[:, kept],
         log_humidity_change=truth.log_humidity - moved.log_humidity,
         weights=response.weights[0, kept],
         assumed_noise=assumed_noise(scenes, response, settings)[0][square],

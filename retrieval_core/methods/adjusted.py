@@ -17,7 +17,7 @@ from retrieval_core.linear.coefficient_set import CoefficientSet
 from retrieval_core.linear.response import radiance_per_kelvin, respond, unsaturated
 from retrieval_core.linear.settings import MOST_ANCHORS, AdjustmentSettings
 from retrieval_core.methods.base import Context, Method, Options, Retrievals
-from retrieval_core.methods.common import assemble
+from retrieval_core.methods.common import assemble, chi_square
 from retrieval_core.scenes import Scenes
 
 _StationId = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
@@ -49,7 +49,7 @@ def _retrieve(found: CoefficientSet, scenes: Scenes, *, full_diagnostics: bool) 
     used = np.zeros(scenes.measured_k.shape, bool)
     used[:, applied.columns] = True
     adjusted = applied.gains.adjusted
-    weights = found.evidence.weights[np.isin(found.columns_in(scenes), applied.columns)]
+    weights = found.evidence.weights[applied.present]
     result = assemble(
         applied.scenes,
         unsaturated(applied.profiles),
@@ -60,7 +60,14 @@ def _retrieve(found: CoefficientSet, scenes: Scenes, *, full_diagnostics: bool) 
         reasons=judgement.reasons(found, applied),
         provenance=_provenance(found, scenes),
     )
-    result = replace(result, simulated_k=as_measured(scenes, found.calibrations, result.simulated_k))
+    # The method follows the soundings, so what they themselves leave unexplained does not count against its fit.
+    misfit_k, expected_k = found.evidence.misfit_k[:, applied.present], result.simulated_k.copy()
+    expected_k[:, applied.columns] += misfit_k[0] + applied.between @ (misfit_k[1:] - misfit_k[0])
+    result = replace(
+        result,
+        simulated_k=as_measured(scenes, found.calibrations, result.simulated_k),
+        chi_square=chi_square(applied.scenes, expected_k, used),
+    )
     if not full_diagnostics:
         return result
     per_kelvin = radiance_per_kelvin(applied.guess.temperature_k)

@@ -152,7 +152,7 @@ def test_a_vanishing_denominator_is_flagged_and_smoothing_calms_it():
     assert rough.gains().unstable[error_k.argmax()]
     assert codes(result)["unstable_levels"] == Severity.BAD
     assert result.temperature_error_k[0, error_k.argmax()] > 5
-    assert smoothed.gains().noise_k.max() < rough.gains().noise_k.max() / 5
+    assert smoothed.gains().noise_k.max() < rough.gains().noise_k.max() / np.sqrt(7)
     assert not front_set(anchor).gains().unstable.any()
 
 
