@@ -9,14 +9,15 @@ import numpy as np
 from pydantic import Field
 
 from retrieval_core.arrays import concatenate, take
-from retrieval_core.calibration.model import as_measured
+from retrieval_core.calibration.model import as_measured, calibrate
 from retrieval_core.errors import InputError
 from retrieval_core.linear import judgement
 from retrieval_core.linear.application import apply_set
+from retrieval_core.linear.clear_sky import warn_of_cloud
 from retrieval_core.linear.coefficient_set import CoefficientSet
 from retrieval_core.linear.response import radiance_per_kelvin, respond, unsaturated
 from retrieval_core.linear.settings import MOST_ANCHORS, AdjustmentSettings
-from retrieval_core.methods.base import Context, Method, Options, Retrievals
+from retrieval_core.methods.base import Context, FirstGuess, Method, Options, Retrievals
 from retrieval_core.methods.common import assemble, chi_square
 from retrieval_core.scenes import Scenes
 
@@ -41,7 +42,13 @@ def _run(scenes: Scenes, context: Context, _: AdjustedOptions) -> Retrievals:
         _retrieve(found, take(scenes, np.array(rows)), full_diagnostics=context.full_diagnostics)
         for (found, _present), rows in groups.items()
     ]
-    return take(concatenate(parts), np.argsort(np.concatenate(list(groups.values()))))
+    result = take(concatenate(parts), np.argsort(np.concatenate(list(groups.values()))))
+    sources = [origin["first_guess"] for origin in result.provenance]
+    age_h, away_km = np.array([(source["age_h"], source["distance_km"]) for source in sources]).T
+    top_hpa = np.array([found.sites[0].top_hpa for found in context.coefficients])
+    first_guess = FirstGuess(result.first_guess, sources, age_h * judgement.HOUR_S, away_km, top_hpa)
+    warn_of_cloud(calibrate(scenes, context.calibrations), replace(context, first_guess=first_guess), result)
+    return result
 
 
 def _retrieve(found: CoefficientSet, scenes: Scenes, *, full_diagnostics: bool) -> Retrievals:

@@ -11,10 +11,11 @@ from retrieval_core.errors import InputError
 from retrieval_core.linear.coefficient_set import build_set
 from retrieval_core.linear.coefficients import adjust
 from retrieval_core.linear.settings import AdjustmentSettings
-from retrieval_core.methods.base import Context, Severity
+from retrieval_core.methods.base import Context, FirstGuess, Severity
+from retrieval_core.radiation.cloud_top import simulate_cloudy
 from retrieval_core.retrieval import retrieve
 from retrieval_core.simulation import simulate_scenes
-from tests.front_samples import codes, on_ground, scenes_over, soundings_at
+from tests.front_samples import air_at, codes, on_ground, scenes_over, soundings_at
 
 # The report's 1000 hPa row.
 F = np.array([-0.03996, -0.5162, 1.333, -2.492, -0.5643, 4.794])
@@ -173,6 +174,16 @@ def test_far_or_late_use_is_flagged_and_claims_more_error():
     result = adjusted(front_set(), moved)
     assert [list(codes(result, row)) for row in range(3)] == [[], ["far_coefficient_set"], ["old_coefficient_set"]]
     assert (result.temperature_error_k[1:, :40] > result.temperature_error_k[0, :40]).all()
+
+
+@pytest.mark.parametrize("method", ["adjusted", "minimum_information"])
+def test_cloud_is_not_silently_taken_for_cold_air(method):
+    scenes, air = scenes_over(soundings_at(0.5, 0.5)), air_at(0.5, 0.5)
+    seen = simulate_cloudy(air, scenes.observations, np.full(2, 400.0), np.array([0, 0.8]), 0.98, scenes.co2_ppmv)
+    guess = FirstGuess(air_at(0, 0), [{"kind": "inline"}] * 2, np.zeros(2), np.full(2, 250.0), np.ones(2))
+    context = Context(first_guess=guess, coefficients=[front_set()] * 2)
+    result = retrieve(scenes.with_measured(seen.brightness_temperature_k), method, {}, context)
+    assert ["cloud_detected" in codes(result, row) for row in (0, 1)] == [False, True]
 
 
 def test_on_the_fronts_adjusted_beats_minimum_information_by_a_fifth(shared):
