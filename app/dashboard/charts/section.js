@@ -1,0 +1,154 @@
+// A vertical section through distance or time: one quantity shaded, under isentropes and the 0 °C line.
+
+import { html, svg } from "../lib/dom.js";
+import { ZERO_CELSIUS_K, celsius, moment, number, position } from "../lib/text.js";
+import { contourSegments } from "./contours.js";
+import { axes, chart, clipped, colourBar, label, legend, pathData, plotBox, pressureLevels, ticksOf } from "./frame.js";
+import { RAMPS, bands, clamp, extent, least, linear, logarithmic, mean, mix, steps } from "./scales.js";
+import { saturationHpa, valueAt } from "./thermodynamics.js";
+
+const BOTTOM_HPA = 1050;
+const TOP_HPA = 150;
+const ISENTROPES_K = [...steps(220, 336, 4), ...steps(340, 460, 10)]; // wider apart in the stratosphere
+
+/** `value(profile, level index, all profiles)`, and how the colours are spread over the values found. */
+export const SHADINGS = {
+  humidity: {
+    name: "Relative humidity",
+    unit: "%",
+    value: (air, level) => (100 * saturationHpa(air.dewpoint_k[level] ?? NaN)) / saturationHpa(air.temperature_k[level]),
+    colours: () => bands(RAMPS.humidity, [0, 100], 10),
+  },
+  temperature: {
+    name: "Temperature",
+    unit: "°C",
+    value: (air, level) => air.temperature_k[level] - ZERO_CELSIUS_K,
+    colours: (range) => bands(RAMPS.temperature, range, 20),
+  },
+  departure: {
+    name: "Departure from the level's mean",
+    unit: "K",
+    value: (air, level, all) =>
+      air.temperature_k[level] -
+      mean(all.map((other) => valueAt(other, "temperature_k", air.pressure_hpa[level])).filter(Number.isFinite)),
+    colours: ([lowest, highest]) => bands(RAMPS.departure, [Math.min(lowest, -highest), Math.max(-lowest, highest)], 16),
+  },
+  error: {
+    name: "Temperature error",
+    unit: "K",
+    value: (air, level) => air.temperature_error_k[level],
+    colours: ([, highest]) => bands(RAMPS.error, [0, highest]),
+  },
+};
+
+/** `columns` are evenly spaced and on native levels. `across` is `{ value(column), ticks(domain, count), title }`. */
+export function sectionChart(name, columns, across, shading, onPick) {
+  const profiles = columns.map((column) => column.profile).filter(Boolean);
+  const shade = (air, level) => shading.value(air, level, profiles);
+  const shown = (air) => air.pressure_hpa.map((hpa, level) => (hpa >= TOP_HPA ? shade(air, level) : NaN));
+  const colours = shading.colours(extent(profiles.flatMap(shown)));
+  const domain = extent(columns.map(across.value));
+
+  const draw = (width, height) => {
+    const box = plotBox(width, height, { left: 38, right: 34 });
+    const x = linear(domain, [box.left, box.right]);
+    const y = logarithmic([BOTTOM_HPA, TOP_HPA], [box.bottom, box.top]);
+    const left = (column) => x(across.value(column));
+    const grid = (value) =>
+      columns.map((column) =>
+        column.profile?.pressure_hpa.map((hpa, level) => ({ x: left(column), y: y(hpa), value: value(column.profile, level) })),
+      );
+    const nearest = (pixel) => least(columns, (column) => Math.abs(left(column) - pixel));
+    const freezing = contourSegments(grid((air, level) => air.temperature_k[level]), ZERO_CELSIUS_K);
+    const ticks = across.ticks(domain, box.width / 70).map(([value, text]) => [x(value), text]);
+    return {
+      backdrop: shadedCanvas(grid(shade), colours, box),
+      shapes: [
+        clipped(
+          box,
+          segmentsPath(freezing, "freezing bold"),
+          isentropes(grid((air, level) => air.potential_temperature_k[level]), box),
+          ground(columns, left, y, box),
+        ),
+        axes(box, { ticks, title: across.title }, { ticks: ticksOf(y, pressureLevels(y, box)), title: "hPa" }, { grid: false }),
+        meanHeights(profiles, y, box),
+      ],
+      describe: (px, py) => (box.holds(px, py) ? describe(nearest(px), y.invert(py)) : null),
+      pick: (px, py) => box.holds(px, py) && nearest(px).profile && onPick(nearest(px)),
+    };
+  };
+  const lines = legend([["θ (K)", "isentrope"], ["0 °C", "freezing bold"]]);
+  return [chart(name, "section", draw), html("div", { class: "key" }, lines, colourBar(shading.unit, colours))];
+}
+
+const segmentsPath = (segments, look) => svg("path", { class: `line ${look}`, d: segments.map(pathData).join("") });
+
+function isentropes(grid, box) {
+  const placed = [];
+  const lines = ISENTROPES_K.map((thetaK) => {
+    const segments = contourSegments(grid, thetaK);
+    for (const share of [0.12, 0.88]) {
+      const wanted = box.left + share * box.width;
+      const [x, y] = least(segments, ([[px]]) => Math.abs(px - wanted))?.[0] ?? [];
+      const crowded = placed.some((other) => Math.abs(other.x - x) < 40 && Math.abs(other.y - y) < 17);
+      if (Math.abs(x - wanted) < 20 && y > box.top + 6 && !crowded) placed.push({ x, y, thetaK });
+    }
+    return segments.length > 0 && segmentsPath(segments, "isentrope");
+  });
+  return [lines, placed.map(({ x, y, thetaK }) => label(x, y, thetaK, "middle halo"))];
+}
+
+function ground(columns, left, y, box) {
+  const piece = (from, to) => [
+    [left(from), box.bottom],
+    ...[from, to].map((column) => [left(column), y(column.surface.pressure_hpa)]),
+    [left(to), box.bottom],
+  ];
+  const pieces = columns.slice(1).map((to, index) => (to.surface && columns[index].surface ? piece(columns[index], to) : []));
+  return svg("path", { class: "ground", d: pieces.map(pathData).join("") });
+}
+
+function meanHeights(profiles, y, box) {
+  const marks = pressureLevels(y, box).map((level) => {
+    const heightsM = profiles.map((air) => valueAt(air, "height_m", level)).filter(Number.isFinite);
+    return heightsM.length > 0 && label(box.right + 6, y(level), number(mean(heightsM) / 1000, 1));
+  });
+  return [marks, label(box.right + 6, box.top - 13, "km", "title")];
+}
+
+/** Blends neighbouring columns level by level, so that the shading follows the terrain as the levels do. */
+function shadedCanvas(grid, colours, box) {
+  const [width, height] = [box.width, box.height].map((size) => Math.max(Math.round(size * devicePixelRatio), 1));
+  const image = new ImageData(width, height);
+  for (let column = 0; column < width; column++) {
+    const along = ((column + 0.5) / width) * (grid.length - 1);
+    const [from, to] = [grid[Math.floor(along)], grid[Math.floor(along) + 1]];
+    if (!from || !to) continue;
+    const rows = from.map((node, level) => (mix(node.y, to[level].y, along % 1) - box.top) * devicePixelRatio);
+    const values = from.map((node, level) => mix(node.value, to[level].value, along % 1));
+    for (let row = clamp(Math.ceil(rows[0]), 0, height - 1), level = 1; row >= 0; row--) {
+      while (rows[level] > row) level++;
+      const value = mix(values[level - 1], values[level], (row - rows[level - 1]) / (rows[level] - rows[level - 1]));
+      if (Number.isNaN(value)) continue;
+      const offset = 4 * (row * width + column);
+      image.data.set(colours.rgb(value), offset);
+      image.data[offset + 3] = 255;
+    }
+  }
+  const style = Object.fromEntries(["left", "top", "width", "height"].map((side) => [side, `${box[side]}px`]));
+  const canvas = html("canvas", { width, height, style });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return canvas;
+}
+
+function describe(column, pressureHpa) {
+  if (!column.profile) return ["No data in reach"];
+  const at = (quantity) => valueAt(column.profile, quantity, pressureHpa);
+  if (at("temperature_k") == null) return ["Below the ground"];
+  return [
+    `${number(pressureHpa, 0, "hPa")}, ${number(at("height_m"), 0, "m")}`,
+    `${celsius(at("temperature_k"))} ± ${number(at("temperature_error_k"), 1)}, dewpoint ${celsius(at("dewpoint_k"))}`,
+    `θ ${number(at("potential_temperature_k"), 1, "K")}`,
+    `${position(column)}, ${moment(column.time)}`,
+  ];
+}

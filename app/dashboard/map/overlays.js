@@ -1,0 +1,96 @@
+// What is drawn on top of the base map: markers, the section's path and the selection.
+
+import { clamp, least } from "../charts/scales.js";
+
+const INK = "#1c2833";
+const STATION_PX = 5.5;
+const MOST_NAMED = 60;
+
+/** A marker is `{ latitude, longitude, shape, colour, name? }`. This adds its pixel, and drops those out of view. */
+export function placeMarkers(markers, camera) {
+  const placed = markers
+    .map((marker) => ({ marker, pixel: camera.pixel(marker) }))
+    .filter(({ pixel: [x, y] }) => x > -10 && y > -10 && x < camera.width + 10 && y < camera.height + 10);
+  // Half the usual spacing of footprints, but never so large that they crowd out the map.
+  const roomPx = Math.sqrt((camera.width * camera.height) / (placed.length + 1));
+  const radius = placed.length < 200 ? 4.5 : clamp(Math.min(0.3 * camera.scale, 0.36 * roomPx), 2, 7);
+  const stationPx = clamp(1.5 + camera.scale / 3, 3, STATION_PX);
+  return placed.map((each) => ({ ...each, radius: each.marker.shape === "square" ? stationPx : radius }));
+}
+
+/** Stations win, because a retrieval at the same place can be reached from the station's panel. */
+export function markerAt(placed, x, y) {
+  const distance = ({ pixel }) => Math.hypot(pixel[0] - x, pixel[1] - y);
+  const touched = placed.filter((each) => distance(each) <= each.radius + 2);
+  const stations = touched.filter(({ marker }) => marker.shape === "square");
+  return least(stations.length ? stations : touched, distance)?.marker;
+}
+
+const SHAPES = {
+  circle: (path, x, y, r) => path.arc(x, y, r, 0, 2 * Math.PI),
+  square: (path, x, y, r) => path.rect(x - r, y - r, 2 * r, 2 * r),
+  triangle(path, x, y, r) {
+    path.moveTo(x, y - 1.2 * r);
+    path.lineTo(x + 1.1 * r, y + 0.8 * r);
+    path.lineTo(x - 1.1 * r, y + 0.8 * r);
+    path.closePath();
+  },
+  cross(path, x, y, r) {
+    for (const side of [-0.65, 0.65]) {
+      path.moveTo(x + side * r, y - 0.65 * r);
+      path.lineTo(x - side * r, y + 0.65 * r);
+    }
+  },
+};
+const EDGES = { circle: ["#1c283338", 0.7], triangle: ["#1c283390", 0.8], square: [INK, 1.3], cross: [null, 1.5] };
+
+export function drawMarkers(context, placed) {
+  for (const { marker, pixel, radius } of placed) {
+    const [edge, lineWidth] = EDGES[marker.shape];
+    Object.assign(context, { fillStyle: marker.colour, strokeStyle: edge ?? marker.colour, lineWidth });
+    context.beginPath();
+    SHAPES[marker.shape](context, ...pixel, radius);
+    context.fill();
+    context.stroke();
+  }
+  const named = placed.filter(({ marker, radius }) => marker.name && radius === STATION_PX);
+  if (named.length > MOST_NAMED) return;
+  for (const { marker, pixel } of named) haloText(context, marker.name, pixel[0] + 9, pixel[1] + 3.5, "10px");
+}
+
+function haloText(context, text, x, y, size) {
+  Object.assign(context, { font: `${size} system-ui`, fillStyle: INK, strokeStyle: "#ffffffd8", lineWidth: 3, lineJoin: "round" });
+  context.strokeText(text, x, y);
+  context.fillText(text, x, y);
+}
+
+function strokeWithHalo(context) {
+  for (const [strokeStyle, lineWidth] of [["#ffffff", 4.5], [INK, 2]]) {
+    Object.assign(context, { strokeStyle, lineWidth }).stroke();
+  }
+}
+
+/** A path of one place is the start of a section whose end is still to be picked. */
+export function drawPath(context, camera, places) {
+  if (!places.length) return;
+  const pixels = places.map((place) => camera.pixel(place));
+  const ends = pixels.length > 1 ? [pixels[0], pixels.at(-1)] : pixels;
+  context.beginPath();
+  pixels.forEach(([x, y], index) => {
+    const wrapsRound = index > 0 && Math.abs(x - pixels[index - 1][0]) > 180 * camera.scale;
+    context[wrapsRound ? "moveTo" : "lineTo"](x, y);
+  });
+  for (const [x, y] of ends) {
+    context.moveTo(x + 2, y);
+    context.arc(x, y, 2, 0, 2 * Math.PI);
+  }
+  strokeWithHalo(context);
+  ends.forEach(([x, y], index) => haloText(context, "AB"[index], x - 5, y - 8, "bold 14px"));
+}
+
+export function drawSelection(context, camera, place) {
+  if (!place) return;
+  context.beginPath();
+  context.arc(...camera.pixel(place), 11, 0, 2 * Math.PI);
+  strokeWithHalo(context);
+}
