@@ -1,6 +1,7 @@
 """How long the library search takes over 100,000 collocations: `python -m benchmarks.library_search`.
 
-The reference library's ATMS and ATOVS pairs are repeated with fresh noise to that size. Times are wall-clock.
+The reference library's ATMS and ATOVS pairs are blended two at a time, with fresh noise, to that many distinct
+members. Times are the CPU time of one thread.
 """
 
 import time
@@ -27,6 +28,7 @@ def large_library(track: str) -> Library:
     pairs = track_pairs(library, track)
     pairs = take(pairs, np.arange(COLLOCATIONS) % len(pairs))
     measured_k = pairs.scenes.measured_k
+    measured_k += random.uniform(0, 0.5, (COLLOCATIONS, 1)) * (random.permutation(measured_k) - measured_k)
     scenes = pairs.scenes.with_measured(measured_k + random.normal(0, 0.3, measured_k.shape))
     return Library(1, library.soundings, replace(pairs, scenes=scenes))
 
@@ -35,10 +37,10 @@ def milliseconds_each(work: Callable[[Scenes], object], scenes: Scenes, batch: i
     batches = [take(scenes, slice(first, first + batch)) for first in range(0, len(scenes), batch)]
     rounds_s = []
     for _ in range(4):  # the first pays for the fits
-        start = time.perf_counter()
+        start = time.thread_time()
         for some in batches:
             work(some)
-        rounds_s.append(time.perf_counter() - start)
+        rounds_s.append(time.thread_time() - start)
     return 1000 * float(np.median(rounds_s[1:])) / len(scenes)
 
 
@@ -52,10 +54,10 @@ def measure(track: str) -> dict[str, float]:
     def whole(some: Scenes) -> None:
         retrieve(some, "library", {}, Context(library))
 
-    start = time.perf_counter()
+    start = time.thread_time()
     whole(take(scenes, slice(0, 1)))
     return {
-        "first request, s": time.perf_counter() - start,
+        "first request, s": time.thread_time() - start,
         "search alone, ms": milliseconds_each(search, scenes, 1),
         "search in a batch, ms": milliseconds_each(search, scenes, len(scenes)),
         "retrieval alone, ms": milliseconds_each(whole, scenes, 1),

@@ -60,12 +60,17 @@ def read_atmospheres(path: Path = ATMOSPHERES) -> Atmospheres:
     )
 
 
+def member_weights(atmospheres: Atmospheres) -> Array:
+    """Radiosondes count for more than model columns, but no station for more than 40 of its soundings."""
+    _, station, count = np.unique(atmospheres.station_id, return_inverse=True, return_counts=True)
+    return np.where(atmospheres.is_radiosonde, 3.0, 1.0) * np.minimum(1, 40 / count[station])
+
+
 def fit_regimes(atmospheres: Atmospheres) -> tuple[Regimes, Array]:
     """The regimes, and each atmosphere's weight in each."""
     states = state_from_profiles(atmospheres.profiles)
     features = place_features(atmospheres.time_s, atmospheres.latitude, atmospheres.profiles.surface_pressure_hpa)
-    _, station, count = np.unique(atmospheres.station_id, return_inverse=True, return_counts=True)
-    weight = np.where(atmospheres.is_radiosonde, 3.0, 1.0) * np.minimum(1, 40 / count[station])
+    weight = member_weights(atmospheres)
     points = np.concatenate([states[:, :52], 2 * states[:, HUMIDITY]], axis=1)
     random = np.random.default_rng(0)
     centres = points[random.choice(len(points), REGIME_COUNT, replace=False, p=weight / weight.sum())]

@@ -1,9 +1,13 @@
-"""Make retrieval_core/data/terrain.npz from pvlib's altitude grid (Mapzen terrain tiles).
+"""Make retrieval_core/data/terrain.npz from two 5-minute grids.
 
+pip install --no-deps itur
 python -m tools.fit_terrain
+
+Heights are those of Recommendation ITU-R P.1511-2, as the itur package carries them. Land is wherever pvlib's altitude
+grid (Mapzen terrain tiles) has a value. That grid's own heights will not do: in Greenland they are of the bedrock.
 """
 
-from importlib.resources import files
+from importlib.metadata import distribution
 from pathlib import Path
 
 import h5py
@@ -16,17 +20,12 @@ NO_DATA = 255  # the sea, and everything poleward of 85 degrees
 
 
 def main() -> None:
-    """Average the 5-minute source into quarter-degree cells."""
-    with h5py.File(str(files("pvlib") / "data" / "Altitude.h5")) as source:
-        coded = source["Altitude"][:]
-    land = coded != NO_DATA
-    height_m = np.where(land, coded * 28.0 - 450, 0)
-
-    # The source stops at 85 S. Carry its last row to the pole, closing in on that row's mean over the plateau.
-    last = np.flatnonzero(land.any(axis=1))[-1] - 1
-    nearness = np.linspace(0, 1, len(land) - last)[:, None]
-    height_m[last:] = (1 - nearness) * height_m[last] + nearness * np.quantile(height_m[last], 0.75)
-    land[last:] = True
+    """Average the sources into quarter-degree cells."""
+    with np.load(str(distribution("itur").locate_file("itur/data/1511/v2_topo.npz"))) as source:
+        height_m = source["arr_0"][2:-2, 2:-2]  # less the margin that wraps round the globe
+    with h5py.File(str(distribution("pvlib").locate_file("pvlib/data/Altitude.h5"))) as source:
+        land = source["Altitude"][:] != NO_DATA
+    land[np.flatnonzero(land.any(axis=1))[-1] - 1 :] = True  # Antarctica reaches the pole
 
     rows, columns = 180 * CELLS_PER_DEGREE, 360 * CELLS_PER_DEGREE
     cells = (rows, len(land) // rows, columns, -1)

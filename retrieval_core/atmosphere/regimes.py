@@ -21,7 +21,7 @@ def place_features(time_s: Array, latitude: Array, surface_pressure_hpa: Array) 
     return np.stack([np.abs(poleward), season * np.cos(phase), season * np.sin(phase), terrain], axis=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Regimes:
     """In regime r the state is Gaussian, with mean `mean[r] + (features - feature_mean[r]) @ slope[r]`."""
 

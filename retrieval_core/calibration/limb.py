@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray
+from retrieval_core.arrays import Array, IntArray
 from retrieval_core.atmosphere.geography import YEAR_S
 from retrieval_core.atmosphere.heights import standard_elevation_m
 from retrieval_core.atmosphere.profiles import Profiles
@@ -51,13 +51,15 @@ def limb_correct(view: Observations, surface_pressure_hpa: Array) -> tuple[Array
         return nadir_k, variance_k2
     weights = angle_weights(_log_secant(view.zenith_deg), _log_secant(_ZENITHS_DEG))
     for rows in equal_rows(np.isfinite(measured_k)):
-        present: BoolArray = np.isfinite(measured_k[rows[0]])
-        channels, inputs = tuple(view.index[present].tolist()), _inputs(measured_k[rows], surface_pressure_hpa[rows])
-        for node in range(1, len(_ZENITHS_DEG) if channels else 0):
-            if (near := weights[rows, node] > 0).any():
-                regression, cells = _regression(view.instrument, channels, node), np.ix_(rows[near], present)
+        present = np.flatnonzero(np.isfinite(measured_k[rows[0]]))
+        index = tuple(view.index[present].tolist())
+        inputs = _inputs(measured_k[rows[:, None], present], surface_pressure_hpa[rows])
+        for node in np.flatnonzero(weights[rows].any(axis=0)).tolist():
+            if node and index:
+                near = weights[rows, node] > 0
+                regression, cells = _regression(view.instrument, index, node), (rows[near, None], present)
                 weight = weights[rows[near], node, None]
-                nadir_k[cells] += weight * regression.change_k(inputs[near][:, np.append(present, True)])
+                nadir_k[cells] += weight * regression.change_k(inputs[near])
                 variance_k2[cells] += weight**2 * regression.error_variance_k2
     return nadir_k, np.sqrt(variance_k2)
 
@@ -73,8 +75,13 @@ def _inputs(measured_k: Array, surface_pressure_hpa: Array) -> Array:
 def _terms(departures: Array, patterns: Array) -> Array:
     # Clipped, so that a scene unlike any simulated one meets a linear correction and not a runaway square.
     leading = np.clip(departures @ patterns, -4, 4)
-    first, second = np.triu_indices(leading.shape[1])
+    first, second = _pairs(leading.shape[1])
     return np.column_stack([np.ones(len(departures)), departures, leading[:, first] * leading[:, second]])
+
+
+@cache
+def _pairs(count: int) -> tuple[IntArray, ...]:
+    return np.triu_indices(count)
 
 
 @lru_cache(maxsize=1024)

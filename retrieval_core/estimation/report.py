@@ -32,13 +32,11 @@ def report(
     full_diagnostics: bool,
     provenance: list[dict[str, Any]] | None = None,
 ) -> Retrievals:
-    """The posterior covariance is Sa - G K Sa (Rodgers eq. 4.7), and the averaging kernel G K (eq. 3.17)."""
+    """The averaging kernel is G K (Rodgers eq. 3.17), and its trace the degrees of freedom."""
     scenes, unknowns, jacobian = problem.scenes, solution.unknowns, solution.linearisation.per_air
     width = unknowns.emissivity.shape[1]
     profiles = apply_limits(problem.profiles(unknowns)) if limits else problem.profiles(unknowns)
-    gain = solution.gain
-    variance = np.diagonal(prior.covariance, axis1=1, axis2=2) - np.einsum("smn,smn->sn", gain, solution.spread)
-    error = np.sqrt(np.maximum(variance, 1e-4), dtype=float)
+    gain, error = solution.gain, solution.error(prior)
     above_humidity = ((0, 0), (0, profiles.pressure_hpa.shape[1] - HUMIDITY_LEVELS))
     used = np.isfinite(problem.measured) & ~solution.rejected
     origins = provenance or [{} for _ in range(len(scenes))]

@@ -1,6 +1,7 @@
 """Levenberg-Marquardt iteration to the most probable atmosphere, and its error (Rodgers 2000, chapter 5)."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,10 +50,15 @@ class Estimate:
     converged: BoolArray
     iterations: IntArray
 
-    @property
+    @cached_property
     def gain(self) -> Single:
         """The transpose of Sa K' (K Sa K' + Se)^-1 (Rodgers eq. 2.45), shape (scene, measurement, STATE_SIZE)."""
         return np.asarray(self.precision.astype(np.float32) @ self.spread)
+
+    def error(self, prior: Prior) -> Array:
+        """The root of the diagonal of Sa - G K Sa (Rodgers eq. 4.7), shape (scene, STATE_SIZE)."""
+        variance = np.diagonal(prior.covariance, axis1=1, axis2=2) - np.einsum("smn,smn->sn", self.gain, self.spread)
+        return np.asarray(np.sqrt(np.maximum(variance, 1e-4), dtype=float))
 
 
 def step(problem: Problem, prior: Prior, at: Linearisation, damping: Array | None = None) -> Estimate:
@@ -75,17 +81,17 @@ def step(problem: Problem, prior: Prior, at: Linearisation, damping: Array | Non
     unknowns = Unknowns(
         np.clip(present.air + change, _LOWEST, _HIGHEST),
         np.clip(solved.extras, _LOWEST_EXTRAS, _HIGHEST_EXTRAS),
-        np.clip(solved.emissivity, 0.05, 1.1),
+        np.clip(solved.emissivity, 0.05, 1),
     )
-    converged, iterations = _step_length(present, unknowns) < 1, np.ones(len(mean), np.int64)
+    converged, iterations = np.ones(len(mean), bool), np.ones(len(mean), np.int64)
     outcome = (solved.kind, solved.rejected, solved.cost, solved.log_evidence)
     return Estimate(unknowns, at, spread, solved.precision, *outcome, converged, iterations)
 
 
 def estimate(
-    problem: Problem, prior: Prior, start: Linearisation, max_iterations: int, proper: bool = True
+    problem: Problem, prior: Prior, start: Linearisation, max_iterations: int, proper: bool = True, tolerance: float = 1
 ) -> Estimate:
-    """Iterate from `start` until each scene converges. A scene's result does not depend on the others."""
+    """Iterate from `start` until each scene's step is under `tolerance`. No result depends on another scene."""
     rows = np.arange(len(prior.mean))
     damping, last_length = np.zeros(len(rows)), np.full(len(rows), np.inf)
     finished: list[tuple[IntArray, Estimate]] = []
@@ -93,11 +99,13 @@ def estimate(
     for iteration in range(1, max_iterations + 1):
         latest = step(problem, prior, at, damping)
         # A damped step is short by design, and its error is too small, so only an undamped one may be the last.
-        latest = replace(latest, converged=latest.converged & (damping == 0), iterations=np.full(len(rows), iteration))
+        length, unknowns = _step_length(at.unknowns, latest.unknowns), latest.unknowns
+        latest = replace(
+            latest, converged=(length < tolerance) & (damping == 0), iterations=np.full(len(rows), iteration)
+        )
         if iteration == max_iterations or latest.converged.all():
             finished.append((rows, latest))
             break
-        length, unknowns = _step_length(at.unknowns, latest.unknowns), latest.unknowns
         if iteration >= _FREE_ITERATIONS:
             eased = np.where((damping > 1) & (length > 1), damping / 4, 0)
             damping = np.where(length > np.maximum(0.9 * last_length, 1), 4 * damping + 1, eased)

@@ -10,6 +10,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, compiled
 from retrieval_core.estimation.problem import LIQUID, LOG_OZONE, SKIN_OFFSET, Single
+from retrieval_core.numerics import factorise, forward_substitute, inverse, subtract_outer, times
 
 _LOG_OZONE_SD = 0.25
 _CLOUD_MM, _CLOUD_SD_MM, _CLOUD_LOG_ODDS = 0.05, 0.25, -0.5
@@ -75,13 +76,13 @@ def _update_scenes(inputs: Inputs, result: Update) -> None:
         rows = np.flatnonzero(~np.isnan(inputs.departure[scene]))
         per_liquid = inputs.per_extra[scene, :, LIQUID][rows]
         kind, cloudy, factor, departure = _likeliest(inputs, scene, rows, per_liquid, result.log_evidence)
-        precision = _inverse(factor)
+        precision = inverse(factor)
         if cloudy:
             departure = departure - _CLOUD_MM * per_liquid
-            along = _times(precision, per_liquid)
-            _subtract_outer(precision, along, _CLOUD_SD_MM**2 / (1 + _CLOUD_SD_MM**2 * np.sum(along * per_liquid)))
+            along = times(precision, per_liquid)
+            subtract_outer(precision, along, _CLOUD_SD_MM**2 / (1 + _CLOUD_SD_MM**2 * np.sum(along * per_liquid)))
         _discount_channels(precision, departure, rows, inputs.degraded_variance, result.rejected[scene])
-        weights = _times(precision, departure)
+        weights = times(precision, departure)
 
         result.kind[scene], result.cost[scene] = kind, np.sum(weights * departure)
         extras, emissivity = result.extras[scene], result.emissivity[scene]
@@ -114,8 +115,8 @@ def _likeliest(
         if inputs.log_probability[scene, kind] < -30:
             continue
         _fill(inputs, scene, kind, rows, factor, departure)
-        log_determinant = _factorise(factor)
-        clear, liquid = _forward_substitute(factor, departure), _forward_substitute(factor, per_liquid)
+        log_determinant = factorise(factor)
+        clear, liquid = forward_substitute(factor, departure), forward_substitute(factor, per_liquid)
         evidence = inputs.log_probability[scene, kind] - (log_determinant + np.sum(clear * clear)) / 2
         # Cloud adds one rank to C, so its evidence follows from the same factor.
         signal, match = np.sum(liquid * liquid), np.sum(liquid * clear)
@@ -169,9 +170,9 @@ def _discount_channels(precision: Array, departure: Array, rows: IntArray, degra
             weight = np.sum(precision[a] * departure)
             log_odds = _DEGRADED_LOG_ODDS + _log_bayes_factor(weight, precision[a, a], degraded[row])
             share = degraded[row] / (1 + degraded[row] * precision[a, a]) / (1 + np.exp(-log_odds))
-            _subtract_outer(precision, precision[a].copy(), share)
+            subtract_outer(precision, precision[a].copy(), share)
     for _ in range(max(int(_MOST_WILD_SHARE * len(rows)), 1 if len(rows) > 2 else 0)):
-        weights, worst, worst_log_odds = _times(precision, departure), -1, 0.0
+        weights, worst, worst_log_odds = times(precision, departure), -1, 0.0
         for a, row in enumerate(rows):
             if not wild[row]:
                 log_odds = _WILD_LOG_ODDS + _log_bayes_factor(weights[a], precision[a, a], _WILD_VARIANCE, True)
@@ -180,7 +181,7 @@ def _discount_channels(precision: Array, departure: Array, rows: IntArray, degra
         if worst < 0:
             return
         wild[rows[worst]] = True
-        _subtract_outer(precision, precision[worst].copy(), 1 / precision[worst, worst])
+        subtract_outer(precision, precision[worst].copy(), 1 / precision[worst, worst])
         precision[worst, :] = precision[:, worst] = 0
 
 
@@ -192,68 +193,3 @@ def _log_bayes_factor(weight: float, precision: float, variance: float, unbounde
     """
     gain = 1 / precision if unbounded else variance / (1 + variance * precision)
     return float(weight**2 * gain - np.log1p(variance * precision)) / 2
-
-
-@compiled
-def _factorise(matrix: Array) -> float:
-    """Cholesky's factor, in place in the lower triangle. Returns ln(determinant)."""
-    determinant_root, log_determinant = 1.0, 0.0
-    for a in range(len(matrix)):
-        own = matrix[a]
-        for b in range(a + 1):
-            other, total = matrix[b], own[b]
-            for k in range(b):
-                total -= own[k] * other[k]
-            own[b] = total / other[b] if b < a else np.sqrt(max(total, 1e-6))
-        determinant_root *= own[a]
-        if a % 16 == 15 or a == len(matrix) - 1:
-            determinant_root, log_determinant = 1.0, log_determinant + 2 * np.log(determinant_root)
-    return log_determinant
-
-
-@compiled
-def _forward_substitute(factor: Array, vector: Array) -> Array:
-    solution = np.empty(len(vector))
-    for a in range(len(vector)):
-        total = vector[a]
-        for b in range(a):
-            total -= factor[a, b] * solution[b]
-        solution[a] = total / factor[a, a]
-    return solution
-
-
-@compiled
-def _inverse(factor: Array) -> Array:
-    """(L L')^-1. Its diagonal gives every channel's leave-one-out test at once."""
-    size = len(factor)
-    root, inverse = np.eye(size), np.zeros((size, size))
-    for a in range(size):
-        own = root[a]
-        for b in range(a):
-            scale, other = factor[a, b], root[b]
-            for k in range(size):
-                own[k] -= scale * other[k]
-        own /= factor[a, a]
-        for b in range(a + 1):
-            scale, target = own[b], inverse[b]
-            for k in range(size):
-                target[k] += scale * own[k]
-    return inverse
-
-
-@compiled
-def _times(matrix: Array, vector: Array) -> Array:
-    product = np.zeros(len(matrix))
-    for a in range(len(matrix)):
-        total = 0.0
-        for b in range(len(vector)):
-            total += matrix[a, b] * vector[b]
-        product[a] = total
-    return product
-
-
-@compiled
-def _subtract_outer(matrix: Array, vector: Array, scale: float) -> None:
-    for a in range(len(vector)):
-        for b in range(len(vector)):
-            matrix[a, b] -= scale * vector[a] * vector[b]

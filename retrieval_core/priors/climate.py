@@ -4,10 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.climatology import regimes
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
-from retrieval_core.atmosphere.regimes import place_features, softmax
+from retrieval_core.atmosphere.regimes import Regimes, place_features, softmax
 from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, STATE_SIZE, smooth_covariance, state_from_profiles
 from retrieval_core.estimation.problem import Single
 from retrieval_core.estimation.solver import Prior
@@ -19,18 +18,14 @@ _MEMORY_S, _MEMORY_KM = 60 * 3600.0, 1500.0
 _FORECAST_CORRELATION = 0.97
 
 
-def climate_prior(scenes: Scenes) -> Prior:
-    """The mean and covariance of the air at each scene's place and season."""
+def climate_prior(scenes: Scenes, known: Regimes | None = None) -> Prior:
+    """The mean and covariance of the air at each scene's place and season, over all the (built-in) regimes."""
+    known = known or regimes()
     features = place_features(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
-    return mixture_prior(softmax(regimes().log_probability(features)), regimes().means(features))
-
-
-def mixture_prior(probability: Array, means: Array) -> Prior:
-    """The moments of the regimes mixed in these proportions (scene, regime), given their means at the scenes."""
+    probability, means = softmax(known.log_probability(features)), known.means(features)
     mean = (probability[:, None] @ means)[:, 0]
-    probability = np.where(probability < 1e-6, 0, probability)
     between = ((means - mean[:, None]) * np.sqrt(probability)[:, :, None]).astype(np.float32)
-    covariance = (probability.astype(np.float32) @ _regime_covariances()).reshape(-1, STATE_SIZE, STATE_SIZE)
+    covariance = (probability.astype(np.float32) @ _flat_covariances(known)).reshape(-1, STATE_SIZE, STATE_SIZE)
     covariance += between.swapaxes(1, 2).copy() @ between
     return Prior(mean, covariance)
 
@@ -59,8 +54,8 @@ def unsampled_covariance() -> Single:
 
 
 @cache
-def _regime_covariances() -> Single:
-    return (regimes().covariance + unsampled_covariance()).astype(np.float32).reshape(-1, STATE_SIZE**2)
+def _flat_covariances(known: Regimes) -> Single:
+    return (known.covariance + unsampled_covariance()).astype(np.float32).reshape(-1, STATE_SIZE**2)
 
 
 @cache

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from retrieval_core.arrays import Array, IntArray, compiled
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
+from retrieval_core.numerics import fast_exp
 from retrieval_core.radiation.absorption import LOG_PRESSURE_STEP, LOWEST_LOG_PRESSURE, REFERENCE_TEMPERATURE_K
 from retrieval_core.radiation.planck import COSMIC_BACKGROUND_K, FIRST_CONSTANT, SECOND_CONSTANT_K_CM
 
@@ -119,16 +120,6 @@ def solve(optics: Optics, columns: Columns, proper: bool, first_column: int, out
 
 
 @compiled
-def _exp(x: float) -> float:
-    """exp(x) as (exp(x / 256))^256, good to 1e-11 where it matters. Unlike the library's, it vectorises."""
-    y = min(max(x, -80.0), 80.0) * (1 / 256)
-    y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040)))))))
-    for _ in range(8):
-        y *= y
-    return y
-
-
-@compiled
 def path_factors(pressure_hpa: Array, zenith_deg: float, looks_up: bool) -> Array:
     """Slant length over vertical depth for each layer of one profile: the secant, but through spherical shells."""
     radius_km = _REFRACTED_RADIUS_KM if looks_up else EARTH_RADIUS_KM
@@ -196,7 +187,7 @@ def _exponentials(c: Table, theta: float, k: Array, k_per_theta: Array) -> None:
     for absorber in range(4):
         for node in range(k.shape[1]):
             c0, c1, c2 = c[absorber, 0, node], c[absorber, 1, node], c[absorber, 2, node]
-            value = _exp(c0 + theta * (c1 + theta * c2))
+            value = fast_exp(c0 + theta * (c1 + theta * c2))
             k[absorber, node] = value
             k_per_theta[absorber, node] = value * (c1 + 2.0 * theta * c2)
 
@@ -208,7 +199,7 @@ def _layer_terms(work: Array) -> None:
     slope, slope_per_depth = work[_SLOPE].reshape(-1), work[_SLOPE_PER_DEPTH].reshape(-1)
     for cell in range(len(depths)):
         depth = depths[cell]
-        t = _exp(-depth)
+        t = fast_exp(-depth)
         inverse = 1 / max(depth, 0.01)
         series = 1 / 2 - depth * (1 / 3 - depth * (1 / 8 - depth * (1 / 30)))  # the exact form cancels in thin layers
         f_over_depth = series if depth < 0.01 else ((1 - t) * inverse - t) * inverse
@@ -241,7 +232,7 @@ def _sources(optics: Optics, temperature_k: Array, work: Array) -> None:
         for level in range(levels):
             coldness = 1 / (offset_k + slope * temperature_k[level])
             exponent = SECOND_CONSTANT_K_CM * wavenumber * coldness
-            photons = 1 / (_exp(exponent) - 1)
+            photons = 1 / (fast_exp(exponent) - 1)
             value = FIRST_CONSTANT * wavenumber**3 * photons
             source[channel, level] = value
             per_k[channel, level] = value * (1 + photons) * exponent * slope * coldness

@@ -49,14 +49,13 @@ class LibraryIndex:
         self._whitening = np.linalg.inv(np.linalg.cholesky(np.cov(predictors.T) + np.diag(quiet**2))).T
         points = self._points(predictors)
         # |p|^2 - 2 p.q ranks members as the distance does, and takes one product with this table.
-        self._table: NDArray[np.float32] = np.vstack([-2 * points.T, np.sum(points**2, axis=1)]).astype(np.float32)
+        self._table: NDArray[np.float32] = np.array([*(-2 * points.T), np.sum(points**2, axis=1)], np.float32)
 
     def search(self, samples: Samples, options: SearchOptions) -> Found:
         """Scan the whole library for each scene."""
         step = max(1, _CELLS_AT_ONCE // len(self._samples))
-        return concatenate(
-            [self._search(take(samples, slice(n, n + step)), options) for n in range(0, len(samples), step)]
-        )
+        chunks = (take(samples, slice(first, first + step)) for first in range(0, len(samples), step))
+        return concatenate([self._search(chunk, options) for chunk in chunks])
 
     def search_along_scan(self, samples: Samples, options: SearchOptions) -> Found:
         """Keep the last members while a scene is no farther from their mean than they were from their own scene."""
@@ -75,7 +74,7 @@ class LibraryIndex:
         points, count = self._points(samples.predictors), len(self._samples)
         rank = np.column_stack([points, np.ones(len(points))]).astype(np.float32) @ self._table
         shortlist = min(count, _CANDIDATES_PER_MEMBER * options.members)
-        candidates = np.sort(np.argpartition(rank, shortlist - 1, axis=1)[:, :shortlist], axis=1)
+        candidates = np.array([_lowest(each, shortlist) for each in rank])
         score = distance = self._distance(points, candidates)
         if options.recency_days is not None:
             age_days = np.abs(self._samples.time_s[candidates] - samples.time_s[:, None]) / DAY_S
@@ -88,6 +87,13 @@ class LibraryIndex:
 
     def _distance(self, points: Array, members: IntArray) -> Array:
         return np.asarray(np.sum((self._points(self._samples.predictors[members]) - points[:, None]) ** 2, axis=2))
+
+
+def _lowest(rank: NDArray[np.float32], count: int) -> IntArray:
+    """Where the `count` lowest values are. Those of a sample bound them, which spares sorting nearly all the rest."""
+    sample = rank[:: max(1, len(rank) // (50 * count))]
+    within = np.flatnonzero(rank <= np.partition(sample, count - 1)[count - 1])
+    return np.sort(within[np.argpartition(rank[within], count - 1)[:count]])
 
 
 def library_index(training: Training) -> LibraryIndex:

@@ -1,0 +1,202 @@
+"""The prior of `auto`: the network's state, corrected by like and nearby soundings and by any forecast."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from retrieval_core.arrays import Array, BoolArray, IntArray, compiled
+from retrieval_core.atmosphere.climatology import regimes
+from retrieval_core.atmosphere.grid import LEVEL_COUNT
+from retrieval_core.atmosphere.regimes import Regimes
+from retrieval_core.atmosphere.state import STATE_SIZE, smooth_covariance, state_from_profiles
+from retrieval_core.estimation.problem import Single
+from retrieval_core.estimation.solver import Prior
+from retrieval_core.library import Library
+from retrieval_core.methods.base import FirstGuess
+from retrieval_core.priors.first_look import FirstLook
+from retrieval_core.priors.kriging import Scales, Weights, built_in_scales, krige
+from retrieval_core.priors.members import MEMBER_COUNT, OUTLINE, Index, Members, event, informed_levels, setting
+from retrieval_core.priors.network import Network, built_in_network, network_inputs
+from retrieval_core.scenes import Scenes
+
+# A forecast errs by about as much as this many times a radiosonde's own fine structure (assumed).
+_FORECAST_VARIANCE = 2.0
+_HUMIDITY_PER_K, _DEEP = 0.25, 0.6
+
+
+@dataclass(frozen=True)
+class Learning:
+    """Everything fitted that the prior rests on. Cross-validation supplies its own."""
+
+    regimes: Regimes
+    network: Network
+    scales: Scales
+
+    @classmethod
+    def built_in(cls) -> "Learning":
+        """What ships with Upwell."""
+        return cls(regimes(), built_in_network(), built_in_scales())
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """The prior, and what went into it."""
+
+    prior: Prior
+    sounding_rows: IntArray  # (scene, member), into the library's soundings
+    weights: Array  # (scene, member)
+    guess_weight: Array  # of a first guess that is not one of the library's soundings
+
+
+@dataclass(frozen=True)
+class _Ensemble:
+    """Each scene's members, shape (scene, member, ...)."""
+
+    departure: Single  # from the network's state, over the scene's ground; 0 where the member measured nothing
+    informed_levels: IntArray
+    setting: Array
+    event: Array
+    own_variance: Array
+
+
+def conditioned_prior(
+    scenes: Scenes, look: FirstLook, library: Library, guess: FirstGuess | None, learning: Learning
+) -> Conditioned:
+    """Members are compared with the scene only in what its instruments can see, so no collocations are needed."""
+    scales, seen = learning.scales, look.estimate.unknowns.air
+    centre = seen + learning.network.correction(network_inputs(scenes, look.climate, look.estimate))
+    place = (scenes.time_s, scenes.latitude, scenes.longitude)
+    own_setting = setting(*place, scenes.surface_pressure_hpa, scenes.land_fraction, scenes.tropopause_height_m)
+    own_event, setting_scale = event(*place), scales.setting_scale(np.isfinite(scenes.tropopause_height_m))
+
+    index = library.fitted("auto", lambda: Index.of(library.soundings))
+    outline_scale = np.tile(scales.outline_scale / scales.analogue_k, (len(scenes), 1))
+    traits = np.column_stack([centre @ OUTLINE, own_setting])
+    rows = index.search(traits, np.column_stack([outline_scale, setting_scale / 2]), own_event)
+    ensemble = _library_ensemble(index.members, rows, centre, np.log(scenes.surface_pressure_hpa), scales)
+    if guess is not None and _is_news(guess).any():
+        ensemble = _with_guess(ensemble, guess, centre, own_setting, own_event, scales)
+
+    # A member's outline as this scene's instruments would retrieve it, less the scene's own.
+    outline = OUTLINE * scales.outline_scale
+    to_outline = look.estimate.linearisation.per_air.swapaxes(1, 2) @ (look.estimate.gain @ outline)
+    own_outline = (seen - look.climate.mean) @ outline - ((centre - look.climate.mean)[:, None] @ to_outline)[:, 0]
+    weights = krige(
+        _about(ensemble.departure @ to_outline, own_outline),
+        _about(ensemble.setting * setting_scale[:, None], own_setting * setting_scale),
+        _about(ensemble.event, own_event),
+        np.column_stack([ensemble.own_variance, np.ones(len(scenes))]),
+        scales,
+    )
+    mean = centre + (weights.kriging.astype(np.float32)[:, None] @ ensemble.departure)[:, 0]
+    prior = Prior(mean, _covariance(look.climate.covariance, ensemble, weights, scales))
+    of_members, of_guess = np.split(weights.kriging, [rows.shape[1]], axis=1)
+    return Conditioned(prior, rows, of_members, of_guess.sum(axis=1))
+
+
+def _is_news(guess: FirstGuess) -> BoolArray:
+    """A stored sounding is a member already, and the climatology is in the network's state."""
+    return np.array([source["kind"] in ("inline", "retrieval") for source in guess.source])
+
+
+def _library_ensemble(members: Members, rows: IntArray, centre: Array, log_hpa: Array, scales: Scales) -> _Ensemble:
+    levels, lift = members.informed_levels[rows], log_hpa[:, None] - members.log_surface_hpa[rows]
+    departure = _departures(members.state, members.per_log_pressure, rows, lift, levels, centre.astype(np.float32))
+    own_variance = np.where(members.is_radiosonde[rows], 1, scales.model_column)
+    return _Ensemble(departure, levels, members.setting[rows], members.event[rows], own_variance)
+
+
+def _with_guess(
+    ensemble: _Ensemble, guess: FirstGuess, centre: Array, own_setting: Array, own_event: Array, scales: Scales
+) -> _Ensemble:
+    """A forecast or an earlier retrieval joins as a member at the scene itself, less sure as it ages."""
+    counts = _is_news(guess)
+    levels = (informed_levels(guess.profiles, guess.top_hpa, guess.top_hpa) * counts[:, None])[:, None]
+    state, rows = state_from_profiles(guess.profiles).astype(np.float32), np.arange(len(centre))[:, None]
+    departure = _departures(state, state, rows, np.zeros(rows.shape), levels, centre.astype(np.float32))
+    staleness = np.hypot(guess.distance_km / scales.weather_km, guess.age_s / 3600 / scales.weather_h)
+    variance = _FORECAST_VARIANCE + 2 * (scales.weather + scales.rough) * np.expm1(np.minimum(staleness, 20))
+    # An earlier retrieval is as smooth as this one would be, so it must not pass for a measurement of fine structure.
+    variance += (scales.weather + scales.rough) * np.array([source["kind"] == "retrieval" for source in guess.source])
+    variance[~counts] = 1e12
+    added = (departure, levels, own_setting[:, None], own_event[:, None], variance[:, None])
+    return _Ensemble(*(np.concatenate(pair, axis=1) for pair in zip(vars(ensemble).values(), added, strict=True)))
+
+
+def _about(points: Array | Single, origin: Array) -> Single:
+    """(scene, member, axis) coordinates relative to the scene's, laid out for `krige`."""
+    relative = np.zeros((len(points), points.shape[2], points.shape[1] + 1), np.float32)
+    relative[:, :, :-1] = (points - origin[:, None]).swapaxes(1, 2)
+    return relative
+
+
+def _covariance(climate: Single, ensemble: _Ensemble, weights: Weights, scales: Scales) -> Single:
+    """The members' scatter takes the place of part of the climatology's, at the levels that they measured."""
+    share = (weights.likeness * (scales.member_share / MEMBER_COUNT)).astype(np.float32)
+    scatter = ensemble.departure * np.sqrt(share)[:, :, None]
+    covariance = scatter.swapaxes(1, 2).copy() @ scatter
+    left = weights.unexplained**scales.shrinkage
+    _blend(
+        covariance, climate, ensemble.informed_levels, share, np.abs(weights.kriging), left, scales, *_floors(scales)
+    )
+    return np.asarray(covariance)
+
+
+@lru_cache(maxsize=1)
+def _floors(scales: Scales) -> tuple[Single, Single]:
+    fine = smooth_covariance(scales.fine_k, _HUMIDITY_PER_K * scales.fine_k, scales.fine_depth)
+    deep = smooth_covariance(scales.deep_k, _HUMIDITY_PER_K * scales.deep_k, _DEEP)
+    return fine.astype(np.float32), deep.astype(np.float32)
+
+
+@compiled
+def _departures(
+    state: Single, per_log_pressure: Single, rows: IntArray, lift: Array, levels: IntArray, centre: Single
+) -> Single:
+    departure = np.zeros((*rows.shape, STATE_SIZE), np.float32)
+    for scene, member in np.ndindex(rows.shape):
+        values, slopes, out = (
+            state[rows[scene, member]],
+            per_log_pressure[rows[scene, member]],
+            departure[scene, member],
+        )
+        shift, origin = np.float32(lift[scene, member]), centre[scene]
+        for element in range(STATE_SIZE):
+            out[element] = values[element] + shift * slopes[element] - origin[element]
+        out[levels[scene, member, 0] : LEVEL_COUNT] = 0
+        out[LEVEL_COUNT + levels[scene, member, 1] :] = 0
+    return departure
+
+
+@compiled
+def _blend(
+    covariance: Single,
+    climate: Single,
+    levels: IntArray,
+    share: Single,
+    weight: Array,
+    left: Array,
+    scales: Scales,
+    fine: Single,
+    deep: Single,
+) -> None:
+    for scene in range(len(covariance)):
+        replaced, informed = _by_level(levels[scene], share[scene]), _by_level(levels[scene], weight[scene])
+        informed /= max(weight[scene].sum(), 1e-9)
+        kept = np.sqrt(scales.climate_share + np.maximum(scales.member_share - replaced, 0)).astype(np.float32)
+        sd = np.sqrt(1 - (1 - left[scene]) * informed**2).astype(np.float32)
+        for a in range(STATE_SIZE):
+            own, usual = covariance[scene, a], climate[scene, a]
+            for b in range(STATE_SIZE):
+                own[b] = (own[b] + usual[b] * kept[a] * kept[b] + fine[a, b]) * sd[a] * sd[b] + deep[a, b]
+
+
+@compiled
+def _by_level(levels: IntArray, amount: Array) -> Array:
+    """For each element of the state, the sum of `amount` over the members that measured it."""
+    total = np.zeros(STATE_SIZE)
+    for member in range(len(amount)):
+        total[: levels[member, 0]] += amount[member]
+        total[LEVEL_COUNT : LEVEL_COUNT + levels[member, 1]] += amount[member]
+    return total
