@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from retrieval_core.arrays import concatenate, take
+from retrieval_core.atmosphere.derived import tropopause
+from retrieval_core.atmosphere.geography import YEAR_S
+from retrieval_core.library import Library
+from retrieval_core.methods.base import Context, FirstGuess
+from retrieval_core.retrieval import retrieve
+from tests.scene_samples import NIGHT_S, blank_scenes, codes, drawn_air, error_k, measured, rms, soundings_of
+
+COUNT = 40
+
+
+@pytest.fixture(scope="module")
+def case():
+    """Scenes a year apart, so that each has only its own sounding nearby."""
+    scenes = replace(blank_scenes(COUNT), time_s=NIGHT_S - YEAR_S * np.arange(COUNT))
+    air = drawn_air(scenes)
+    return measured(scenes, air), air
+
+
+def with_library(scenes, *soundings):
+    return retrieve(scenes, context=Context(Library(1, concatenate(soundings))))
+
+
+def as_forecast(profiles):
+    nought = np.zeros(len(profiles))
+    return Context(first_guess=FirstGuess(profiles, [{"kind": "inline"}] * len(profiles), nought, nought, nought + 10))
+
+
+def test_without_a_library_it_falls_back_and_says_so(case):
+    scenes, air = case
+    result = retrieve(scenes)
+    assert codes(result) == {"small_library": "good"}
+    assert rms(error_k(result, air)) < 1.1 * rms(error_k(retrieve(scenes, "optimal_estimation"), air))
+
+
+def test_a_sounding_counts_for_less_the_older_and_farther_it_is(case):
+    scenes, air = case
+    results = [
+        with_library(scenes, soundings_of(scenes, air, **apart))
+        for apart in ({}, {"hours_earlier": 12}, {"hours_earlier": 12, "north_deg": 6}, {"hours_earlier": 500})
+    ]
+    claimed_k = [rms(result.temperature_error_k[:, :44]) for result in results]
+    actual_k = [rms(error_k(result, air)) for result in results]
+    assert claimed_k == sorted(claimed_k)
+    assert actual_k == sorted(actual_k)
+    assert actual_k[0] < 0.3 * actual_k[-1]
+    assert results[0].provenance[3]["sounding_ids"][0] == "sonde-3"
+
+
+def test_a_short_sounding_says_nothing_of_the_air_above_its_top(case):
+    scenes, air = case
+    spoiled = replace(air, temperature_k=air.temperature_k + 9 * (air.pressure_hpa < 500) * (-1) ** np.arange(72))
+    short, alone = with_library(scenes, soundings_of(scenes, spoiled, top_hpa=500.0)), retrieve(scenes)
+    assert rms(error_k(short, air)[:, :18]) < 0.6 * rms(error_k(alone, air)[:, :18])
+    assert rms(error_k(short, air)[:, 30:]) < 1.1 * rms(error_k(alone, air)[:, 30:])
+    assert rms(short.temperature_error_k[:, 30:44]) > 0.9 * rms(alone.temperature_error_k[:, 30:44])
+
+
+def test_a_good_forecast_helps_and_a_wrong_one_does_little_harm(case):
+    scenes, air = case
+    wrong = drawn_air(replace(scenes, latitude=np.full(COUNT, 80.0)), seed=5)
+    alone_k, good_k, wrong_k = (
+        rms(error_k(retrieve(scenes, context=context), air))
+        for context in (Context(), as_forecast(air), as_forecast(wrong))
+    )
+    assert good_k < 0.4 * alone_k
+    assert wrong_k < 1.3 * alone_k
+
+
+def test_a_measured_tropopause_selects_like_members():
+    others = replace(blank_scenes(1500), time_s=NIGHT_S - YEAR_S - 86400 * np.linspace(-20, 20, 1500))
+    others = replace(others, time_s=others.time_s - YEAR_S * (np.arange(1500) % 50))
+    library, scenes = soundings_of(others, drawn_air(others, seed=3)), blank_scenes(100, ["profiler"])
+    air = drawn_air(scenes)
+    scenes = measured(scenes, air)
+    height_m = tropopause(air.pressure_hpa, air.temperature_k, air.heights_m(scenes.elevation_m))[1]
+    blind, told = (with_library(each, library) for each in (scenes, replace(scenes, tropopause_height_m=height_m)))
+    assert rms(error_k(told, air)[:, 32:]) < 0.9 * rms(error_k(blind, air)[:, 32:])
+
+
+def test_a_scene_gets_the_same_answer_alone_as_in_a_batch(case):
+    scenes, air = case
+    library = [soundings_of(scenes, drawn_air(scenes, seed), north_deg=seed, name=str(seed)) for seed in (1, 2, 3)]
+    together = with_library(scenes, *library).profiles.temperature_k
+    assert with_library(take(scenes, [7]), *library).profiles.temperature_k[0] == pytest.approx(together[7], abs=5e-3)

@@ -1,0 +1,59 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from benchmarks.clouds import detection_rates, flags
+from retrieval_core.methods.base import Severity
+from retrieval_core.retrieval import retrieve
+from tests.cloud_samples import codes, lower_error_k, made_up_sky, one_view
+
+
+def test_with_microwaves_only_the_channels_above_the_cloud_are_used():
+    sky = made_up_sky("hirs4_n19", "amsua_n19", anchored=False)
+    result = retrieve(one_view(sky, 0.7))
+    assert (codes(result), flags(result)[0]) == ({"cloud_detected"}, Severity.GOOD)
+    assert result.cloud_top_hpa[0] == pytest.approx(500, abs=80)
+    assert result.cloud_fraction[0] == pytest.approx(0.7, abs=0.2)
+    assert result.used[0, :3].all()
+    assert not result.used[0, 4:10].any()
+    assert result.used[0, 19:].all()
+    assert abs(lower_error_k(result, sky)) < 1.5
+
+
+def test_without_microwaves_a_cloudy_scene_is_suspect_and_owns_up_to_a_larger_error():
+    sky = made_up_sky("hirs4_n19")
+    cloudy, clear = retrieve(one_view(sky, 0.7)), retrieve(one_view(sky))
+    assert (codes(cloudy), flags(cloudy)[0]) == ({"cloud_detected"}, Severity.SUSPECT)
+    assert cloudy.temperature_error_k[0, 15] > 1.3 * clear.temperature_error_k[0, 15]
+
+
+@pytest.mark.parametrize("instruments", [("hirs4_n19",), ("hirs4_n19", "amsua_n19")])
+def test_a_clear_scene_keeps_every_channel(instruments):
+    result = retrieve(one_view(made_up_sky(*instruments)))
+    assert (result.cloud_fraction[0], flags(result)[0]) == (0, Severity.GOOD)
+    assert result.used.all()
+
+
+@pytest.mark.parametrize("anchored", [False, True])
+@pytest.mark.parametrize("instruments", [("vtpr",), ("hirs4_n19",), ("hirs4_n19", "amsua_n19")])
+def test_no_cloud_gives_a_cold_profile_that_is_flagged_good(instruments, anchored):
+    top_hpa, fraction, warming_k = np.array([*product((150, 300, 500, 700, 850), (0.1, 0.3, 0.6, 1), (-3, 3))]).T
+    sky = made_up_sky(*instruments, count=len(top_hpa), warming_k=warming_k, anchored=anchored)
+    result = retrieve(one_view(replace(sky, top_hpa=top_hpa), fraction))
+    assert not np.any((lower_error_k(result, sky) < -3) & (flags(result) == Severity.GOOD))
+
+
+def test_one_dead_channel_is_not_taken_for_cloud():
+    scenes = one_view(made_up_sky("hirs4_n19", "amsua_n19"))
+    result = retrieve(scenes.with_measured(scenes.measured_k - 25 * (np.arange(34) == 5)))
+    assert result.cloud_fraction[0] == 0
+    assert not result.used[0, 5]
+
+
+def test_on_real_atmospheres_false_alarms_are_rare_and_cloud_costs_little(shared):
+    rates = detection_rates(("hirs4_n19", "amsua_n19", "mhs_n19"), 150, anchored=False, seed=3)
+    assert rates["false_alarms"] <= 0.02
+    assert rates["cold_and_good"] == 0
+    assert rates["tested_k"] <= rates["clear_sky_k"] + 0.3
