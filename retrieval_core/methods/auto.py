@@ -1,16 +1,80 @@
-"""The default method: optimal estimation under the physical limits."""
+"""The default method: optimal estimation from a prior that the radiances, the library and any forecast have shaped."""
 
-from dataclasses import replace
+from typing import Any
 
+import numpy as np
 from pydantic import Field
 
-from retrieval_core.methods import optimal_estimation
+from retrieval_core.clouds.detection import retrieve_through_cloud
+from retrieval_core.estimation.report import report
+from retrieval_core.estimation.solver import estimate
+from retrieval_core.library import Library
+from retrieval_core.methods.base import Context, Method, Reason, Retrievals, Severity
+from retrieval_core.methods.common import in_chunks, starting_guess
+from retrieval_core.methods.optimal_estimation import EstimationOptions
+from retrieval_core.priors.conditioned import Conditioned, Learning, conditioned_prior
+from retrieval_core.priors.first_look import first_look
+from retrieval_core.priors.members import MEMBER_COUNT
+from retrieval_core.scenes import Scenes
+
+_LEAST_NAMED_WEIGHT = 0.04  # a member with less moves the result by a small part of its error
 
 
-class AutoOptions(optimal_estimation.EstimationOptions):
+class AutoOptions(EstimationOptions):
     """Settings of `auto`."""
 
     limits: bool = Field(default=True, description="Remove superadiabatic layers and supersaturation.")
 
 
-METHOD = replace(optimal_estimation.METHOD, name="auto", options=AutoOptions)
+def _run(scenes: Scenes, context: Context, options: AutoOptions) -> Retrievals:
+    return retrieve_through_cloud(scenes, context, lambda clear, known: in_chunks(_run_clear)(clear, known, options))
+
+
+def _run_clear(scenes: Scenes, context: Context, options: AutoOptions) -> Retrievals:
+    learning, proper = Learning.built_in(), options.weighting_function == "proper"
+    look = first_look(scenes, learning.regimes, proper=proper)
+    conditioned = conditioned_prior(scenes, look, context.library, context.first_guess, learning)
+    solution = estimate(look.problem, conditioned.prior, look.estimate.linearisation, options.max_iterations, proper)
+    result = report(
+        look.problem,
+        conditioned.prior,
+        solution,
+        starting_guess(scenes, context),
+        limits=options.limits,
+        full_diagnostics=context.full_diagnostics,
+        provenance=_provenance(conditioned, context.library),
+    )
+    if (count := len(context.library.soundings)) < MEMBER_COUNT:
+        text = f"the library has {count} of the {MEMBER_COUNT} soundings that a prior draws on"
+        shortfall = Reason(Severity.GOOD, "small_library", f"{text}, so the built-in climatology makes up the rest")
+        for reasons in result.reasons:
+            reasons.append(shortfall)
+    return result
+
+
+def _provenance(conditioned: Conditioned, library: Library) -> list[dict[str, Any]]:
+    """The members that mattered, the weightiest first."""
+    order = np.argsort(-np.abs(conditioned.weights), axis=1)
+    rows, weights = (
+        np.take_along_axis(values, order, 1) for values in (conditioned.sounding_rows, conditioned.weights)
+    )
+    counts = np.sum(np.abs(weights) >= _LEAST_NAMED_WEIGHT, axis=1)
+    origins, all_ids = [], library.soundings.id
+    for own_rows, own_weights, count, guess_weight in zip(
+        rows.tolist(), weights.astype(float).round(2).tolist(), counts, conditioned.guess_weight.tolist(), strict=True
+    ):
+        ids = [all_ids[row] for row in own_rows[:count]]
+        origin: dict[str, Any] = {"sounding_ids": ids, "library_members": ids, "member_weights": own_weights[:count]}
+        if abs(guess_weight) >= 0.005:
+            origin["first_guess_weight"] = round(guess_weight, 2)
+        origins.append(origin)
+    return origins
+
+
+METHOD = Method(
+    name="auto",
+    summary="Optimal estimation from a prior shaped by the radiances, like and nearby soundings, and any forecast.",
+    source="Rodgers (2000), Inverse Methods for Atmospheric Sounding",
+    options=AutoOptions,
+    run=_run,
+)
