@@ -62,7 +62,7 @@ IMPORTANCE = np.sqrt(np.r_[_THICKNESS * np.clip(3.6 - LEVEL_DEPTH, 0, 1), 2 * _T
 
 
 def distorted(states: Array, random: np.random.Generator) -> Array:
-    """Move inversions and tropopauses up or down, and warm or cool deep layers. It keeps the network from memorising."""
+    """Move inversions and tropopauses up or down, and warm or cool deep layers, so that none is memorised."""
     knots, spread = [0, 0.15, 0.6, 1.5, 2.5, 4, 13], [0, 0.035, 0.06, 0.08, 0.12, 0.12, 0]
     shapes = np.array([np.interp(LEVEL_DEPTH, knots, unit) for unit in np.diag(spread)])
     source_hpa = REFERENCE_LEVELS_HPA * np.exp(random.normal(size=(len(states), len(knots))) @ shapes)
@@ -130,7 +130,7 @@ def training_set(atmospheres: Atmospheres, regimes: Regimes, samples: int = SAMP
 
 def _whitening(inputs: Array) -> Array:
     """Leading components of the retrieval and of its departure from climatology, then the single numbers."""
-    retrieved, usual, singles = np.split(inputs - inputs.mean(axis=0), [STATE_SIZE, 2 * STATE_SIZE], axis=1)
+    retrieved, _, singles = np.split(inputs - inputs.mean(axis=0), [STATE_SIZE, 2 * STATE_SIZE], axis=1)
     variance, vectors = np.linalg.eigh(np.cov(retrieved * IMPORTANCE, rowvar=False))
     components = IMPORTANCE[:, None] * vectors[:, -28:] / (variance[-28:] + 0.01) ** 0.35
     states = np.block([[components, components / 2], [np.zeros_like(components), -components / 2]])

@@ -82,7 +82,7 @@ def read_table(path: Path, profiles_path: Path) -> Table:
 
 
 def left_out(table: Table) -> BoolArray:
-    """Every fifth profile is kept from the fit, to judge it; but not the coldest or the warmest, which set its range."""
+    """Every fifth profile is kept from the fit to judge it, but not the coldest or the warmest, which set its range."""
     rows, mean_k = np.arange(len(table.temperature_k)), table.temperature_k.mean(axis=1)
     return (rows % 5 == 2) & (rows != mean_k.argmin()) & (rows != mean_k.argmax())
 

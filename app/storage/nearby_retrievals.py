@@ -95,7 +95,8 @@ class _Search:
         """Those in the box around a radius, and whether there were so many that only the nearest were read."""
         whole = box_around([self._place.latitude], [self._place.longitude], radius_km)
         boxes = [whole] if whole.west <= whole.east else [replace(whole, east=180), replace(whole, west=-180)]
-        rows, overflowed = [], False
+        rows: list[Any] = []
+        overflowed = False
         while boxes:
             box = boxes.pop()
             if site := next((site for site in self._sites if _holds(box, *site)), None):

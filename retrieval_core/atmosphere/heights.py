@@ -23,7 +23,7 @@ def heights_m(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array
     """Geopotential height of each level above sea level, given that of the first; shape (profile, level)."""
     layers_m = thickness_m(pressure_hpa, virtual_temperature_k(temperature_k, mixing_ratio_gkg))
     above_ground_m = np.concatenate([np.zeros_like(layers_m[..., :1]), np.cumsum(layers_m, axis=-1)], axis=-1)
-    return above_ground_m + np.asarray(elevation_m)[..., None]
+    return np.asarray(above_ground_m + np.asarray(elevation_m)[..., None])
 
 
 def standard_pressure_hpa(elevation_m: Array) -> Array:

@@ -94,7 +94,9 @@ def _regression(instrument: Instrument, index: tuple[int, ...], node: int) -> _R
     patterns = (vectors / np.sqrt(variances))[:, -_PAIRED_PATTERNS:]
     terms = _terms(inputs - mean, patterns)
     coefficients = np.linalg.solve(terms.T @ terms + 1e-6 * np.eye(terms.shape[1]), terms.T @ (nadir_k - slant_k))
-    return _Regression(mean, patterns, coefficients, np.var(terms @ coefficients - (nadir_k - slant_k), axis=0))
+    return _Regression(
+        mean, patterns, coefficients.astype(float), np.var(terms @ coefficients - (nadir_k - slant_k), axis=0)
+    )
 
 
 @lru_cache(maxsize=128)

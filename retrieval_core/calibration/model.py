@@ -66,7 +66,7 @@ class Calibration:
 
     @property
     def _mixes_channels(self) -> bool:
-        return np.count_nonzero(self.adjustment) > np.count_nonzero(np.diag(self.adjustment))
+        return bool(np.count_nonzero(self.adjustment) > np.count_nonzero(np.diag(self.adjustment)))
 
     def _offset_k(self, angle_deg: Array, index: IntArray) -> Array:
         # Fitted on one side of the scan alone, it serves both.

@@ -95,7 +95,7 @@ class Problem:
         )
         if self.ozone_ppmv is not None:
             per_extra[:, channels, LOG_OZONE] = model.per_log_ozone.sum(axis=2)
-        if simulated.shape[1] > channels.stop:
+        if self.measured.shape[1] > channels.stop:
             readings = slice(channels.stop, None)
             _simulate_readings(profiles, simulated[:, readings], per_air[:, readings], per_extra[:, readings])
         per_air[:, :, 0] += per_extra[:, :, SKIN_OFFSET]  # the skin moves with the lowest level

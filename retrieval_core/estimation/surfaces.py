@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from retrieval_core.arrays import SHARED, Array
+from retrieval_core.arrays import SHARED, Array, BoolArray
 from retrieval_core.atmosphere.geography import solar_zenith_deg
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.radiation.surface import SEA_FREEZING_K, SurfaceType, prior_emissivity
@@ -103,7 +103,7 @@ def _probability(scenes: Scenes, air_k: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _spectral_covariance(layout: tuple[tuple[Instrument, tuple[int, ...]], ...]) -> tuple[Array, Array, Array]:
+def _spectral_covariance(layout: tuple[tuple[Instrument, tuple[int, ...]], ...]) -> tuple[BoolArray, BoolArray, Array]:
     """Which columns see the ground in the microwave and in the infrared, and the covariance for each Kind."""
     columns = [(instrument, channel - 1) for instrument, channels in layout for channel in channels]
     down = np.array([not instrument.looks_up for instrument, _ in columns])

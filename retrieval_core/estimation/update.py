@@ -127,7 +127,7 @@ def _likeliest(
         if cloudy:
             evidence += gain / 2 + _CLOUD_LOG_ODDS
         if evidence > best:
-            best_kind, best_cloudy, best = kind, cloudy, evidence
+            best_kind, best_cloudy, best = kind, bool(cloudy), evidence
             factor, best_factor, departure, best_departure = best_factor, factor, best_departure, departure
     log_evidence[scene] = best
     return best_kind, best_cloudy, best_factor, best_departure

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from retrieval_core.arrays import Array, take
+from retrieval_core.arrays import Array, BoolArray, take
 from retrieval_core.atmosphere.climatology import regimes
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH, interpolate
 from retrieval_core.atmosphere.profiles import Profiles
@@ -124,7 +124,7 @@ def departures(place: Place, surface_hpa: float, sources: Sources) -> Departures
     )
 
 
-def _pressure_weights(correlation: Array, is_model: Array) -> Array:
+def _pressure_weights(correlation: Array, is_model: BoolArray) -> Array:
     """Surface pressure varies on the scales of the middle troposphere. Radiosondes win a tie with model columns."""
     count = len(is_model)
     noise = np.diag(np.where(is_model & ~is_model.all(), 1e-2, 1e-8))

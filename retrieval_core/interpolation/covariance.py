@@ -72,11 +72,11 @@ class Model:
 
     @property
     def amplitude(self) -> Array:
-        return self.blend @ np.concatenate([scales.amplitude for scales in self.bands])
+        return np.asarray(self.blend @ np.concatenate([scales.amplitude for scales in self.bands]))
 
     @property
     def terrain(self) -> Array:
-        return self.blend @ np.concatenate([scales.terrain for scales in self.bands])
+        return np.asarray(self.blend @ np.concatenate([scales.terrain for scales in self.bands]))
 
 
 def relations(time_s: Array, latitude: Array, longitude: Array, is_model: BoolArray) -> tuple[Array, Array, BoolArray]:

@@ -76,7 +76,6 @@ class Retrievals:
     cloud_liquid_mm: Array | None = None
     cloud_top_hpa: Array | None = None
     cloud_fraction: Array | None = None
-    surface_height_m: Array | None = None  # of the lowest level, when heights are anchored at a pressure level
     clear_column_k: Array | None = None  # (scene, column), after cloud clearing
     averaging_kernel: Array | None = None  # (scene, level, level) for temperature; with full diagnostics
     weighting_functions: Array | None = None  # (scene, column, level), K per K; with full diagnostics

@@ -98,13 +98,14 @@ def _members_misfit_k(match: Match, guess: LibraryGuess, context: Context) -> Ar
     Adding it to the forward model makes the guess radiance a measured one, so that the model's bias cancels, and
     still lets the model account for the scene's own angle and terrain.
     """
+    unknown = np.full(len(match.scenes), np.nan)
     theirs = replace(
         at_nadir(match.scenes, guess.nadir_k),
         surface_pressure_hpa=guess.surface_pressure_hpa,
-        **dict.fromkeys(
-            ("air_temperature_k", "relative_humidity_percent", "skin_temperature_k", "emissivity"),
-            np.full(len(match.scenes), np.nan),
-        ),
+        air_temperature_k=unknown,
+        relative_humidity_percent=unknown,
+        skin_temperature_k=unknown,
+        emissivity=unknown,
     )
     theirs = calibrate(theirs, context.calibrations)
     fit = fit_surface(theirs, profiles_from_state(guess.mean_state, guess.surface_pressure_hpa))

@@ -52,7 +52,7 @@ def _rained_on(scenes: Scenes) -> BoolArray:
         if view.instrument.looks_up:
             window_k = view.brightness_temperature_k[:, np.abs(view.instrument.frequency_ghz[view.index] - 31) < 2]
             raining |= (window_k > GROUND_RAIN_K).any(axis=1) & (view.zenith_deg < 30)
-    return raining[:, None] & looks_up
+    return np.asarray(raining[:, None] & looks_up)
 
 
 def _groups(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -120,7 +121,7 @@ def _with_guess(
     # An earlier retrieval is as smooth as this one would be, so it must not pass for a measurement of fine structure.
     variance += (scales.weather + scales.rough) * np.array([source["kind"] == "retrieval" for source in guess.source])
     variance[~counts] = 1e12
-    added = (departure, levels, own_setting[:, None], own_event[:, None], variance[:, None])
+    added: tuple[Any, ...] = (departure, levels, own_setting[:, None], own_event[:, None], variance[:, None])
     return _Ensemble(*(np.concatenate(pair, axis=1) for pair in zip(vars(ensemble).values(), added, strict=True)))
 
 

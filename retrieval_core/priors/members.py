@@ -61,16 +61,17 @@ def members_from(soundings: Soundings) -> Members:
     state = state_from_profiles(profiles)
     lifted = state_from_profiles(profiles.on_surface(surface_hpa * np.exp(-_TRIAL_LIFT)))
     place = (soundings.time_s, soundings.latitude, soundings.longitude)
-    tropopause_m = tropopause(profiles.pressure_hpa, profiles.temperature_k, profiles.heights_m(soundings.elevation_m))[
-        1
-    ]
+    _, tropopause_m, *_ = tropopause(
+        profiles.pressure_hpa, profiles.temperature_k, profiles.heights_m(soundings.elevation_m)
+    )
+    on_land = (soundings.elevation_m > 1) | soundings.is_radiosonde
     return Members(
         state.astype(np.float32),
         ((state - lifted) / _TRIAL_LIFT).astype(np.float32),
         np.log(surface_hpa),
         informed_levels(profiles, soundings.measured_top_hpa, soundings.humidity_top_hpa),
         soundings.is_radiosonde.astype(float),
-        setting(*place, surface_hpa, (soundings.elevation_m > 1) | soundings.is_radiosonde, tropopause_m),
+        setting(*place, surface_hpa, on_land.astype(float), tropopause_m),
         event(*place),
     )
 
@@ -115,19 +116,19 @@ class Index:
         chosen = np.empty((len(traits), min(MEMBER_COUNT, self.traits.shape[1])), np.int64)
         event_scale = np.broadcast_to(1 / np.array([*[_NEARBY_KM] * 3, _NEARBY_H]), events.shape)
         wanted = (np.ascontiguousarray(values, np.float32) for values in (traits, trait_scale, events, event_scale))
-        _search(self.traits, self.events, *wanted, chosen)
+        _search(chosen, self.traits, self.events, *wanted)
         return chosen
 
 
 @compiled
 def _search(
+    chosen: IntArray,
     all_traits: Single,
     all_events: Single,
     traits: Single,
     trait_scale: Single,
     events: Single,
     event_scale: Single,
-    chosen: IntArray,
 ) -> None:
     distance = np.empty(all_traits.shape[1], np.float32)
     for scene in range(len(chosen)):

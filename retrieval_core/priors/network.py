@@ -51,7 +51,7 @@ class Network:
 def network_inputs(scenes: Scenes, climate: Prior, first: Estimate, is_radiosonde: Array | float = 1.0) -> Array:
     """The retrieved state, the climatology's, and then single numbers; shape (scene, input).
 
-    Model columns are smoother than real air. Training tells the network which is which, and retrievals ask for the real.
+    Model columns are smoother than real air. Training says which is which, and retrievals ask for the real.
     """
     spread = first.spread[:, :, _PROBES]
     explained = np.sum(spread * (first.precision @ spread), axis=1) / climate.covariance[:, _PROBES, _PROBES]

@@ -74,7 +74,9 @@ def simulate(
 
     outputs = transfer.Outputs(
         wanted(True),
-        *(wanted(jacobians, levels) for _ in range(3)),
+        wanted(jacobians, levels),
+        wanted(jacobians, levels),
+        wanted(jacobians, levels),
         wanted(jacobians),
         wanted(jacobians),
         wanted(transmittance, levels),

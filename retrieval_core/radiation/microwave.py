@@ -81,7 +81,7 @@ def _trial_transmittances(frequency_ghz: Array) -> Array:
     per_hpa = _gas_depth_per_hpa(frequency_ghz, pressure_hpa, temperature_k, mixing_gkg)
     depth = per_hpa * -np.diff(REFERENCE_LEVELS_HPA)[:, None]
     paths = np.concatenate([np.cumsum(depth, axis=1), np.cumsum(depth[:, ::-1], axis=1)])
-    return np.exp(-np.concatenate([paths, 2 * paths])).reshape(-1, len(frequency_ghz))
+    return np.asarray(np.exp(-np.concatenate([paths, 2 * paths])).reshape(-1, len(frequency_ghz)))
 
 
 def _tabulate(frequency_ghz: Array) -> Array:

@@ -75,7 +75,7 @@ def _oxygen(frequency: Array, dry_hpa: float, vapour_hpa: float, theta: float, l
             resonant[index] += strength * shape
     debye_width = 0.56 * broadening_bar
     debye = 1.584e-17 * debye_width / (theta * (frequency**2 + debye_width**2))
-    return 1.6097e11 * dry_hpa * theta**3 * frequency**2 * (np.maximum(resonant, 0.0) + debye)
+    return np.asarray(1.6097e11 * dry_hpa * theta**3 * frequency**2 * (np.maximum(resonant, 0.0) + debye))
 
 
 @compiled
@@ -96,4 +96,4 @@ def _water_vapour(frequency: Array, dry_hpa: float, vapour_hpa: float, temperatu
     molecules_per_cm3 = 3.344e16 * vapour_hpa / (_VAPOUR_GAS_CONSTANT * temperature_k)
     theta = 300 / temperature_k
     continuum = (5.96e-10 * dry_hpa * theta**3 + 1.42e-8 * vapour_hpa * theta**7.5) * vapour_hpa
-    return frequency**2 * (3.1831e-5 * molecules_per_cm3 * resonant + continuum)
+    return np.asarray(frequency**2 * (3.1831e-5 * molecules_per_cm3 * resonant + continuum))

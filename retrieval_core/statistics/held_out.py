@@ -85,7 +85,7 @@ def cross_validate(training: Training, fit: Callable[[Training], Predict]) -> He
     weights *= len(weights) / weights.sum()
     weights = weights * (band_shares(training.samples.latitude[tested]).T + _GLOBAL_WEIGHT / len(weights))
     measured = measured_levels(soundings, rows[tested])
-    error = error_from_residuals(residuals, measured, weights)
+    error = error_from_residuals(residuals, measured, weights.astype(float))
     return HeldOut(residuals * measured, weights / weights.sum(axis=1, keepdims=True), error)
 
 

@@ -80,7 +80,8 @@ class LibraryIndex:
             age_days = np.abs(self._samples.time_s[candidates] - samples.time_s[:, None]) / DAY_S
             score = distance * (1 + _AGE_PENALTY * age_days / (age_days + options.recency_days))
         best = np.argsort(score, axis=1, kind="stable")[:, : options.members]
-        return Found(*(np.take_along_axis(v, best, axis=1) for v in (candidates, distance)), np.zeros(len(best), bool))
+        members, distances = np.take_along_axis(candidates, best, axis=1), np.take_along_axis(distance, best, axis=1)
+        return Found(members, distances, np.zeros(len(best), bool))
 
     def _points(self, predictors: Array) -> Array:
         return np.asarray((predictors - self._mean) @ self._whitening)

@@ -170,7 +170,9 @@ def test_an_anchor_must_differ_from_the_first_guess(position, cause):
 
 def test_far_or_late_use_is_flagged_and_claims_more_error():
     scenes = scenes_over(soundings_at(0.5, 0.5, 0.5))
-    moved = replace(scenes, latitude=scenes.latitude + [0, 7, 0], time_s=scenes.time_s + [0, 0, 20 * 3600])
+    moved = replace(
+        scenes, latitude=scenes.latitude + np.array([0, 7, 0]), time_s=scenes.time_s + np.array([0, 0, 72_000])
+    )
     result = adjusted(front_set(), moved)
     assert [list(codes(result, row)) for row in range(3)] == [[], ["far_coefficient_set"], ["old_coefficient_set"]]
     assert (result.temperature_error_k[1:, :40] > result.temperature_error_k[0, :40]).all()

@@ -84,7 +84,7 @@ def test_a_measured_tropopause_selects_like_members():
 
 
 def test_a_scene_gets_the_same_answer_alone_as_in_a_batch(case):
-    scenes, air = case
+    scenes, _ = case
     library = [soundings_of(scenes, drawn_air(scenes, seed), north_deg=seed, name=str(seed)) for seed in (1, 2, 3)]
     together = with_library(scenes, *library).profiles.temperature_k
     assert with_library(take(scenes, [7]), *library).profiles.temperature_k[0] == pytest.approx(together[7], abs=5e-3)

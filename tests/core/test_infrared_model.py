@@ -106,7 +106,7 @@ def test_the_standard_atmosphere_has_its_published_temperatures():
 
 def test_short_wave_channels_are_left_out_by_day_only():
     scenes = scenes_over(soundings_at(0, 0), ("hirs4_n19",))
-    result = retrieve(replace(scenes, time_s=scenes.time_s + [6 * 3600, -6 * 3600]), "optimal_estimation")
+    result = retrieve(replace(scenes, time_s=scenes.time_s + 3600 * np.array([6, -6])), "optimal_estimation")
     assert result.used[:, 15:].tolist() == [[True, False, False, False], [True] * 4]
     assert ["sunlit_channels" in codes(result, row) for row in (0, 1)] == [True, False]
 

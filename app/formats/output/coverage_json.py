@@ -71,7 +71,8 @@ def _parameters(names: Sequence[str]) -> dict[str, Any]:
 
 def _coverage(document: Document, names: Sequence[str]) -> dict[str, Any]:
     # An axis has to be strictly monotonic, whatever levels were asked for.
-    pressure_hpa, rows = (values[::-1] for values in np.unique(column(document, "pressure_hpa"), return_index=True))
+    rising_hpa, firsts = np.unique(column(document, "pressure_hpa"), return_index=True)
+    pressure_hpa, rows = rising_hpa[::-1], firsts[::-1]
     axes = {"x": [document["longitude"]], "y": [document["latitude"]], "z": pressure_hpa, "t": [time_of(document)]}
     layout = {"type": "NdArray", "dataType": "float", "axisNames": ["z"], "shape": [len(rows)]}
     return {

@@ -53,9 +53,9 @@ def station_visits(times_s: Sequence[float]) -> Sites:
 
 def satellite_pass(time_s: float) -> Sites:
     """A northbound swath of 22 lines of 22 footprints."""
-    along_km, scan = np.meshgrid(np.linspace(-730, 730, 22), np.radians(np.linspace(-42, 42, 22)), indexing="ij")
+    line_km, scan = np.meshgrid(np.linspace(-730, 730, 22), np.radians(np.linspace(-42, 42, 22)), indexing="ij")
     zenith = np.arcsin((1 + _ORBIT_KM / EARTH_RADIUS_KM) * np.sin(scan)).ravel()
-    along_km, across_km = along_km.ravel(), EARTH_RADIUS_KM * (zenith - scan.ravel())
+    along_km, across_km = line_km.ravel(), EARTH_RADIUS_KM * (zenith - scan.ravel())
     latitude, longitude = weather.position_of(0.98 * across_km - 0.2 * along_km, 0.2 * across_km + 0.98 * along_km)
     times_s = (time_s + (along_km - along_km.min()) / 6.6).round()
     return Sites(

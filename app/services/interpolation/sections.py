@@ -52,7 +52,8 @@ def interpolate_each(
     connection: Connection, library: Library, places: Sequence[Place], levels: Levels
 ) -> dict[str, Any]:
     """Each column is the interpolation at its place. One with nothing in reach has no profile."""
-    columns, listed = [], {}
+    columns = []
+    listed: dict[Any, Any] = {}
     for place in places:
         document = {"distance_km": round(_apart_km(places[0], place), 1)}
         if len(sources := survey(connection, library, place).load(connection)):
@@ -63,7 +64,7 @@ def interpolate_each(
             columns.append(document | column(connection, place, result, levels) | {"sources": used})
         else:
             quality = {"flag": "bad", "reasons": ["out_of_reach: no sounding or usable retrieval is in reach"]}
-            gap = {"profile": None, "surface": None, "quality": quality, "sources": []}
+            gap: dict[str, Any] = {"profile": None, "surface": None, "quality": quality, "sources": []}
             columns.append(document | where_and_when(place) | gap)
     label = SIMULATED_LABEL if read_notice(connection) else None
     return {"label": label, "columns": columns, "sources": list(listed.values())}
