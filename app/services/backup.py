@@ -14,7 +14,7 @@ from app.services.keys import FIRST_KEY_ID
 from app.services.runtime import Runtime
 from app.storage.database import Database
 from app.storage.keys import api_keys
-from app.storage.migrate import migrate, schema_versions
+from app.storage.migrate import migrate, schema_version
 from app.storage.revision import library_state, lock_library
 from app.storage.schema import metadata
 
@@ -33,7 +33,7 @@ def back_up(runtime: Runtime, path: Path) -> dict[str, int]:
         with closing(Database(f"sqlite:///{partial}")) as backup:
             migrate(backup)
             with runtime.database.read(snapshot=True) as source, backup.write(durable=True) as target:
-                if schema_versions(source) != schema_versions(target):
+                if schema_version(source) != schema_version(target):
                     raise Conflict(
                         f"{runtime.database.url} holds no Upwell database of this version. Check UPWELL_DATABASE_URL, "
                         "or back up with the version that serves it."
@@ -72,7 +72,7 @@ def _opened_backup(path: Path) -> Iterator[Database]:
             try:
                 with backup.read() as connection:
                     sound = connection.exec_driver_sql("PRAGMA quick_check").scalar() == "ok"
-                    sound &= bool(schema_versions(connection))
+                    sound &= bool(schema_version(connection))
             except exc.DatabaseError:
                 sound = False
             if not sound:

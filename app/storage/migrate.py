@@ -24,15 +24,15 @@ def migrate(database: Database) -> None:
             connection.execute(select(func.pg_advisory_xact_lock(MIGRATION_LOCK)))
         config.attributes["connection"] = connection
         try:
-            command.upgrade(config, "heads")
+            command.upgrade(config, "head")
         except CommandError as error:
             raise Conflict(
                 f"The database was made by a newer version of Upwell, or another program: {error}"
             ) from error
 
 
-def schema_versions(connection: Connection) -> set[str]:
-    """The last migrations that were applied; none for a new database."""
+def schema_version(connection: Connection) -> str | None:
+    """The last migration that was applied; none for a new database."""
     from alembic.migration import MigrationContext
 
-    return set(MigrationContext.configure(connection).get_current_heads())
+    return MigrationContext.configure(connection).get_current_revision()

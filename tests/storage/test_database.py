@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from sqlalchemy import insert, select
 
 from app.errors import Conflict, InvalidInput
@@ -15,7 +16,7 @@ from app.services.runtime import Runtime
 from app.storage import binary
 from app.storage.database import Database
 from app.storage.keys import api_keys
-from app.storage.migrate import migrate
+from app.storage.migrate import MIGRATIONS, migrate
 from app.storage.queries import Paging, fetch_page
 from app.storage.revision import advance_revision, current_revision, lock_library
 from app.storage.schema import metadata
@@ -41,11 +42,17 @@ def test_the_migrations_build_the_tables_that_the_code_declares(runtime):
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 
+def test_the_migrations_are_one_chain_in_the_order_of_their_files():
+    newest_first = list(ScriptDirectory(str(MIGRATIONS)).walk_revisions())
+    assert [script.down_revision for script in newest_first] == [*(s.revision for s in newest_first[1:]), None]
+    assert [script.path for script in newest_first] == sorted((s.path for s in newest_first), reverse=True)
+
+
 def test_a_database_from_a_newer_version_is_refused(tmp_path):
     database = Database(f"sqlite:///{tmp_path / 'future.db'}")
     migrate(database)
     with database.write() as connection:
-        connection.exec_driver_sql("INSERT INTO alembic_version VALUES ('from_the_future')")
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = 'from_the_future'")
     with pytest.raises(Conflict, match="newer version"):
         migrate(database)
     database.close()

@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "jobs"
-down_revision = "library"
+down_revision = "coefficient_sets"
 
 
 def upgrade() -> None:

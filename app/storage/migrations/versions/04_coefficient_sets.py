@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "coefficient_sets"
-down_revision = "library"
+down_revision = "calibrations"
 
 
 def upgrade() -> None:

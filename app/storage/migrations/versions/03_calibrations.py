@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "calibrations"
-down_revision = "library"
+down_revision = "retrievals"
 
 
 def upgrade() -> None:

@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "simulation_notice"
-down_revision = "library"
+down_revision = "jobs"
 
 
 def upgrade() -> None:
