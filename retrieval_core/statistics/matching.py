@@ -6,18 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, take
-from retrieval_core.atmosphere.climatology import mean_profiles
+from retrieval_core.atmosphere.state import profiles_from_state
 from retrieval_core.errors import InputError
+from retrieval_core.estimation.problem import pose
+from retrieval_core.estimation.solver import estimate
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Reason, Severity
+from retrieval_core.priors.climate import climate_prior
 from retrieval_core.scenes import Scenes
-from retrieval_core.simulation import fit_surface, simulate_scenes
+from retrieval_core.simulation import simulate_scenes
 from retrieval_core.statistics.channel_sets import at_nadir, split_by_channels, with_columns
 from retrieval_core.statistics.likeness import Likeness, novelty_reasons, wild_reasons
 from retrieval_core.statistics.training import Holding, Samples, Training, holding, limb_corrected_k, samples_from
 
 _TERRAIN_MARGIN_HPA = 15.0  # the weather alone moves surface pressure this far
 _TERRAIN_ERROR = 0.02  # in ln p; it keeps a library from one station from finding every other ground strange
+_ROUGH_ITERATIONS, _CHUNK = 3, 96
 
 
 @dataclass(frozen=True)
@@ -87,12 +91,24 @@ def _over_known_terrain(scenes: Scenes, training: Training) -> Samples:
 
     nadir_k = limb_corrected_k(scenes)
     known_hpa = np.clip(scenes.surface_pressure_hpa, *training.fitted("terrain", known_range_hpa))
-    if (beyond := known_hpa != scenes.surface_pressure_hpa).any():
-        some = take(at_nadir(scenes, nadir_k), beyond)
-        fit = fit_surface(some, mean_profiles(some.time_s, some.latitude, some.surface_pressure_hpa))
-        moved = simulate_scenes(some, fit.profiles.on_surface(known_hpa[beyond]), fit.emissivity)
-        nadir_k[beyond] += moved.brightness_temperature_k - fit.simulated_k
+    beyond = np.flatnonzero(known_hpa != scenes.surface_pressure_hpa)
+    for first in range(0, len(beyond), _CHUNK):
+        rows = beyond[first : first + _CHUNK]
+        nadir_k[rows] += _terrain_change_k(take(at_nadir(scenes, nadir_k), rows), known_hpa[rows])
     return samples_from(replace(scenes, surface_pressure_hpa=known_hpa), nadir_k)
+
+
+def _terrain_change_k(scenes: Scenes, surface_pressure_hpa: Array) -> Array:
+    """The change depends on the day's weather as well as the climate, so it comes from a rough retrieval."""
+    prior = climate_prior(scenes)
+    problem = pose(scenes, profiles_from_state(prior.mean, scenes.surface_pressure_hpa))
+    start = problem.linearise(problem.starting_unknowns(prior.mean))
+    found = estimate(problem, prior, start, _ROUGH_ITERATIONS).unknowns
+    air = problem.profiles(found)
+    here, there = (
+        simulate_scenes(scenes, each, found.emissivity) for each in (air, air.on_surface(surface_pressure_hpa))
+    )
+    return there.brightness_temperature_k - here.brightness_temperature_k
 
 
 def _unknown_channels(scenes: Scenes, known: BoolArray) -> list[Reason]:
