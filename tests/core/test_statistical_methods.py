@@ -144,7 +144,7 @@ def test_the_surface_classification_acts_only_near_the_ground():
     scenes, _ = cases("amsua")
     both, one = (solve(scenes, "classification", surface_classification=on).profiles for on in (True, False))
     change_k = np.abs(both.temperature_k - one.temperature_k)
-    assert change_k[:, 0].mean() > 0.1
+    assert change_k[both.pressure_hpa > 900].mean() > 0.1
     assert change_k[both.pressure_hpa < 700].max() < 1e-9
 
 
