@@ -51,4 +51,5 @@ def lower_error_k(result, sky):
 
 
 def codes(result, row=0):
-    return {reason.code for reason in result.reasons[row]}
+    """Less the note that `auto` adds to every result, since these tests have no library."""
+    return {reason.code for reason in result.reasons[row]} - {"small_library"}

@@ -11,6 +11,7 @@ from retrieval_core.clouds.background import Background
 from retrieval_core.clouds.belief import Belief, Candidates, weigh
 from retrieval_core.clouds.contrast import Contrast, with_contrast
 from retrieval_core.clouds.linear import LOG_OZONE, TOP_FROM_LEVELS, Linear, State, first_state, linearise, tops_hpa
+from retrieval_core.clouds.wild import without_wild_channel
 
 HARM_K = 2.0
 """A cloud does harm if, unnoticed, it would cool the lowest 3 km of a retrieval by this much."""
@@ -93,6 +94,7 @@ def _solve(known: Background, linear: Linear, contrast: Contrast | None) -> Step
     measured = np.isfinite(linear.departure_k)
     both = measured[:, :, None] & measured[:, None]
     precision = np.linalg.inv(np.where(both, linear.covariance, np.eye(both.shape[1]))) * both
+    precision = without_wild_channel(linear.departure_k, linear.signal_k, precision, known.emissivity.shape[1])
     belief = weigh(linear.departure_k, linear.signal_k, precision, candidates)
     return Step(linear, belief, precision.astype(np.float32) @ linear.spread, amendment_k)
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.clouds import detection_rates, flags
+from retrieval_core.clouds.fit import HARM_K
 from retrieval_core.methods.base import Severity
 from retrieval_core.retrieval import retrieve
 from tests.cloud_samples import codes, lower_error_k, made_up_sky, one_view
@@ -42,14 +43,21 @@ def test_no_cloud_gives_a_cold_profile_that_is_flagged_good(instruments, anchore
     top_hpa, fraction, warming_k = np.array([*product((150, 300, 500, 700, 850), (0.1, 0.3, 0.6, 1), (-3, 3))]).T
     sky = made_up_sky(*instruments, count=len(top_hpa), warming_k=warming_k, anchored=anchored)
     result = retrieve(one_view(replace(sky, top_hpa=top_hpa), fraction))
-    assert not np.any((lower_error_k(result, sky) < -3) & (flags(result) == Severity.GOOD))
+    clear_sky_k = lower_error_k(retrieve(one_view(sky)), sky)  # the same noise, which alone can cost 2 K
+    too_cold = lower_error_k(result, sky) < np.minimum(clear_sky_k, 0) - HARM_K
+    assert not np.any(too_cold & (flags(result) == Severity.GOOD))
 
 
-def test_one_dead_channel_is_not_taken_for_cloud():
-    scenes = one_view(made_up_sky("hirs4_n19", "amsua_n19"))
-    result = retrieve(scenes.with_measured(scenes.measured_k - 25 * (np.arange(34) == 5)))
-    assert result.cloud_fraction[0] == 0
-    assert not result.used[0, 5]
+def test_one_dead_channel_is_not_taken_for_cloud_and_does_not_hide_it():
+    dead = np.array([3, 4, 5, 6, 7, 13])
+    sky = made_up_sky("hirs4_n19", "amsua_n19", count=len(dead))
+    clear, cloudy = (
+        retrieve(scenes.with_measured(scenes.measured_k - 25 * np.eye(34)[dead]))
+        for scenes in (one_view(sky), one_view(sky, 0.6))
+    )
+    assert not clear.cloud_fraction.any()
+    np.testing.assert_array_equal(clear.used, np.eye(34)[dead] == 0)
+    np.testing.assert_allclose(cloudy.cloud_fraction, 0.6, atol=0.2)
 
 
 def test_on_real_atmospheres_false_alarms_are_rare_and_cloud_costs_little(shared):
