@@ -11,7 +11,7 @@ from typing import Any
 
 from benchmarks.claims import claims_markdown
 from benchmarks.reference_data import DATA, TRACKS, reference_library
-from retrieval_core.methods.registry import methods
+from retrieval_core.methods.registry import METHOD_NAMES
 from tests.support import LiveServer
 
 LEAST_YIELD = 0.97  # under this, a figure stands for only part of the cases, and the table says so
@@ -59,7 +59,7 @@ def details(scores: Scores) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--methods", nargs="+", default=list(methods()))
+    parser.add_argument("--methods", nargs="+", default=METHOD_NAMES)
     parser.add_argument("--no-claims", action="store_true", help="leave out the tests of the papers' claims")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, LiveServer(f"sqlite:///{folder}/accuracy.db", folder) as server:
