@@ -10,7 +10,7 @@ from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M
 from retrieval_core.library import Soundings
 from retrieval_core.scenes import Given, Scenes
-from retrieval_core.simulation import fit_surface, simulate_scenes
+from retrieval_core.simulation import simulate_scenes, surface_for
 
 GROSS_SIGMAS = 4.0
 
@@ -18,6 +18,7 @@ GROSS_SIGMAS = 4.0
 _TEMPERATURE_SD_K = (1.5, 12.0)  # a sudden warming moves the upper stratosphere by 40 K
 _LOG_HUMIDITY_SD = (0.5, 1.0)
 _UNCALIBRATED_BIAS_K = 1.0
+_DOUBTFUL_SHARE = 0.75  # of the limit
 _CHUNK, _THREADS = 125, 2
 
 
@@ -61,7 +62,10 @@ def gross_disagreements(scenes: Scenes, soundings: Soundings) -> list[str | None
 
 
 def _judge(scenes: Scenes, soundings: Soundings) -> list[str | None]:
-    miss_k, allowed_k = misses_and_limits_k(scenes, soundings)
+    # Most pairs agree well over a roughly fitted surface. Only the others need the second step.
+    miss_k, allowed_k = misses_and_limits_k(scenes, soundings, steps=1)
+    if (doubtful := (np.abs(miss_k) > _DOUBTFUL_SHARE * allowed_k).any(axis=1)).any():
+        miss_k[doubtful], allowed_k[doubtful] = misses_and_limits_k(*take((scenes, soundings), doubtful))
     excess = np.nan_to_num(np.abs(miss_k) / allowed_k)
     reasons: list[str | None] = [None] * len(scenes)
     for row in np.flatnonzero((excess > 1).any(axis=1)):
@@ -73,16 +77,16 @@ def _judge(scenes: Scenes, soundings: Soundings) -> list[str | None]:
     return reasons
 
 
-def misses_and_limits_k(scenes: Scenes, soundings: Soundings) -> tuple[Array, Array]:
+def misses_and_limits_k(scenes: Scenes, soundings: Soundings, steps: int = 2) -> tuple[Array, Array]:
     """Measured minus calculated over a fitted surface, and what would be gross; shape (scene, column).
 
     The limit follows each channel's Jacobians, so it is wide for one that sees water vapour, or air above the top.
     """
-    fit = fit_surface(scenes, soundings.profiles.on_surface(scenes.surface_pressure_hpa))
-    simulation = simulate_scenes(scenes, fit.profiles, fit.emissivity, jacobians=True)
+    profiles, emissivity = surface_for(scenes, soundings.profiles.on_surface(scenes.surface_pressure_hpa), steps)
+    simulation = simulate_scenes(scenes, profiles, emissivity, jacobians=True)
 
     def spread_k(jacobian: Array, top_hpa: Array, deviations: tuple[float, float]) -> Array:
-        deviation = np.where(fit.profiles.pressure_hpa >= top_hpa[:, None], *deviations)
+        deviation = np.where(profiles.pressure_hpa >= top_hpa[:, None], *deviations)
         return np.asarray(np.einsum("scl,sl->sc", np.abs(jacobian), deviation))
 
     variance = (
@@ -91,4 +95,4 @@ def misses_and_limits_k(scenes: Scenes, soundings: Soundings) -> tuple[Array, Ar
         + spread_k(simulation.per_temperature, soundings.measured_top_hpa, _TEMPERATURE_SD_K) ** 2
         + spread_k(simulation.per_log_humidity, soundings.humidity_top_hpa, _LOG_HUMIDITY_SD) ** 2
     )
-    return scenes.measured_k - fit.simulated_k, GROSS_SIGMAS * np.sqrt(variance)
+    return scenes.measured_k - simulation.brightness_temperature_k, GROSS_SIGMAS * np.sqrt(variance)

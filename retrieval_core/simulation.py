@@ -55,14 +55,19 @@ def fit_surface(scenes: Scenes, profiles: Profiles) -> SurfaceFit:
     return concatenate([_fit_chunk(take(scenes, rows), take(profiles, rows)) for rows in chunks])
 
 
-def _fit_chunk(scenes: Scenes, profiles: Profiles) -> SurfaceFit:
+def surface_for(scenes: Scenes, profiles: Profiles, steps: int = 2) -> tuple[Profiles, Array]:
+    """The profiles and emissivity of `fit_surface`. Emissivity multiplies skin temperature, so one step is rough."""
     problem, air = pose(scenes, profiles), state_from_profiles(profiles)
     prior = Prior(air, np.broadcast_to(_AIR_UNCERTAINTY, (len(air), STATE_SIZE, STATE_SIZE)))
     unknowns = problem.starting_unknowns(air)
-    for _ in range(2):  # emissivity and skin temperature enter as a product, which one step does not settle
+    for _ in range(steps):
         unknowns = replace(step(problem, prior, problem.linearise(unknowns)).unknowns, air=air)
     fitted = replace(
         problem.profiles(unknowns), temperature_k=profiles.temperature_k, mixing_ratio_gkg=profiles.mixing_ratio_gkg
     )
-    simulated_k = simulate_scenes(scenes, fitted, unknowns.emissivity).brightness_temperature_k
-    return SurfaceFit(fitted, unknowns.emissivity, simulated_k)
+    return fitted, unknowns.emissivity
+
+
+def _fit_chunk(scenes: Scenes, profiles: Profiles) -> SurfaceFit:
+    fitted, emissivity = surface_for(scenes, profiles)
+    return SurfaceFit(fitted, emissivity, simulate_scenes(scenes, fitted, emissivity).brightness_temperature_k)
