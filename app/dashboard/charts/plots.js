@@ -1,8 +1,10 @@
 // Plain plots: curves against pressure, and marks against a row of categories.
 
 import { html, svg } from "../lib/dom.js";
+import { number } from "../lib/text.js";
 import { axes, chart, clipped, legend, line, plotBox, pressureLevels, ticksOf } from "./frame.js";
 import { aroundZero, clamp, linear, logarithmic, roundTicks } from "./scales.js";
+import { valueAt } from "./thermodynamics.js";
 
 const LEAST_SPAN = 0.1;
 
@@ -23,15 +25,25 @@ export function profilePlot(title, unit, series, topHpa) {
         axes(box, across, { ticks: ticksOf(y, pressureLevels(y, box)), title: "hPa" }),
         clipped(box, line([[x(0), box.top], [x(0), box.bottom]], "zero"), curves),
       ],
+      describe: (px, py) => (box.holds(px, py) ? readings(series, y.invert(py)) : null),
     };
   };
   const named = series.filter(({ name }) => name).map(({ name, look = "series", colour }) => [name, look, colour]);
   return figure(title, chart(title, "tall", draw), legend(named));
 }
 
-/** Each series is `{ name, values, colour }`, with one value or null for each category. `describe` takes an index. */
-export function barPlot(title, { categories, across, up, series, describe }) {
-  const domain = aroundZero(series.flatMap(({ values }) => values), LEAST_SPAN);
+function readings(series, levelHpa) {
+  const reading = ({ name, pressureHpa, values }) =>
+    name && `${name}: ${number(valueAt({ pressure_hpa: pressureHpa, values }, "values", levelHpa), 2)}`;
+  return [`At ${number(levelHpa, levelHpa < 10 ? 1 : 0, "hPa")}`, ...series.map(reading)];
+}
+
+/**
+ * Each series is `{ name, values, colour }`, with one value or null for each category. `describe` takes an index.
+ * The scale always reaches the values in `spanning`.
+ */
+export function barPlot(title, { categories, across, up, series, describe, spanning = [] }) {
+  const domain = aroundZero([...spanning, ...series.flatMap(({ values }) => values)], LEAST_SPAN);
   const draw = (width, height) => {
     const box = plotBox(width, height);
     const x = linear([-0.5, categories.length - 0.5], [box.left, box.right]);

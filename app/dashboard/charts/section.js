@@ -3,9 +3,9 @@
 import { html, svg } from "../lib/dom.js";
 import { ZERO_CELSIUS_K, celsius, moment, number, position } from "../lib/text.js";
 import { contourSegments } from "./contours.js";
-import { axes, chart, clipped, colourBar, label, legend, pathData, plotBox, pressureLevels, ticksOf } from "./frame.js";
+import { axes, chart, clipped, colourBar, label, legend, line, pathData, plotBox, pressureLevels, ticksOf } from "./frame.js";
 import { RAMPS, bands, clamp, extent, least, linear, logarithmic, mean, mix, steps } from "./scales.js";
-import { saturationHpa, valueAt } from "./thermodynamics.js";
+import { humidityPercent, valueAt } from "./thermodynamics.js";
 
 const BOTTOM_HPA = 1050;
 const TOP_HPA = 150;
@@ -16,7 +16,7 @@ export const SHADINGS = {
   humidity: {
     name: "Relative humidity",
     unit: "%",
-    value: (air, level) => (100 * saturationHpa(air.dewpoint_k[level] ?? NaN)) / saturationHpa(air.temperature_k[level]),
+    value: (air, level) => humidityPercent(air.temperature_k[level], air.dewpoint_k[level]),
     colours: () => bands(RAMPS.humidity, [0, 100], 10),
   },
   temperature: {
@@ -41,7 +41,7 @@ export const SHADINGS = {
   },
 };
 
-/** `columns` are evenly spaced and on native levels. `across` is `{ value(column), ticks(domain, count), title }`. */
+/** `columns` are evenly spaced and on native levels. `across` is `{ value(column), ticks(domain, count), title, ends?, mark? }`. */
 export function sectionChart(name, columns, across, shading, onPick) {
   const profiles = columns.map((column) => column.profile).filter(Boolean);
   const shade = (air, level) => shading.value(air, level, profiles);
@@ -69,21 +69,24 @@ export function sectionChart(name, columns, across, shading, onPick) {
           segmentsPath(freezing, "freezing bold"),
           isentropes(grid((air, level) => air.potential_temperature_k[level]), box),
           ground(columns, left, y, box),
+          across.mark != null && line([[x(across.mark), box.top], [x(across.mark), box.bottom]], "now"),
         ),
         axes(box, { ticks, title: across.title }, { ticks: ticksOf(y, pressureLevels(y, box)), title: "hPa" }, { grid: false }),
         meanHeights(profiles, y, box),
+        across.ends && [label(box.left, box.top - 8, across.ends[0], "strong"), label(box.right, box.top - 8, across.ends[1], "strong end")],
       ],
       describe: (px, py) => (box.holds(px, py) ? describe(nearest(px), y.invert(py)) : null),
       pick: (px, py) => box.holds(px, py) && nearest(px).profile && onPick(nearest(px)),
     };
   };
-  const lines = legend([["θ (K)", "isentrope"], ["0 °C", "freezing bold"]]);
+  const lines = legend([["Potential temperature (K)", "isentrope"], ["0 °C", "freezing bold"], across.mark != null && ["Map time", "now"]]);
   return [chart(name, "section", draw), html("div", { class: "key" }, lines, colourBar(shading.unit, colours))];
 }
 
 const segmentsPath = (segments, look) => svg("path", { class: `line ${look}`, d: segments.map(pathData).join("") });
 
 function isentropes(grid, box) {
+  const groundPx = (x) => least(grid.filter(Boolean), ([lowest]) => Math.abs(lowest.x - x))[0].y;
   const placed = [];
   const lines = ISENTROPES_K.map((thetaK) => {
     const segments = contourSegments(grid, thetaK);
@@ -91,7 +94,7 @@ function isentropes(grid, box) {
       const wanted = box.left + share * box.width;
       const [x, y] = least(segments, ([[px]]) => Math.abs(px - wanted))?.[0] ?? [];
       const crowded = placed.some((other) => Math.abs(other.x - x) < 40 && Math.abs(other.y - y) < 17);
-      if (Math.abs(x - wanted) < 20 && y > box.top + 6 && !crowded) placed.push({ x, y, thetaK });
+      if (Math.abs(x - wanted) < 20 && y > box.top + 6 && y < groundPx(x) - 7 && !crowded) placed.push({ x, y, thetaK });
     }
     return segments.length > 0 && segmentsPath(segments, "isentrope");
   });
@@ -148,7 +151,7 @@ function describe(column, pressureHpa) {
   return [
     `${number(pressureHpa, 0, "hPa")}, ${number(at("height_m"), 0, "m")}`,
     `${celsius(at("temperature_k"))} ± ${number(at("temperature_error_k"), 1)}, dewpoint ${celsius(at("dewpoint_k"))}`,
-    `θ ${number(at("potential_temperature_k"), 1, "K")}`,
+    `θ ${number(at("potential_temperature_k"), 1, "K")}, humidity ${number(humidityPercent(at("temperature_k"), at("dewpoint_k")), 0, "%")}`,
     `${position(column)}, ${moment(column.time)}`,
   ];
 }

@@ -4,10 +4,11 @@ import { svg } from "../lib/dom.js";
 import { celsius, number } from "../lib/text.js";
 import { chart, clipped, label, legend, line, pathData, plotBox, pressureLevels } from "./frame.js";
 import { BOTTOM_HPA, TOP_HPA, coordinates, paper, upwardFrom } from "./skew_t_paper.js";
-import { dryAdiabatK, moistAdiabatK, valueAt } from "./thermodynamics.js";
+import { dryAdiabatK, humidityPercent, moistAdiabatK, valueAt } from "./thermodynamics.js";
 import { hasWind, windBarbs } from "./wind_barbs.js";
 
 const BARB_MARGIN_PX = 48;
+const TOP_BARB_HPA = 110; // clear of the unit above the column
 
 /**
  * `sounding` is any answer with `profile` and `derived`. Each of `others` is `{ name, profile, look, colour? }`, and
@@ -21,10 +22,11 @@ export function skewT(sounding, others = []) {
     const frame = coordinates(box, [profile, ...others.map((other) => other.profile)]);
     const trace = (air, quantity) => air.pressure_hpa.map((level, index) => frame.point(level, air[quantity][index]));
     const groundPx = frame.y(Math.min(profile.pressure_hpa[0], BOTTOM_HPA));
+    const barbsPx = box.right + BARB_MARGIN_PX / 2;
     const traces = [
       svg("rect", { class: "underground", x: box.left, y: groundPx, width: box.width, height: box.bottom - groundPx }),
       profile.temperature_error_k && errorBand(profile, frame),
-      hasBuoyancy(derived) && line(parcelPath(sounding).map((state) => frame.point(...state)), "parcel"),
+      hasBuoyancy(derived) && parcel(sounding, frame),
       others.map((other) => [
         line(trace(other.profile, "temperature_k"), other.look, other.colour),
         other.look === "radiosonde" && line(trace(other.profile, "dewpoint_k"), "radiosonde moisture"),
@@ -36,7 +38,7 @@ export function skewT(sounding, others = []) {
       shapes: [
         paper(box, frame),
         clipped(box, traces, heights(profile, box, frame.y), levelMarks(derived, box, frame.y)),
-        windy && windBarbs(windy, box.right + BARB_MARGIN_PX / 2, frame.y, TOP_HPA),
+        windy && [windBarbs(windy, barbsPx, frame.y, TOP_BARB_HPA), label(barbsPx, box.top - 7, "kt", "middle")],
       ],
       describe: (x, y) => (box.holds(x, y) ? describe(profile, others, frame.y.invert(y)) : null),
     };
@@ -48,7 +50,8 @@ export function skewT(sounding, others = []) {
       profile.temperature_error_k && ["±1σ", "error-sample"],
       ["Dewpoint", "dewpoint"],
       hasBuoyancy(derived) && ["Surface parcel", "parcel"],
-      ...others.map((other) => [`${other.name}${other === windy ? "; winds in kt" : ""}`, other.look, other.colour]),
+      hasBuoyancy(derived) && ["CAPE", "cape-sample"],
+      ...others.map((other) => [`${other.name}${other === windy ? ", with its winds" : ""}`, other.look, other.colour]),
     ]),
   ];
 }
@@ -66,6 +69,17 @@ function parcelPath({ profile, derived }) {
   ];
 }
 
+/** The parcel's path, shaded above the condensation level wherever it is warmer than the air. */
+function parcel(sounding, { point }) {
+  const path = parcelPath(sounding);
+  const cloudy = path
+    .map(([level, parcelK]) => ({ level, parcelK, airK: valueAt(sounding.profile, "temperature_k", level) }))
+    .filter(({ level, airK }) => level <= sounding.derived.lcl_pressure_hpa && airK != null);
+  const warmSide = cloudy.map(({ level, parcelK, airK }) => point(level, Math.max(parcelK, airK)));
+  const coldSide = cloudy.map(({ level, airK }) => point(level, airK)).reverse();
+  return [svg("path", { class: "cape", d: pathData([...warmSide, ...coldSide]) }), line(path.map((state) => point(...state)), "parcel")];
+}
+
 function errorBand({ pressure_hpa, temperature_k, temperature_error_k }, { point }) {
   const edge = (sign) =>
     pressure_hpa.map((level, index) => point(level, temperature_k[index] + sign * temperature_error_k[index]));
@@ -81,10 +95,10 @@ function heights(profile, box, y) {
 
 function levelMarks(derived, box, y) {
   return Object.entries({ LCL: derived.lcl_pressure_hpa, Trop: derived.tropopause_pressure_hpa })
-    .filter(([, level]) => level != null)
+    .filter(([, level]) => level != null && level >= TOP_HPA)
     .map(([name, level]) => [
       line([[box.right - 10, y(level)], [box.right, y(level)]], "level-mark"),
-      label(box.right - 13, y(level), name, "end halo"),
+      label(box.right - 13, Math.max(y(level), box.top + 7), name, "end halo"),
     ]);
 }
 
@@ -95,7 +109,7 @@ function describe(profile, others, pressureHpa) {
   return [
     `${number(pressureHpa, 0, "hPa")}, ${number(at("height_m"), 0, "m")}`,
     `Temperature ${celsius(at("temperature_k"))}${error}`,
-    `Dewpoint ${celsius(at("dewpoint_k"))}`,
+    `Dewpoint ${celsius(at("dewpoint_k"))}, humidity ${number(humidityPercent(at("temperature_k"), at("dewpoint_k")), 0, "%")}`,
     ...others.map((other) => `${other.name}: ${celsius(at("temperature_k", other.profile))}`),
   ];
 }

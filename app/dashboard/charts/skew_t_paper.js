@@ -33,6 +33,7 @@ export function coordinates(box, profiles) {
 }
 
 export function paper(box, { leftC, rightC, x, y, point }) {
+  const everyC = box.width < 320 ? 20 : 10;
   const levels = upwardFrom(BOTTOM_HPA);
   const curve = (className, temperatureAt, pressures = levels) =>
     line(pressures.map((level, index) => point(level, temperatureAt(level, index))), className);
@@ -41,7 +42,7 @@ export function paper(box, { leftC, rightC, x, y, point }) {
   const isotherms = kelvins(leftC - 90, rightC, 10).map((temperatureK) =>
     curve(temperatureK === ZERO_CELSIUS_K ? "freezing" : "isotherm", () => temperatureK, [BOTTOM_HPA, TOP_HPA]),
   );
-  const dry = kelvins(leftC, 180, 10).map((thetaK) => curve("dry-adiabat", (level) => dryAdiabatK(1000, thetaK, level)));
+  const dry = kelvins(leftC, 180, everyC).map((thetaK) => curve("dry-adiabat", (level) => dryAdiabatK(1000, thetaK, level)));
   const lower = levels.filter((level) => level >= 200);
   const moist = kelvins(-10, 35, 5).map((startK) => {
     const temperaturesK = moistAdiabatK(1000, startK, lower);
@@ -52,19 +53,20 @@ export function paper(box, { leftC, rightC, x, y, point }) {
     const text = left < box.right - 8 && label(left + 2, top - 6, tick(ratio), "middle mixing-ratio");
     return [curve("mixing-ratio", (level) => dewpointK(level, ratio), [BOTTOM_HPA, MIXING_RATIO_TOP_HPA]), text];
   });
-  // The cold isotherms never reach the bottom, so they are named where they cross 130 hPa.
-  const aloft = steps(leftC - 60, leftC, 20).map((celsius) => {
-    const [left, top] = point(130, celsius + ZERO_CELSIUS_K);
-    return left > box.left + 50 && label(left, top, tick(celsius), "middle halo faint");
+  // The cold isotherms never reach the bottom, so they are named where they leave at the top.
+  const aloft = steps(leftC - 80, rightC, everyC).map((celsius) => {
+    const [left] = point(TOP_HPA, celsius + ZERO_CELSIUS_K);
+    return left > box.left + 12 && left < box.right && label(left, box.top - 7, tick(celsius), "middle small");
   });
 
   const pressures = ticksOf(y, pressureLevels(y, box));
   const isobars = pressures.map(([top]) => line([[box.left, top], [box.right, top]], "isotherm"));
-  const temperatures = ticksOf(x, steps(leftC, rightC, box.width < 260 ? 20 : 10));
+  const temperatures = ticksOf(x, steps(leftC, rightC, everyC));
   return svg(
     "g",
     {},
-    clipped(box, dry, moist, humidity, isobars, isotherms, aloft),
+    clipped(box, dry, moist, humidity, isobars, isotherms),
+    aloft,
     axes(box, { ticks: temperatures, title: "Temperature (°C)" }, { ticks: pressures, title: "hPa" }, { grid: false }),
   );
 }

@@ -10,10 +10,12 @@ const WATER_TO_AIR = 0.622;
 const KAPPA = DRY_AIR_J_KG_K / HEAT_CAPACITY_J_KG_K;
 
 /** Bolton (1980), eq. 10, as in the service. */
-export function saturationHpa(temperatureK) {
+function saturationHpa(temperatureK) {
   const celsius = temperatureK - ZERO_CELSIUS_K;
   return 6.112 * Math.exp((17.67 * celsius) / (celsius + 243.5));
 }
+
+export const humidityPercent = (airK, dewK) => (100 * saturationHpa(dewK ?? NaN)) / saturationHpa(airK);
 
 export function dewpointK(pressureHpa, mixingRatioGkg) {
   const logarithm = Math.log((pressureHpa * mixingRatioGkg) / (1000 * WATER_TO_AIR + mixingRatioGkg) / 6.112);

@@ -21,7 +21,7 @@ export function windBarbs({ profile, latitude }, left, y, topHpa) {
 }
 
 /** For a north wind: the staff points up, to where the wind comes from. */
-export function barbPath(knots) {
+function barbPath(knots) {
   let left = 5 * Math.round(knots / 5);
   if (left === 0) return "M-2,0a2,2 0 1 0 4,0a2,2 0 1 0 -4,0";
   let [path, along] = [`M0,0V${-STAFF_PX}`, left === 5 ? 3 - STAFF_PX : -STAFF_PX];

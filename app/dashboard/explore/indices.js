@@ -14,8 +14,8 @@ const INDICES = [
   ["Total totals", "total_totals_k", 0, "K"],
   ["Freezing level", "freezing_level_m", 0, "m"],
   ["Tropopause", "tropopause_pressure_hpa", 0, "hPa"],
-  ["850–700 hPa", "thickness_850_700_m", 0, "m"],
-  ["1000–500 hPa", "thickness_1000_500_m", 0, "m"],
+  ["Δz 850–700", "thickness_850_700_m", 0, "m"],
+  ["Δz 1000–500", "thickness_1000_500_m", 0, "m"],
 ];
 
 /** A missing one shows the service's reason under the pointer. */

@@ -14,7 +14,8 @@ const FLAGS = {
   bad: { shape: "cross", colour: "#b23a3a" },
 };
 const NO_VALUE = "#b9c0c6";
-const NO_SOUNDING = "#ffffff";
+const BAD_AMONG_TEMPERATURES = "#4a5560"; // red would read as warm
+const NO_SOUNDING = "#ffffff55"; // a retrieval at the station shows through
 const HAS_SOUNDING = "#1f6491";
 
 /** Where the world holds more retrievals than one answer can, `dense` is set and those of `bbox()` are fetched. */
@@ -47,7 +48,7 @@ async function soundingTemperatures({ start, end }, levelHpa, signal) {
   }
 }
 
-/** Each marker also has `selects`, the changes to the address that a click on it makes. */
+/** Each marker also has `selects`, the changes to the address that a click on it makes, and `sound` if it holds good data. */
 export function markersAndKey(stations, found, { time, colour, levelHpa }) {
   const retrievals = [...nearestInTime(found.retrievals, time, positionCode).values()];
   const launches = nearestInTime(found.soundings, time, (sounding) => sounding.station_id);
@@ -62,18 +63,22 @@ export function markersAndKey(stations, found, { time, colour, levelHpa }) {
     latitude: item.latitude,
     longitude: item.longitude,
     shape: FLAGS[item.flag].shape,
-    colour: item.flag === "bad" ? FLAGS.bad.colour : shade(item, FLAGS[item.flag].colour),
+    colour: item.flag === "bad" ? badColour(colour) : shade(item, FLAGS[item.flag].colour),
     selects: { at: positionCode(item), retrieval: item.id },
+    sound: item.flag === "good",
     describe: () => [item.label, `Retrieval by ${item.method}, ${item.flag}`, reading(item), position(item)],
   }));
   const sites = stations.map(({ id, name, latitude, longitude }) => {
     const launch = launches.get(id);
     const describe = () => [name ? `${name} (${id})` : id, launch ? reading(launch) : "No sounding in the window"];
     const look = { shape: "square", colour: launch ? shade(launch, HAS_SOUNDING) : NO_SOUNDING };
-    return { latitude, longitude, name: id, ...look, selects: { at: id, sounding: launch?.id }, describe };
+    return { latitude, longitude, name: id, ...look, selects: { at: id, sounding: launch?.id }, sound: Boolean(launch), describe };
   });
-  return { markers: [...footprints, ...sites], key: key(found, scale, colour, levelHpa) };
+  const anyIdle = stations.some(({ id }) => !launches.has(id));
+  return { markers: [...footprints, ...sites], key: key(found, anyIdle, scale, colour, levelHpa) };
 }
+
+const badColour = (colour) => (colour === "temperature" ? BAD_AMONG_TEMPERATURES : FLAGS.bad.colour);
 
 function nearestInTime(items, time, placeOf) {
   const gap = (item) => Math.abs(Date.parse(item.time) - time);
@@ -89,12 +94,12 @@ function temperatureScale(items) {
   return values.length > 0 && bands(RAMPS.temperature, [values[outer], values.at(-1 - outer)], 16);
 }
 
-function key({ retrievals, soundings, warnings }, scale, colour, levelHpa) {
+function key({ retrievals, soundings, warnings }, anyIdle, scale, colour, levelHpa) {
   const entry = (shape, background, text) => html("li", {}, html("i", { class: shape, style: { background } }), text);
   const plain = (own) => (colour === "temperature" ? NO_VALUE : own);
   const flags = Object.entries(FLAGS).map(([flag, look]) => {
     const count = retrievals.filter((item) => item.flag === flag).length;
-    return count > 0 && entry(look.shape, flag === "bad" ? look.colour : plain(look.colour), `${thousands(count)} ${flag}`);
+    return count > 0 && entry(look.shape, flag === "bad" ? badColour(colour) : plain(look.colour), `${thousands(count)} ${flag}`);
   });
   return [
     html(
@@ -103,7 +108,7 @@ function key({ retrievals, soundings, warnings }, scale, colour, levelHpa) {
       html("li", {}, retrievals.length ? "Retrievals:" : "No retrievals in the window"),
       flags,
       soundings.length > 0 && entry("square", plain(HAS_SOUNDING), counted(soundings.length, "sounding")),
-      entry("square", NO_SOUNDING, "station without a sounding"),
+      anyIdle && entry("square", NO_SOUNDING, "station, no sounding"),
     ),
     scale && colourBar(`${levelHpa} hPa, °C`, scale),
     warnings.map((text) => html("p", { class: "reasons suspect" }, text)),

@@ -16,6 +16,7 @@ const SERIES_AFTER_H = 12;
 
 const DISTANCE = {
   title: "Distance from A (km)",
+  ends: ["A", "B"],
   value: (column) => column.distance_km,
   ticks: (domain, count) => roundTicks(domain, count).map((km) => [km, tick(km)]),
 };
@@ -47,7 +48,7 @@ export async function crossSection({ from, to, time, shading }, onPath, signal) 
   const [path, query] = ["v1/cross-sections", { from, to, time: isoTime(time), points: SECTION_COLUMNS }];
   const { columns, length_km } = await get(path, query, signal);
   onPath(columns);
-  const subtitle = `A ${placeText(from)} to B ${placeText(to)}, ${number(length_km, 0, "km")}`;
+  const subtitle = `${placeText(from)} to ${placeText(to)} · ${number(length_km, 0, "km")}`;
   const pick = (column) => address.change(selecting({ at: positionCode(column) }));
   return panel({ title: "Cross-section", subtitle, columns, across: DISTANCE, pick, path, query }, shading);
 }
@@ -58,7 +59,7 @@ export async function timeHeight({ series, time, shading }, signal) {
   const query = { start, end, step_h: 1 };
   const { columns } = await get(path, query, signal);
   const pick = (column) => address.change(selecting({ at: series, time: column.time }));
-  return panel({ title: "Time–height", subtitle: series, columns, across: TIME, pick, path, query }, shading);
+  return panel({ title: "Time–height", subtitle: series, columns, across: { ...TIME, mark: time }, pick, path, query }, shading);
 }
 
 function panel({ title, subtitle, columns, across, pick, path, query }, shading) {

@@ -31,12 +31,15 @@ export async function soundingPanel(state, stationOf, onLocated, signal) {
   const here = { station_id: station?.id, ...state.period, limit: MOST_AT_STATION };
   const retrievedHere = station ? (await get("v1/retrievals/map", here, signal)).items : [];
   onLocated(sounding);
+  // A warning belongs above the chart; a remark on a good sounding can wait.
+  const [remarks, isGood] = [sounding.quality && reasons(sounding.quality), sounding.quality?.flag === "good"];
   return [
     heading(kind, sounding, station),
-    sounding.quality && reasons(sounding.quality),
+    !isGood && remarks,
     skewT(sounding, others),
     indices(sounding.derived),
     downloads(kind, SOUNDING_FORMATS, path, { query }),
+    isGood && remarks,
     html(
       "div",
       {},

@@ -28,6 +28,8 @@ export function exploreState(given, defaultTime) {
   };
 }
 
+export const hasSelection = ({ at, retrieval, sounding }) => Boolean(at || retrieval || sounding);
+
 export const viewCode = (view) => view && [view.latitude, view.longitude, view.scale].map((part) => part.toFixed(3)).join();
 
 /** The changes to the address that select a place, and drop the stored profile unless another is given. */

@@ -51,7 +51,7 @@ export function timeControl(hours, onRefreshed) {
   }
 
   const controls = html("div", { class: "joined" }, earlier, input, later, button("Latest", latest));
-  const element = html("div", { class: "field" }, html("span", {}, "Time (UTC)"), controls, refreshing.element);
+  const element = html("div", { class: "field when" }, html("span", {}, "Time (UTC)"), controls, refreshing.element);
   return { element: [element, strip], update };
 }
 

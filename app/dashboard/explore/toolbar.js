@@ -17,9 +17,9 @@ export function toolbar(time, stations, onPlace) {
     "div",
     { class: "toolbar" },
     time.element,
-    field("Window", span),
-    field("Colour", colour),
-    field("Level", level),
+    field("Window", span, "setting"),
+    field("Colour", colour, "setting"),
+    field("Level", level, "setting"),
     html("div", { class: "field" }, html("span", {}, "A click gives"), click.element),
     placeSearch(stations, onPlace),
   );

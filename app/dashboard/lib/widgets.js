@@ -57,11 +57,14 @@ export const figures = (className, entries) =>
     entries.map(([name, value, title]) => html("div", { title }, html("dt", {}, name), html("dd", {}, value))),
   );
 
+/** Only a plain word gets a capital, never a name such as hirs4_n19. */
+const sentence = (text) => text.replace(/^[a-z](?=[a-z]* )/, (letter) => letter.toUpperCase());
+
 /** A quality flag's reasons, without the codes that are meant for programs. */
 export const reasons = (quality) =>
   quality.reasons.length > 0 &&
   html(
     "ul",
     { class: `reasons ${quality.flag}` },
-    quality.reasons.map((reason) => html("li", {}, reason.replace(/^\w+: /, ""))),
+    quality.reasons.map((reason) => html("li", {}, sentence(reason.replace(/^\w+: /, "")))),
   );

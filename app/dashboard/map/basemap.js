@@ -63,13 +63,13 @@ function drawGraticule(context, camera) {
     const [x] = camera.pixel({ latitude: 0, longitude });
     context.moveTo(x, 0);
     context.lineTo(x, camera.height);
-    if (x > 36) context.fillText(longitudeText(wrapped(longitude)), x + 3, camera.height - 5);
+    if (x > 36 && x < camera.width - 36) context.fillText(longitudeText(wrapped(longitude)), x + 3, camera.height - 5);
   }
   for (const latitude of steps(-step * Math.floor(89 / step), 89, step)) {
     const [, y] = camera.pixel({ latitude, longitude: 0 });
     context.moveTo(0, y);
     context.lineTo(camera.width, y);
-    context.fillText(latitudeText(latitude), 4, y - 3);
+    if (y > 14 && y < camera.height - 16) context.fillText(latitudeText(latitude), 4, y - 3);
   }
   context.stroke();
 }

@@ -5,6 +5,7 @@ import { clamp, least } from "../charts/scales.js";
 const INK = "#1c2833";
 const STATION_PX = 5.5;
 const MOST_NAMED = 60;
+const NAME_ROOM_PX = [50, 22]; // a name is left out if another station is this close on its right
 
 /** A marker is `{ latitude, longitude, shape, colour, name? }`. This adds its pixel, and drops those out of view. */
 export function placeMarkers(markers, camera) {
@@ -14,7 +15,7 @@ export function placeMarkers(markers, camera) {
   // Half the usual spacing of footprints, but never so large that they crowd out the map.
   const roomPx = Math.sqrt((camera.width * camera.height) / (placed.length + 1));
   const radius = placed.length < 200 ? 4.5 : clamp(Math.min(0.3 * camera.scale, 0.36 * roomPx), 2, 7);
-  const stationPx = clamp(1.5 + camera.scale / 3, 3, STATION_PX);
+  const stationPx = clamp(2 + camera.scale / 5, 3, STATION_PX);
   return placed.map((each) => ({ ...each, radius: each.marker.shape === "square" ? stationPx : radius }));
 }
 
@@ -55,7 +56,10 @@ export function drawMarkers(context, placed) {
   }
   const named = placed.filter(({ marker, radius }) => marker.name && radius === STATION_PX);
   if (named.length > MOST_NAMED) return;
-  for (const { marker, pixel } of named) haloText(context, marker.name, pixel[0] + 9, pixel[1] + 3.5, "10px");
+  for (const { marker, pixel: [x, y] } of named) {
+    const inTheWay = ({ pixel }) => pixel[0] > x && pixel[0] < x + NAME_ROOM_PX[0] && Math.abs(pixel[1] - y) < NAME_ROOM_PX[1] / 2;
+    if (!named.some(inTheWay)) haloText(context, marker.name, x + 11, y + 3.5, "10px");
+  }
 }
 
 function haloText(context, text, x, y, size) {
@@ -91,6 +95,6 @@ export function drawPath(context, camera, places) {
 export function drawSelection(context, camera, place) {
   if (!place) return;
   context.beginPath();
-  context.arc(...camera.pixel(place), 11, 0, 2 * Math.PI);
+  context.arc(...camera.pixel(place), 9, 0, 2 * Math.PI);
   strokeWithHalo(context);
 }

@@ -1,13 +1,14 @@
 // How far to trust a retrieval: its errors, its fit to the radiances, and its averaging kernels.
 
 import { barPlot, profilePlot } from "../charts/plots.js";
-import { clamp, seriesColour, steps } from "../charts/scales.js";
+import { clamp, extent, seriesColour, steps } from "../charts/scales.js";
 import { valueAt } from "../charts/thermodynamics.js";
 import { html } from "../lib/dom.js";
 import { number } from "../lib/text.js";
 import { note } from "../lib/widgets.js";
 
 const TOP_HPA = 10;
+const LEAST_MISFIT_K = 1; // so that a fit within the noise looks as small as it is
 
 /** `others` are as for the skew-T. */
 export function differencePlot({ method, profile }, others) {
@@ -22,7 +23,7 @@ export function differencePlot({ method, profile }, others) {
     values: profile.temperature_error_k.map((error) => sign * error),
     look: "error-edge",
   }));
-  return profilePlot(`Temperature, less that of ${method}`, "K", [...errors, ...differences], TOP_HPA);
+  return profilePlot(`Difference from ${method}`, "Temperature (K)", [...errors, ...differences], TOP_HPA);
 }
 
 export function fitPlot(fit) {
@@ -39,6 +40,7 @@ export function fitPlot(fit) {
   return barPlot(`${instrument} at ${angle}`, {
     categories: channels,
     across: "Channel",
+    spanning: [-LEAST_MISFIT_K, LEAST_MISFIT_K],
     up: `${clear_column_k ? "Clear column" : "Measured"} − simulated (K)`,
     series: series.filter(({ values }, index) => index === 0 || values.some((value) => value != null)),
     describe: (index) => [
@@ -50,7 +52,11 @@ export function fitPlot(fit) {
   });
 }
 
-/** Each row is divided by the layers' depths, which differ a hundredfold and would otherwise distort its shape. */
+/**
+ * Each row is divided by the layers' depths, which differ a hundredfold and would otherwise distort its shape, and
+ * then by its peak. A ground radiometer's resolution coarsens upwards as the levels do, so its rows stay per level.
+ * The lowest level is left out: it holds the whole response to the surface in a few metres.
+ */
 export function kernelPlot({ method, profile, diagnostics }) {
   const { averaging_kernel: kernel, pressure_hpa: pressureHpa } = diagnostics;
   const title = "Averaging kernels";
@@ -58,19 +64,25 @@ export function kernelPlot({ method, profile, diagnostics }) {
   if (!rows.length) return html("figure", {}, html("figcaption", {}, title), note(`There are none for ${method} here.`));
   const heightM = (level) => profile.height_m[clamp(level, 0, pressureHpa.length - 1)];
   const depthKm = (level) => (heightM(level + 1) - heightM(level - 1)) / 2000;
+  const fromGround = diagnostics.fit.some((fit) => fit.elevation_deg != null);
+  const shape = (row) => {
+    const response = kernel[row].map((value, level) => (level > 0 ? value / (fromGround ? 1 : depthKm(level)) : NaN));
+    const [, peak] = extent(response.map(Math.abs));
+    return response.map((value) => value / peak);
+  };
   const series = rows.map((row, index) => ({
     name: number(pressureHpa[row], pressureHpa[row] < 10 ? 1 : 0, "hPa"),
     pressureHpa,
-    values: kernel[row].map((value, level) => value / depthKm(level)),
+    values: shape(row),
     colour: seriesColour(index),
   }));
-  return profilePlot(title, "K per K, per km", series, Math.min(pressureHpa[rows.at(-1)] / 4, 300));
+  return profilePlot(title, `Response per ${fromGround ? "level" : "km"}, peak = 1`, series, pressureHpa[rows.at(-1)] / 2.5);
 }
 
 /** About one row for each degree of freedom, at the level where that piece of information lies. */
 function informativeRows(kernel) {
   let sum = 0;
-  const cumulative = kernel.map((row, level) => (sum += Math.max(row[level], 0)));
+  const cumulative = kernel.map((row, level) => (sum += level > 0 ? Math.max(row[level], 0) : 0));
   if (sum < 0.01) return [];
   const count = clamp(Math.round(sum), 3, 8);
   const rows = steps(0.5, count, 1).map((piece) => cumulative.findIndex((value) => value >= (piece * sum) / count));

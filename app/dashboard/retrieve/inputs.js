@@ -40,10 +40,10 @@ function jsonObject(text) {
   return value;
 }
 
-/** One member a line, which keeps a profile's arrays short. */
+/** One member a line, but a list of numbers on one, which keeps a profile short. */
 function jsonText(object) {
-  const members = Object.entries(object).map(([name, value]) => ` "${name}": ${JSON.stringify(value)}`);
-  return members.length ? `{\n${members.join(",\n")}\n}` : "";
+  const text = Object.keys(object).length ? JSON.stringify(object, null, 1) : "";
+  return text.replace(/\[\n[^"[\]{}]*\]/g, (numbers) => numbers.replace(/\s+/g, "").replaceAll(",", ", "));
 }
 
 export const textInput = (value, attributes) => parsedInput("input", value, String, attributes);

@@ -42,11 +42,11 @@ function summary(answers, shown) {
   const columns = [
     ["Shown", chooser],
     ["Quality", ({ quality }) => badge(quality.flag)],
-    ["First guess", ({ provenance }) => spaced(provenance.first_guess?.kind ?? "none")],
-    ["χ² a channel", ({ diagnostics }) => number(diagnostics.chi_square, 2), "number"],
-    ["Degrees of freedom", ({ diagnostics }) => number(diagnostics.degrees_of_freedom, 1), "number"],
     ...[850, 500, 250].map(temperature),
     ["Water, mm", ({ derived }) => number(derived.precipitable_water_mm, 1), "number"],
+    ["Fit, χ²/channel", ({ diagnostics }) => number(diagnostics.chi_square, 2), "number"],
+    ["Degrees of freedom", ({ diagnostics }) => number(diagnostics.degrees_of_freedom, 1), "number"],
+    ["First guess", ({ provenance }) => spaced(provenance.first_guess?.kind ?? "none")],
   ];
   return table("Methods", columns, answers);
 }

@@ -21,7 +21,7 @@ from app.services.stations import upload_stations
 from app.storage.notice import simulation_notice
 from app.storage.retrievals import insert_retrievals
 
-NOTICE = "Simulated data: the stations, the weather and the radiances are all generated. Nothing here was measured."
+NOTICE = "Simulated data: the stations, their weather and the stored radiances were generated, not measured."
 SATELLITE = ("amsua_n19", "mhs_n19", "hirs4_n19")
 RADIOMETER_STATION = "SIM15"
 COMPARED_METHODS = ("auto", "regression")

@@ -81,9 +81,9 @@ def sounding_table(sites: Sites) -> bytes:
     air = weather.atmosphere(sites.time_s, sites.latitude, sites.longitude, sites.elevation_m)
     noise_k = np.random.default_rng(int(sites.time_s[0])).normal(0, 0.1, air.temperature_k.shape)
     dewpoint_k = dewpoint_from_mixing_ratio_k(air.pressure_hpa, air.mixing_ratio_gkg)
-    levels = np.dstack(
-        [air.pressure_hpa, air.heights_m(sites.elevation_m), air.temperature_k + noise_k, dewpoint_k + noise_k]
-    )
+    height_m = air.heights_m(sites.elevation_m)
+    wind = weather.wind(sites.time_s, sites.latitude, sites.longitude, height_m)
+    levels = np.dstack([air.pressure_hpa, height_m, air.temperature_k + noise_k, dewpoint_k + noise_k, *wind])
     rows = (
         [sites.station_id[row], _iso(sites.time_s[row]), sites.latitude[row], sites.longitude[row], *level]
         for row in range(len(levels))
@@ -91,7 +91,8 @@ def sounding_table(sites: Sites) -> bytes:
         if level[0] >= _BURST_HPA
     )
     place = ["station_id", "time", "latitude", "longitude"]
-    return _table([*place, "pressure_hpa", "height_m", "temperature_k", "dewpoint_k"], rows)
+    measured = ["pressure_hpa", "height_m", "temperature_k", "dewpoint_k", "wind_direction_deg", "wind_speed_m_s"]
+    return _table([*place, *measured], rows)
 
 
 def measurements(sites: Sites, instruments: Sequence[Instrument], *, showers: bool = False) -> list[dict[str, Any]]:

@@ -69,6 +69,17 @@ def atmosphere(time_s: Array, latitude: Array, longitude: Array, elevation_m: Ar
     return Profiles(usual.pressure_hpa, temperature_k, mixing_ratio_gkg, temperature_k[:, 0] + afternoon_k[:, 0] / 2)
 
 
+def wind(time_s: Array, latitude: Array, longitude: Array, height_m: Array) -> tuple[Array, Array]:
+    """Direction in degrees and speed in m/s, shape (profile, level): a jet aloft, and a shift at the front."""
+    behind_km, height_km = behind_front_km(time_s, latitude, longitude)[:, None], height_m / 1000
+    cold = (1 + np.tanh((behind_km - height_km / _FRONT_SLOPE) / 70)) / 2
+    jet_m_s = (30 + 25 * np.exp(-(((behind_km - 500) / 600) ** 2))) * np.exp(-(((height_km - 11) / 6) ** 2))
+    low_m_s = 11 * np.exp(-height_km / 4)
+    east_m_s = 0.9 * jet_m_s + 0.6 * cold * low_m_s
+    north_m_s = 0.4 * jet_m_s + (1 - 2 * cold) * low_m_s
+    return np.degrees(np.arctan2(-east_m_s, -north_m_s)) % 360, np.hypot(east_m_s, north_m_s)
+
+
 def _on_map_km(latitude: Array, longitude: Array) -> tuple[Array, Array]:
     east_km = (longitude - CENTRE[1]) * _KM_PER_DEGREE * np.cos(np.radians(latitude))
     return east_km, (latitude - CENTRE[0]) * _KM_PER_DEGREE
