@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benchmarks.reference_data import DATA, layer_means, rms_1km_k
-from retrieval_core.arrays import Array
+from benchmarks.reference_data import DATA, layer_means, reference_library, rms_1km_k
+from retrieval_core.arrays import Array, take
+from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.atmosphere.grid import interpolate, native_pressure_hpa
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.library import Library
 from retrieval_core.methods.base import Context, Retrievals, Severity
 from retrieval_core.radiation.cloud_top import sees_cloud_top, simulate_cloudy
 from retrieval_core.radiation.instruments import catalogue
@@ -129,8 +131,12 @@ def clearing_errors(
     return table
 
 
-def detection_rates(instruments: tuple[str, ...], count: int, *, anchored: bool, seed: int = 0) -> dict[str, float]:
-    """`auto` on single fields of view, each once under its cloud and once clear, with no library or first guess.
+def detection_rates(
+    instruments: tuple[str, ...], count: int, *, anchored: bool, seed: int = 0, network: bool = False
+) -> dict[str, float]:
+    """`auto` on single fields of view, each once under its cloud and once clear, with no first guess.
+
+    With `network`, the library holds the reference soundings that are not at the place and time of any of the scenes.
 
     A result is too cold if its lowest 3 km are 3 K colder than both the truth and the clear-sky retrieval.
     """
@@ -138,8 +144,9 @@ def detection_rates(instruments: tuple[str, ...], count: int, *, anchored: bool,
     sky = real_sky(instruments, count, random)
     scenes = with_surface_temperature(sky, random) if anchored else sky.scenes
     cloudy, clear = (scenes.with_measured(measure_k(sky, on * sky.fraction, random)) for on in (1, 0))
-    through_cloud, under_clear = retrieve(cloudy), retrieve(clear)
-    untested = retrieve(cloudy, context=Context(cloud_cleared=True))
+    context = Context(_library_around(scenes)) if network else Context()
+    through_cloud, under_clear = retrieve(cloudy, context=context), retrieve(clear, context=context)
+    untested = retrieve(cloudy, "auto", {"assume_clear": True}, context)
 
     def cold_and_good(result: Retrievals) -> float:
         lower_k, clear_sky_k = (error_k(each, sky)[:, :12].mean(axis=1) for each in (result, under_clear))
@@ -155,6 +162,13 @@ def detection_rates(instruments: tuple[str, ...], count: int, *, anchored: bool,
         "false_alarms": float(np.mean(under_clear.cloud_fraction > 0)),
         "clear_flagged_good": float(np.mean(flags(under_clear) == Severity.GOOD)),
     }
+
+
+def _library_around(scenes: Scenes) -> Library:
+    soundings = reference_library().soundings
+    away_km = distance_km(soundings.latitude[:, None], soundings.longitude[:, None], scenes.latitude, scenes.longitude)
+    same = (away_km < 50) & (np.abs(soundings.time_s[:, None] - scenes.time_s) < 3 * 3600)
+    return Library(1, take(soundings, ~same.any(axis=1)))
 
 
 def print_table(title: str, rows: dict[str, dict[str, float]]) -> None:
@@ -174,6 +188,8 @@ def main() -> None:
         for instruments in (("vtpr",), ("hirs4_n19",), ("hirs4_n19", "msu"), ("hirs4_n19", "amsua_n19", "mhs_n19"))
         for anchored in (False, True)
     }
+    for name in ("vtpr", "hirs4_n19"):
+        rates[f"{name} + nearby soundings"] = detection_rates((name,), 1000, anchored=False, network=True)
     print_table("Single fields of view", rates)
 
 

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.calibration.model import as_measured, calibrate
+from retrieval_core.clouds.warnings import with_cloud_warnings
 from retrieval_core.errors import InputError
 from retrieval_core.methods.base import Context, Method, Options, Retrievals
 from retrieval_core.methods.common import chi_square
@@ -34,7 +35,7 @@ def retrieve(
         raise InputError(f"No channel is usable ({causes}). At least one is needed.")
     instruments = dict.fromkeys(view.instrument.id for view in scenes.observations if settings.calibrate)
     calibrations = {name: context.calibrations[name] for name in instruments if name in context.calibrations}
-    context = replace(context, calibrations=calibrations)
+    context = replace(context, calibrations=calibrations, cloud_cleared=context.cloud_cleared or settings.assume_clear)
     applied = calibrations if method.wants_calibrated else {}
     corrected = calibrate(scenes, applied)
 
@@ -47,7 +48,8 @@ def retrieve(
 
         result = retrieve_cleared(corrected, replace(context, cloud_cleared=True), solve)
     else:
-        result = solve(corrected, context)
+        tested = corrected if method.wants_calibrated else calibrate(scenes, calibrations)
+        result = with_cloud_warnings(tested, context, solve(corrected, context))
 
     identities = {name: calibration.provenance for name, calibration in applied.items()} or None
     result = replace(

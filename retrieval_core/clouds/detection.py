@@ -1,13 +1,15 @@
 """Single infrared fields of view: test for cloud, and where there is some, use only the channels above it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, concatenate, take
-from retrieval_core.clouds.background import background, infrared_columns
+from retrieval_core.clouds.background import Background, background, infrared_columns
 from retrieval_core.clouds.fit import first_step, fit_cloud
-from retrieval_core.clouds.results import Solve, chunks, unseen_cloud_reasons, with_cloud
+from retrieval_core.clouds.nearby import with_nearby_soundings
+from retrieval_core.clouds.results import MOST_RISK, Solve, chunks, unseen_cloud_reasons, with_cloud
+from retrieval_core.library import Library
 from retrieval_core.methods.base import Context, Reason, Retrievals, Severity
 from retrieval_core.scenes import Scenes
 
@@ -16,6 +18,7 @@ from retrieval_core.scenes import Scenes
 _CLOUD_LOG_ODDS, _INFRARED_ONLY_LOG_ODDS = 1.0, 6.0
 # A channel is above the cloud if that changes it by less than this share of its error.
 _MOST_SIGNAL = 0.5
+_CERTAIN_LOG_ODDS = 30.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Detection:
     risk: Array  # the probability of a cloud that would make a clear-sky retrieval too cold
     top_hpa: Array
     fraction: Array
+    signal_k: Array  # (scene, column): what the cloud adds to each channel
     obscured: BoolArray  # (scene, column)
 
 
@@ -49,21 +53,40 @@ def retrieve_through_cloud(scenes: Scenes, context: Context, solve: Solve) -> Re
     return with_cloud(result, found.cloudy, found.top_hpa, found.fraction, reasons)
 
 
-def detect(scenes: Scenes, context: Context) -> Detection:
-    """Test each scene's infrared channels against all else that is known of it."""
-    return concatenate([_detect(*take((scenes, context), rows)) for rows in chunks(len(scenes))])
+def detect(scenes: Scenes, context: Context, most_risk: float = MOST_RISK) -> Detection:
+    """Test each scene's infrared channels against all else that is known of it.
+
+    Interpolating between soundings is slow, so it is done only where the risk would otherwise exceed `most_risk`.
+    """
+    return concatenate([_detect(*take((scenes, context), rows), most_risk) for rows in chunks(len(scenes))])
 
 
-def _detect(scenes: Scenes, context: Context) -> Detection:
+def _detect(scenes: Scenes, context: Context, most_risk: float) -> Detection:
     known = background(scenes, context)
     first = first_step(known)
     has_others = np.isfinite(scenes.measured_k[:, ~infrared_columns(scenes)]).any(axis=1)
+    doubtful = ~has_others & (first.risk > most_risk) & (first.belief.cloud_log_odds < _CERTAIN_LOG_ODDS)
+    if (sharper := _sharpened(known, context.library, doubtful)) is not None:
+        known, first = sharper, first_step(sharper)
     cloudy = first.belief.cloud_log_odds > np.where(has_others, _CLOUD_LOG_ODDS, _INFRARED_ONLY_LOG_ODDS)
     top_hpa, fraction = np.full((2, len(scenes)), np.nan)
-    obscured = np.zeros(scenes.measured_k.shape, bool)
+    signal_k, obscured = np.zeros(scenes.measured_k.shape), np.zeros(scenes.measured_k.shape, bool)
     if cloudy.any():
         cloud = fit_cloud(*take((known, first), cloudy))
         top_hpa[cloudy], fraction[cloudy] = cloud.top_hpa, cloud.fraction
         limit_k = _MOST_SIGNAL * np.sqrt(np.diag(known.scenes.error_covariance))
-        obscured[np.ix_(cloudy, infrared_columns(scenes))] = cloud.reach_k > limit_k
-    return Detection(cloudy, first.risk, top_hpa, fraction, obscured & np.isfinite(scenes.measured_k))
+        cells = np.ix_(cloudy, infrared_columns(scenes))
+        signal_k[cells], obscured[cells] = cloud.signal_k, cloud.reach_k > limit_k
+    return Detection(cloudy, first.risk, top_hpa, fraction, signal_k, obscured & np.isfinite(scenes.measured_k))
+
+
+def _sharpened(known: Background, library: Library, rows: BoolArray) -> Background | None:
+    """The background with nearby soundings in those rows, or None if they have none."""
+    if not rows.any() or not len(library.soundings):
+        return None
+    nearby, replaced = with_nearby_soundings(take(known.air, rows), take(known.scenes, rows), library)
+    if not replaced.any():
+        return None
+    air = replace(known.air, mean=known.air.mean.copy(), covariance=known.air.covariance.copy())
+    air.mean[rows], air.covariance[rows] = nearby.mean, nearby.covariance
+    return replace(known, air=air)

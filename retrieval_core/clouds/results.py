@@ -13,7 +13,7 @@ from retrieval_core.scenes import Scenes
 Solve = Callable[[Scenes, Context], Retrievals]
 
 _SCENES_AT_ONCE = 96  # whose covariances fit in the processor's cache
-_MOST_RISK = 0.03
+MOST_RISK = 0.03
 
 
 def chunks(count: int) -> list[slice]:
@@ -23,11 +23,12 @@ def chunks(count: int) -> list[slice]:
 
 def unseen_cloud_reasons(risk: float) -> list[Reason]:
     """For a scene in which no cloud was found: a warning, if a harmful one could have been missed."""
-    if risk <= _MOST_RISK:
+    if risk <= MOST_RISK:
         return []
     text = (
         f"there is a {risk:.0%} chance that unseen cloud made the lowest 3 km over {HARM_K:g} K too cold; "
-        "microwave channels, a surface temperature or a forecast each help to rule that out"
+        "microwave channels, a surface temperature or a forecast help to rule that out; "
+        "for a scene that is known to be clear, set options.assume_clear"
     )
     return [Reason(Severity.SUSPECT, "cloud_possible", text)]
 

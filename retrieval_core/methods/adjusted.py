@@ -10,10 +10,10 @@ from pydantic import Field
 
 from retrieval_core.arrays import concatenate, take
 from retrieval_core.calibration.model import as_measured, calibrate
+from retrieval_core.clouds.warnings import with_cloud_warnings
 from retrieval_core.errors import InputError
 from retrieval_core.linear import judgement
 from retrieval_core.linear.application import apply_set
-from retrieval_core.linear.clear_sky import warn_of_cloud
 from retrieval_core.linear.coefficient_set import CoefficientSet
 from retrieval_core.linear.response import radiance_per_kelvin, respond, unsaturated
 from retrieval_core.linear.settings import MOST_ANCHORS, AdjustmentSettings
@@ -25,7 +25,7 @@ _StationId = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x0
 
 
 class AdjustedOptions(AdjustmentSettings, Options):
-    """Settings of `adjusted`. All but `limits` choose the coefficient set."""
+    """Settings of `adjusted`. All but `limits` and `assume_clear` choose the coefficient set."""
 
     more_anchor_station_ids: tuple[_StationId, ...] = Field(
         default=(), max_length=MOST_ANCHORS - 1, description="Further stations at which `least_change` is exact."
@@ -47,8 +47,9 @@ def _run(scenes: Scenes, context: Context, _: AdjustedOptions) -> Retrievals:
     age_h, away_km = np.array([(source["age_h"], source["distance_km"]) for source in sources]).T
     top_hpa = np.array([found.sites[0].top_hpa for found in context.coefficients])
     first_guess = FirstGuess(result.first_guess, sources, age_h * judgement.HOUR_S, away_km, top_hpa)
-    warn_of_cloud(calibrate(scenes, context.calibrations), replace(context, first_guess=first_guess), result)
-    return result
+    # Tested here, since the set's first guess makes the test sharper.
+    known = replace(context, first_guess=first_guess)
+    return with_cloud_warnings(calibrate(scenes, context.calibrations), known, result)
 
 
 def _retrieve(found: CoefficientSet, scenes: Scenes, *, full_diagnostics: bool) -> Retrievals:

@@ -91,6 +91,7 @@ class Options(BaseModel):
 
     limits: bool = Field(default=False, description="Remove superadiabatic layers and supersaturation.")
     calibrate: bool = Field(default=True, description="Apply the instrument's active calibration.")
+    assume_clear: bool = Field(default=False, description="The infrared channels are free of cloud: do not test them.")
 
 
 Settings = TypeVar("Settings", bound=Options)

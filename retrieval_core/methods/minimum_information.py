@@ -3,7 +3,6 @@
 import numpy as np
 
 from retrieval_core.atmosphere.state import TEMPERATURE
-from retrieval_core.linear.clear_sky import warn_of_cloud
 from retrieval_core.linear.coefficients import assumed_noise, minimum_information
 from retrieval_core.linear.response import (
     corrected,
@@ -43,7 +42,7 @@ def _run(scenes: Scenes, context: Context, options: MinimumInformationOptions) -
     variance = np.einsum("skk->sk", guess_covariance) + np.sum(
         gain_k * (gain_k @ departure_covariance - 2 * seen.swapaxes(1, 2)), axis=2
     )
-    result = assemble(
+    return assemble(
         scenes,
         profiles,
         np.sqrt(variance),
@@ -53,8 +52,6 @@ def _run(scenes: Scenes, context: Context, options: MinimumInformationOptions) -
         averaging_kernel=gain_k @ weights_k if context.full_diagnostics else None,
         weighting_functions=response.weighting_functions if context.full_diagnostics else None,
     )
-    warn_of_cloud(scenes, context, result)
-    return result
 
 
 METHOD = Method(

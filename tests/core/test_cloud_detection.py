@@ -4,11 +4,15 @@ from itertools import product
 import numpy as np
 import pytest
 
-from benchmarks.clouds import detection_rates, flags
+from benchmarks.clouds import Sky, detection_rates, flags
+from benchmarks.tuning import as_library
+from retrieval_core.clouds.background import infrared_columns
 from retrieval_core.clouds.fit import HARM_K
-from retrieval_core.methods.base import Severity
+from retrieval_core.methods.base import Context, Severity
+from retrieval_core.methods.registry import METHOD_NAMES
 from retrieval_core.retrieval import retrieve
 from tests.cloud_samples import codes, lower_error_k, made_up_sky, one_view
+from tests.collocation_samples import station_library, station_scenes
 
 
 def test_with_microwaves_only_the_channels_above_the_cloud_are_used():
@@ -65,3 +69,31 @@ def test_on_real_atmospheres_false_alarms_are_rare_and_cloud_costs_little(shared
     assert rates["false_alarms"] <= 0.02
     assert rates["cold_and_good"] == 0
     assert rates["tested_k"] <= rates["clear_sky_k"] + 0.3
+
+
+@pytest.mark.parametrize("method", [name for name in METHOD_NAMES if name not in ("auto", "adjusted")])
+def test_methods_that_assume_a_clear_sky_say_when_it_is_not(method):
+    scenes, air = station_scenes(2, ("amsua", "vtpr"), seed=7)
+    sky = Sky(scenes, air, np.full(2, 400.0), np.zeros(2))
+    cloudy_k = np.where(infrared_columns(scenes), one_view(sky, 0.8).measured_k, scenes.measured_k)
+    scenes = scenes.with_measured(np.stack([scenes.measured_k[0], cloudy_k[1]]))
+    result = retrieve(scenes, method, {}, Context(station_library()))
+    assert ["cloud_detected" in codes(result, row) for row in (0, 1)] == [False, True]
+    assert flags(result)[1] >= (Severity.BAD if result.used[1, -3:].any() else Severity.SUSPECT)
+    np.testing.assert_allclose(result.cloud_fraction, [0, 0.8], atol=0.2)
+
+
+def test_soundings_nearby_settle_what_the_infrared_alone_cannot():
+    sky = made_up_sky("vtpr", count=2, top_hpa=600, warming_k=-3.0, anchored=False)
+    scenes = one_view(sky, np.array([0, 0.4]))
+    library = as_library(replace(sky, scenes=replace(scenes, longitude=scenes.longitude + np.array([-1, 1]))))
+    alone, helped = retrieve(scenes), retrieve(scenes, context=Context(library))
+    assert ["cloud_possible" in codes(alone, row) for row in (0, 1)] == [True, True]
+    assert [codes(helped, row) for row in (0, 1)] == [set(), {"cloud_detected"}]
+
+
+@pytest.mark.parametrize("method", ["auto", "relaxation"])
+def test_a_client_may_vouch_for_a_clear_sky(method):
+    result = retrieve(one_view(made_up_sky("vtpr"), 0.5), method, {"assume_clear": True})
+    assert result.cloud_fraction is None
+    assert result.used[0, :6].all()
