@@ -9,11 +9,13 @@ from typing import Annotated
 
 from fastapi import Depends, Query, Request
 from fastapi.concurrency import run_in_threadpool
+from fastapi.dependencies.models import Dependant
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from app.errors import Forbidden, InvalidInput, Unauthorized
 from app.roles import Role
+from app.services.fields import iso_text
 from app.services.keys import is_configured_admin_key, role_of_stored_key
 from app.services.runtime import Runtime
 from app.settings import Settings
@@ -84,13 +86,29 @@ CLIENT = Depends(_guard(Role.CLIENT))
 ADMIN = Depends(_guard(Role.ADMIN))
 
 
+def _query_names(dependant: Dependant) -> list[str]:
+    own = [field.alias for field in dependant.query_params]
+    return own + [name for inner in dependant.dependencies for name in _query_names(inner)]
+
+
+async def _refuse_unknown_parameters(request: Request) -> None:
+    known = _query_names(request.scope["route"].dependant)
+    for name in request.query_params:
+        if name not in known and not name.startswith("_"):  # `_=...` is the usual way past a cache
+            raise InvalidInput(f"There is no parameter {name[:60]!r}. There are: {', '.join(known)}.", field=name[:60])
+
+
+KNOWN_PARAMETERS = Depends(_refuse_unknown_parameters)
+"""For routes at which a misspelt parameter would change a sounding in silence."""
+
+
 def _in_utc(moment: datetime) -> datetime:
     if not 1800 <= moment.year <= 2200:
         raise ValueError(f"the year {moment.year} is outside 1800 to 2200")
     return as_utc(moment)
 
 
-Moment = Annotated[datetime, AfterValidator(_in_utc)]
+Moment = Annotated[datetime, BeforeValidator(iso_text), AfterValidator(_in_utc)]
 """An ISO 8601 time, in UTC unless it names a zone."""
 
 

@@ -64,10 +64,12 @@ def _surface_pressure_hint(value: float) -> str | None:
     return "it looks like kPa, so multiply by 10" if 50 <= value <= 110 else pascal_hint(value)
 
 
-def _iso_text(value: object) -> object:
+def iso_text(value: object) -> object:
     # pydantic would read 20211212 as seconds since 1970.
-    if isinstance(value, datetime) or (isinstance(value, str) and _ISO_DATE.match(value)):
+    if isinstance(value, datetime):
         return value
+    if isinstance(value, str) and _ISO_DATE.match(value):
+        return re.sub(r"(T[\d:.]+) (?=\d\d:?\d\d$)", r"\1+", value)  # a URL turns the + of an offset into a space
     raise ValueError(f"{value!r:.60} is not an ISO 8601 time such as 2021-12-12T00:45:46Z")
 
 
@@ -113,7 +115,7 @@ Levels = Annotated[
 """The name of a set of levels, or pressures in hPa, which come out in order from the surface up."""
 
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_whole_number_as_text), AfterValidator(_storable)]
-Time = Annotated[datetime, BeforeValidator(_iso_text), AfterValidator(_in_utc)]
+Time = Annotated[datetime, BeforeValidator(iso_text), AfterValidator(_in_utc)]
 Latitude = Annotated[
     Number, within(-90, 90, "degrees", lambda value: "are latitude and longitude swapped?" if value <= 360 else None)
 ]

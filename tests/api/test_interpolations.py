@@ -1,7 +1,11 @@
 """Interpolations, cross-sections and time-height series, as a forecaster asks for them."""
 
+import csv
+
 import numpy as np
 import pytest
+import xarray
+from covjson_pydantic.coverage import CoverageCollection
 
 from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.methods.base import Severity
@@ -170,3 +174,30 @@ class TestOnSqlite:
         ]:
             reply = client.get(route, params=query)
             assert (reply.status_code, words in reply.json()["detail"]) == (status, True), reply.text
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_a_section_holds_the_same_numbers_in_each_format(admin, tmp_path):
+    upload_network(admin)
+
+    def fetch(name):
+        return admin.get("/v1/cross-sections", params=SECTION | {"levels": "500", "format": name}).raise_for_status()
+
+    expected_k = [column["profile"]["temperature_k"][0] for column in fetch("json").json()["columns"]]
+    assert [float(row["temperature_k"]) for row in csv.DictReader(fetch("csv").iter_lines())] == expected_k
+    coverages = CoverageCollection.model_validate_json(fetch("covjson").content).coverages
+    assert [coverage.ranges["temperature_k"].values[0] for coverage in coverages] == expected_k
+    (tmp_path / "section.nc").write_bytes(fetch("netcdf").content)
+    with xarray.open_dataset(tmp_path / "section.nc") as dataset:
+        assert dataset["temperature"].values[:, 0] == pytest.approx(expected_k)
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_an_address_typed_by_hand_means_what_it_says_or_is_refused(admin):
+    upload_network(admin)
+    address = f"{ROUTE}?latitude=38.5&longitude=-95&time=2024-01-15T17:30:00+05:30&_=1"
+    assert admin.get(address).json()["time"] == NOON
+    misspelt = admin.get(f"{address}&elevation=900").json()
+    assert (misspelt["status"], misspelt["field"]) == (422, "elevation")
+    assert "elevation_m" in misspelt["detail"]
+    assert admin.get("/v1/soundings?end=20240116").json()["field"] == "end"  # not 233 days after 1970

@@ -1,20 +1,21 @@
 """Soundings where and when no balloon went up."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
 from sqlalchemy import Connection
 
 from app.api.demo_examples import in_demo
-from app.api.dependencies import READER, Service, TimeRangeQuery
-from app.api.downloads import DOWNLOAD_RESPONSES, Download
+from app.api.dependencies import KNOWN_PARAMETERS, READER, Service, TimeRangeQuery
+from app.api.downloads import DOWNLOAD_RESPONSES, WRITERS, Download
 from app.api.etags import NOT_MODIFIED, conditional
 from app.api.levels import LevelsQuery
 from app.api.openapi import problem_responses
-from app.api.responses import JsonResponse
+from app.api.responses import JsonResponse, json_bytes
 from app.api.schemas.interpolations import CrossSection, Interpolation, TimeHeight
 from app.errors import InvalidInput
+from app.formats.output import FORMATS, coverage_json
 from app.services.fields import Time
 from app.services.interpolation import places, sections
 from app.services.interpolation.point import interpolation
@@ -24,12 +25,15 @@ from retrieval_core.atmosphere.grid import SURFACE_PRESSURE_RANGE_HPA
 from retrieval_core.interpolation.sources import Place
 from retrieval_core.library import Library
 
-router = APIRouter(prefix="/v1", tags=["interpolations"], dependencies=[READER])
+router = APIRouter(prefix="/v1", tags=["interpolations"], dependencies=[READER, KNOWN_PARAMETERS])
 
 _POSITION = re.compile(r"\s*([-+]?\d+\.?\d*)\s*,\s*([-+]?\d+\.?\d*)\s*")
 _LOWEST_HPA, _HIGHEST_HPA = SURFACE_PRESSURE_RANGE_HPA
+_SECTION_RESPONSES = NOT_MODIFIED | {
+    200: {"content": {WRITERS[name].media_types[0]: {} for name in ("csv", "netcdf", "covjson")}}
+}
 
-
+SectionFormat = Annotated[Literal["json", "csv", "netcdf", "covjson"], Query(alias="format")]
 When = Annotated[Time, Query(openapi_examples=in_demo("2024-01-15T18:00:00Z"))]
 
 
@@ -67,7 +71,7 @@ def interpolate(
     return download.respond_unless_known([library.revision, found.retrieval_ids], make)
 
 
-@router.get("/cross-sections", response_model=CrossSection, responses=NOT_MODIFIED | problem_responses(404))
+@router.get("/cross-sections", response_model=CrossSection, responses=_SECTION_RESPONSES | problem_responses(404))
 def cross_section(
     request: Request,
     runtime: Service,
@@ -78,6 +82,7 @@ def cross_section(
     time: When,
     levels: LevelsQuery,
     points: Annotated[int, Query(ge=2, le=sections.MOST_COLUMNS, description="Columns, ends included")] = 41,
+    format_name: SectionFormat = "json",
 ) -> Response:
     """Interpolated soundings along the great circle between two stations or points."""
     library = runtime.library()
@@ -87,7 +92,7 @@ def cross_section(
 
         def respond() -> Response:
             section = sections.section(connection, library, path, levels)
-            return JsonResponse({"time": time, "length_km": section["columns"][-1]["distance_km"], **section})
+            return _write({"time": time, "length_km": section["columns"][-1]["distance_km"], **section}, format_name)
 
         return conditional(request, [library.revision, fingerprint(connection, path)], respond)
 
@@ -95,7 +100,7 @@ def cross_section(
 @router.get(
     "/stations/{station_id:path}/time-height",
     response_model=TimeHeight,
-    responses=NOT_MODIFIED | problem_responses(413),
+    responses=_SECTION_RESPONSES | problem_responses(413),
 )
 def time_height(
     request: Request,
@@ -104,6 +109,7 @@ def time_height(
     times: TimeRangeQuery,
     levels: LevelsQuery,
     step_h: Annotated[float, Query(ge=0.01, le=24 * 31)] = 3,
+    format_name: SectionFormat = "json",
 ) -> Response:
     """Interpolated soundings over one station through time: by default, the two days up to its latest data."""
     library = runtime.library()
@@ -116,8 +122,28 @@ def time_height(
         return conditional(
             request,
             [library.revision, end_s, fingerprint(connection, path)],
-            lambda: JsonResponse({"station_id": station.id, **sections.section(connection, library, path, levels)}),
+            lambda: _write(
+                {"station_id": station.id, **sections.section(connection, library, path, levels)}, format_name
+            ),
         )
+
+
+def _write(section: dict[str, Any], format_name: SectionFormat) -> Response:
+    """In formats other than JSON each column is a profile, numbered by its place. Those out of reach are left out."""
+    if format_name == "json":
+        return JsonResponse(section)
+    profiles = [
+        column | {"item": number, "label": section["label"], "station_id": section.get("station_id")}
+        for number, column in enumerate(section["columns"], start=1)
+        if column["profile"] and len(column["profile"]["pressure_hpa"])
+    ]
+    if format_name == "covjson":
+        content = json_bytes(coverage_json.coverage_collection(profiles, list(coverage_json.QUANTITIES)))
+    else:
+        content = b"".join(FORMATS[format_name].encode(profiles))
+    writer = WRITERS[format_name]
+    headers = {"Content-Disposition": f'attachment; filename="section.{writer.suffix}"'}
+    return Response(content, media_type=writer.media_types[0], headers=headers)
 
 
 def _end_of_section(connection: Connection, library: Library, text: str, time_s: float) -> Place:

@@ -22,7 +22,7 @@ def skew_t(document: Document, image_format: Literal["png", "svg"]) -> bytes:
 
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
         figure = Figure(figsize=(8, 8.4), dpi=110)
-        diagram = SkewT(figure, rotation=45, rect=(0.09, 0.09, 0.86, 0.81), aspect="auto")
+        diagram = SkewT(figure, rotation=45, rect=(0.09, 0.1, 0.86, 0.8), aspect="auto")
         _draw_background(diagram, document)
         _draw_profile(diagram.ax, document)
         _write_captions(figure, document)
@@ -61,7 +61,7 @@ def _draw_profile(axes: Any, document: Document) -> None:
     axes.plot(dewpoint_c, pressure_hpa, color=_GREEN, linewidth=2, marker=marker, markersize=3, label="Dewpoint")
     if ground_hpa := document.get("surface", {}).get("pressure_hpa") or document.get("surface_pressure_hpa"):
         axes.axhspan(ground_hpa, max(ground_hpa, BOTTOM_HPA), color="#d8cfc0", zorder=1.9)
-    axes.legend(loc="upper right", fontsize=9, framealpha=0.9)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.065), ncols=3, fontsize=9, frameon=False)
 
     for height_km in (1, 2, 3, 6, 9, 12, 15) if len(pressure_hpa) else ():
         at_hpa = np.exp(np.interp(1000 * height_km, height_m, np.log(pressure_hpa), left=np.nan, right=np.nan))
