@@ -204,7 +204,7 @@ def _westwater(library: Library) -> Iterator[str]:
         most = f"{gain_k[best]:.2f} at {TROPOPAUSE_LEVELS_HPA[best]:g} hPa"
         rows.append([name, f"{_rms(without):.2f}", f"{_rms(told):.2f}", gain, most])
     yield "### The gain from a tropopause height"
-    yield f"RMS errors from 300 to 100 hPa. The height is the radiosonde's own, with {RADAR_ERROR_M:g} m of noise added."
+    yield f"RMS errors from 300 to 100 hPa. The height is the radiosonde's, plus {RADAR_ERROR_M:g} m of noise."
     yield _table(["System", "Without, K", "With, K", "Gain, K", "Largest gain, K"], rows)
 
 

@@ -57,10 +57,12 @@ class ChannelTraits:
 
     noise_k: Array
     error_k: Array  # with that of the forward model
+    degraded_noise_k: Array  # 0 unless the channel is known to ail
     peak_hpa: Array  # of the weighting function
     low_share: Array  # of the signal that comes from the surface and the lowest 2 km
     from_above: BoolArray
     microwave_window: BoolArray  # ruled by emissivity rather than by temperature
+    in_oxygen_band: BoolArray
 
 
 def channel_traits(scenes: Scenes) -> ChannelTraits:
@@ -75,11 +77,18 @@ def channel_traits(scenes: Scenes) -> ChannelTraits:
     return ChannelTraits(
         noise_k=np.array([instrument.noise_k[index] for instrument, index in instruments]),
         error_k=np.array([instrument.error_k[index] for instrument, index in instruments]),
+        degraded_noise_k=degraded_noise_k(scenes),
         peak_hpa=REFERENCE_LEVELS_HPA[np.argmax(weight / np.gradient(LEVEL_DEPTH), axis=1)],
         low_share=low / (surface + weight.sum(axis=1)),
         from_above=np.array([not instrument.looks_up for instrument, _ in instruments]),
         microwave_window=(surface > 0.2) & np.array([not instrument.is_infrared for instrument, _ in instruments]),
+        in_oxygen_band=np.array([50 < instrument.frequency_ghz[index] < 60 for instrument, index in instruments]),
     )
+
+
+def degraded_noise_k(scenes: Scenes) -> Array:
+    """The noise that each column's channel has been known to reach; 0 for a sound one."""
+    return np.array([each for view in scenes.observations for each in view.instrument.degraded_noise_k[view.index]])
 
 
 def _path_deg(view: Observations) -> Array:

@@ -33,6 +33,7 @@ class Match:
     scenes: Scenes  # those rows and columns
     samples: Samples  # over the nearest terrain that the library knows
     training: Training
+    notes: list[Reason]  # on the channels that the library cannot speak for
     novelty: Array
     reasons: list[list[Reason]]
 
@@ -44,13 +45,13 @@ def matches(scenes: Scenes, library: Library, purpose: str, needed: int) -> Iter
         raise InputError(f"{purpose} needs at least one usable channel.")
     for rows, columns, some in split_by_channels(scenes, present):
         match = _match(rows, columns, some, library, purpose, needed)
-        wild = _likeness(match.training).wild(match.samples.predictors, len(match.training.traits.noise_k))
+        wild = _wild(match)
         if not wild.any():
             yield match
             continue
         for within, kept, fewer in split_by_channels(match.scenes, ~wild):
             again = _match(rows[within], _narrowed(match.columns, kept), fewer, library, purpose, needed)
-            notes = [*_unknown_channels(some, match.columns[columns]), *wild_reasons(match.scenes.column_names, ~kept)]
+            notes = [*match.notes, *wild_reasons(match.scenes.column_names, ~kept)]
             yield replace(again, reasons=[[*notes, *own] for own in again.reasons])
 
 
@@ -58,7 +59,7 @@ def _match(rows: IntArray, columns: BoolArray, scenes: Scenes, library: Library,
     held = holding(library, scenes)
     if held.training is None or held.count < needed:
         raise InputError(_too_few(held, library, purpose, needed))
-    notes, scenes = _unknown_channels(scenes, held.columns), with_columns(scenes, held.columns)
+    notes, scenes = _channel_notes(scenes, held), with_columns(scenes, held.columns)
     samples = _over_known_terrain(scenes, held.training)
     novelty = _likeness(held.training).novelty(samples.predictors)
     reasons = [[*notes, *novelty_reasons(each, "the library")] for each in novelty.tolist()]
@@ -68,7 +69,19 @@ def _match(rows: IntArray, columns: BoolArray, scenes: Scenes, library: Library,
             f"compared with them at {samples.surface_pressure_hpa[scene]:.0f} hPa"
         )
         reasons[scene].append(Reason(Severity.GOOD, "other_terrain", text))
-    return Match(rows, _narrowed(columns, held.columns), scenes, samples, held.training, novelty, reasons)
+    return Match(rows, _narrowed(columns, held.columns), scenes, samples, held.training, notes, novelty, reasons)
+
+
+def _wild(match: Match) -> BoolArray:
+    """Channels to leave out. One strange window means a strange surface or sky, which misleads the others too.
+
+    Those at the edge of the oxygen band stay, since they tell how much of the surface the sounding channels see.
+    """
+    traits = match.training.traits
+    wild = _likeness(match.training).wild(match.samples.predictors, len(traits.noise_k))
+    windows = traits.microwave_window & ~traits.in_oxygen_band
+    widened = wild | (windows & wild[:, windows].any(axis=1, keepdims=True))
+    return np.where(widened.all(axis=1, keepdims=True), wild, widened)
 
 
 def _narrowed(columns: BoolArray, kept: BoolArray) -> BoolArray:
@@ -111,11 +124,16 @@ def _terrain_change_k(scenes: Scenes, surface_pressure_hpa: Array) -> Array:
     return there.brightness_temperature_k - here.brightness_temperature_k
 
 
-def _unknown_channels(scenes: Scenes, known: BoolArray) -> list[Reason]:
-    if known.all():
-        return []
-    names = ", ".join(dict.fromkeys(np.array(scenes.column_names)[~known]))
-    return [Reason(Severity.GOOD, "not_in_library", f"left out where too few collocations were seen alike: {names}")]
+def _channel_notes(scenes: Scenes, held: Holding) -> list[Reason]:
+    causes = (
+        ("not_in_library", "left out where too few collocations were seen alike", ~held.columns & ~held.ailing),
+        ("ailing_channels", "left out because they can be far noisier than in the library", held.ailing),
+    )
+    return [
+        Reason(Severity.GOOD, code, f"{text}: {', '.join(dict.fromkeys(np.array(scenes.column_names)[columns]))}")
+        for code, text, columns in causes
+        if columns.any()
+    ]
 
 
 def _too_few(held: Holding, library: Library, purpose: str, needed: int) -> str:

@@ -11,7 +11,7 @@ from retrieval_core.arrays import Array, BoolArray, IntArray, take
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Reason, Severity
 from retrieval_core.scenes import Scenes
-from retrieval_core.statistics.channel_sets import at_nadir, layout, own_fits
+from retrieval_core.statistics.channel_sets import at_nadir, degraded_noise_k, layout, own_fits
 from retrieval_core.statistics.data_vector import READING_NAMES, DataVector, nadir_and_limb_error_k, surface_readings
 from retrieval_core.statistics.ensemble import Season, Setting, simulate_ensemble
 from retrieval_core.statistics.estimates import Estimates, profiles_over
@@ -57,7 +57,8 @@ class StationStatistics:
         )
         self._vector = DataVector.of(scenes, self._ensemble, np.isfinite(readings[0]))
         self._data = self._vector.values(nadir_k, readings)
-        self._channel_covariance = scenes.error_covariance + np.diag(self._limb_error_k() ** 2)
+        ailing_k2 = np.maximum(degraded_noise_k(scenes) ** 2 - np.diag(scenes.error_covariance), 0)
+        self._channel_covariance = scenes.error_covariance + np.diag(self._limb_error_k() ** 2 + ailing_k2)
         self._key = (self._vector.readings.tobytes(), self._channel_covariance.tobytes())
 
     def wild_channels(self) -> BoolArray:

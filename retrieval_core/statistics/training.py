@@ -24,6 +24,7 @@ Fit = TypeVar("Fit")
 TERRAIN_NOISE = 0.003  # in ln p: about what a barometer and the terrain map disagree by
 # A channel needs this many values, and this share of the pairs; the gaps that remain take their expected values.
 _LEAST_VALUES, _LEAST_SHARE = 10, 0.25
+_LEAST_SHARE_OF_DEGRADED_NOISE = 0.7
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,8 @@ class Training:
 class Holding:
     """What the library holds for some scenes' columns."""
 
-    columns: BoolArray  # those that enough members measured
+    columns: BoolArray  # those that enough members measured, less the ailing
+    ailing: BoolArray  # known to grow noisier than the members show, so a fit would trust them too far
     count: int  # of members that have all of the instruments
     counts_by_instrument: dict[str, int]
     training: Training | None  # on those columns
@@ -124,15 +126,27 @@ def _gather(library: Library, scenes: Scenes) -> Holding:
     rows = np.flatnonzero(together & (known[:, columns].sum(axis=1) >= columns.sum() / 2))
     counts = {name: int(seen.sum()) for name, seen in by_instrument.items()}
     if not columns.any():
-        return Holding(columns, len(rows), counts, None)
+        return Holding(columns, columns, len(rows), counts, None)
 
     traits = take(channel_traits(scenes), columns)
     values_k = values_k[np.ix_(rows, columns)]
     if np.isnan(values_k).any():
         mean_k = mean_of_known(values_k)
         values_k = mean_k + fill_missing(values_k - mean_k, covariance_with_gaps(values_k - mean_k, traits.noise_k))
+    ailing = np.zeros_like(columns)
+    ailing[columns] = too_clean = _too_clean(values_k, traits)
     places = take(replace(library.collocations.scenes, observations=()), rows)
-    return Holding(columns, len(rows), counts, Training(samples_from(places, values_k), rows, library, traits))
+    training = Training(samples_from(places, values_k[:, ~too_clean]), rows, library, take(traits, ~too_clean))
+    return Holding(columns & ~ailing, ailing, len(rows), counts, training)
+
+
+def _too_clean(values_k: Array, traits: ChannelTraits) -> BoolArray:
+    """Ailing channels that the others predict better than their degraded noise would allow. One channel always stays."""
+    if not traits.degraded_noise_k.any() or traits.degraded_noise_k.all():
+        return np.zeros(len(traits.noise_k), bool)
+    covariance = covariance_with_gaps(values_k - values_k.mean(axis=0), traits.noise_k)
+    unexplained_k = np.diag(np.linalg.inv(covariance)) ** -0.5
+    return np.asarray(unexplained_k < _LEAST_SHARE_OF_DEGRADED_NOISE * traits.degraded_noise_k)
 
 
 def _stored_nadir_k(library: Library, scenes: Scenes, view: Observations) -> Array:
