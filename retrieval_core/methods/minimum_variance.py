@@ -33,6 +33,7 @@ from retrieval_core.statistics.library_guess import (
     member_provenance,
 )
 from retrieval_core.statistics.matching import Match, matches
+from retrieval_core.statistics.predictand import stepped
 
 _MOST_ITERATIONS = 15
 _MISSING_VARIANCE_DEPTH = 0.5  # in ln p: the vertical scale of errors at levels that no sounding reached
@@ -72,7 +73,9 @@ def _solve(scenes: Scenes, match: Match, context: Context, options: MinimumVaria
     if options.iterate:
         solution = estimate(problem, prior, start, _MOST_ITERATIONS)
     else:
-        solution = replace(step(problem, prior, start), converged=np.ones(len(scenes), bool))
+        solution = step(problem, prior, start)
+        air = stepped(prior.mean, solution.unknowns.air - prior.mean, from_ground=not training.traits.from_above.all())
+        solution = replace(solution, unknowns=replace(solution.unknowns, air=air))
 
     identities = {name: calibration.provenance for name, calibration in context.calibrations.items()} or None
     provenance = [origin | {"calibration": identities} for origin in member_provenance(training, guess.found)]

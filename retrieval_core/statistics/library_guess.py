@@ -8,7 +8,7 @@ from pydantic import Field
 
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.grid import REFERENCE_SURFACE_HPA
-from retrieval_core.atmosphere.state import profiles_from_state, state_from_profiles
+from retrieval_core.atmosphere.state import HUMIDITY, profiles_from_state, state_from_profiles
 from retrieval_core.methods.base import Options
 from retrieval_core.statistics.held_out import HeldOut, Predict, cross_validate
 from retrieval_core.statistics.search import Found, SearchOptions, library_index
@@ -50,7 +50,11 @@ def library_guess(training: Training, samples: Samples, options: GuessOptions) -
     found = (index.search_along_scan if options.reuse_along_scan else index.search)(samples, options)
     predictors = training.samples.predictors[found.members].mean(axis=1)
     surface_hpa = REFERENCE_SURFACE_HPA * np.exp(-predictors[:, -1])
-    return LibraryGuess(found, training.states(found.members).mean(axis=1), surface_hpa, predictors[:, :-1])
+    states = training.states(found.members)
+    mean_state = states.mean(axis=1)
+    # The mean logarithm would be drier than the air that gave the members' mean radiance.
+    mean_state[:, HUMIDITY] = np.log(np.exp(states[:, :, HUMIDITY]).mean(axis=1))
+    return LibraryGuess(found, mean_state, surface_hpa, predictors[:, :-1])
 
 
 def guess_errors(training: Training, options: GuessOptions) -> HeldOut:

@@ -23,7 +23,7 @@ class Predictand:
     @classmethod
     def of(cls, states: Array, *, from_ground: bool) -> "Predictand":
         """The form that suits the instruments, scaled to these states."""
-        return cls(np.exp(states[:, HUMIDITY]).mean(axis=0), 1.0 if from_ground else 0.5)
+        return cls(np.exp(states[:, HUMIDITY]).mean(axis=0), _power(from_ground))
 
     def from_states(self, states: Array) -> Array:
         """What to regress. Near the mean, it changes by as much as ln(humidity) does."""
@@ -34,3 +34,13 @@ class Predictand:
         """The inverse of `from_states`."""
         share = np.maximum(self.power * values[:, HUMIDITY], _DRIEST_SHARE**self.power) ** (1 / self.power)
         return np.concatenate([values[:, TEMPERATURE], np.log(share * self.mean_gkg)], axis=1)
+
+
+def stepped(states: Array, change: Array, *, from_ground: bool) -> Array:
+    """States after one linearised step. Taken in ln(humidity), it would come out too moist whichever way it went."""
+    form = Predictand(np.exp(states[:, HUMIDITY]), _power(from_ground))
+    return form.to_states(form.from_states(states) + change)
+
+
+def _power(from_ground: bool) -> float:
+    return 1.0 if from_ground else 0.5

@@ -12,7 +12,7 @@ from retrieval_core.statistics.training import Samples, Training
 
 # Eq. 12 alone gives the patterns that are mostly noise as much say as the weather. Adding this many times the noise
 # to the covariance quietens them; the value was chosen by cross-validation.
-_NOISE_MULTIPLE = 10.0
+_NOISE_MULTIPLE = 30.0
 _TERRAIN_SCALE = 0.03  # in ln p, about 250 m: less than that is no difference in terrain
 # A member from long ago counts as this much farther than one of the same day.
 _AGE_PENALTY = 0.25

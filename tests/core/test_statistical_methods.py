@@ -35,6 +35,10 @@ def rms_k(method, scenes, air, library=None, **options):
     return rms(error_k(solve(scenes, method, library, **options), air))
 
 
+def with_noisy_eighth(scenes):
+    return scenes.with_measured(np.random.default_rng(5).normal(scenes.measured_k, 1.3 * (np.arange(15) == 7)))
+
+
 @pytest.mark.parametrize("method", ALL)
 @pytest.mark.parametrize("count", [0, 12])
 def test_too_small_a_library_is_counted_in_the_error(method, count):
@@ -73,6 +77,26 @@ def test_a_wild_channel_is_named_and_left_out(method):
     assert not result.used[:, 6].any()
     assert any(reason.code == "rejected_channels" and "amsua:7" in reason.text for reason in result.reasons[0])
     assert rms(error_k(result, air)) < 1.15 * rms_k(method, scenes, air)
+
+
+def test_one_strange_window_takes_the_other_windows_with_it():
+    scenes, air = cases("amsua")
+    result = solve(scenes.with_measured(scenes.measured_k + np.array([-20, -4, *[0] * 12, 4])), "regression")
+    assert (result.used == ~np.isin(np.arange(1, 16), (1, 2, 15))).all()
+    assert 0.7 < rms(error_k(result, air) / result.temperature_error_k[:, :44]) < 1.2
+
+
+@pytest.mark.parametrize("method", ["regression", "statistical"])
+def test_a_channel_that_has_grown_noisier_than_the_library_does_no_harm(method):
+    library, (scenes, air) = library_of(*station_scenes(200, ("amsua_n19",))), cases("amsua_n19")
+    assert rms_k(method, with_noisy_eighth(scenes), air, library) < 1.03 * rms_k(method, scenes, air, library)
+
+
+def test_an_ailing_channel_is_used_once_the_library_shows_its_noise():
+    (members, air), (scenes, _) = station_scenes(200, ("amsua_n19",)), cases("amsua_n19")
+    clean, noisy = (solve(scenes, "library", library_of(each, air)) for each in (members, with_noisy_eighth(members)))
+    assert (codes(clean)["ailing_channels"], clean.used[:, 7].any()) == ("good", False)
+    assert noisy.used[:, 7].all()
 
 
 @pytest.mark.parametrize("method", ["regression", "library", "statistical"])
@@ -198,7 +222,7 @@ def test_ground_and_satellite_together_beat_each_alone():
     assert both < 0.9 * min(ground, satellite)
 
 
-@pytest.mark.parametrize("method", ["regression", "statistical"])
+@pytest.mark.parametrize("method", ["regression", "minimum_variance", "statistical"])
 def test_a_ground_radiometer_gives_precipitable_water_within_a_millimetre(method):
     scenes, air = cases("profiler")
     retrieved, true = (
