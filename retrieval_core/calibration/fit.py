@@ -15,7 +15,7 @@ from retrieval_core.library import Library
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.statistics.gaussian import at_least, mean_of_known
 
-FormChoice = Form | Literal["auto"]
+FormChoice = Literal[Form, "auto"]
 
 LEAST_PAIRS = 10
 _FOLDS = 5

@@ -34,7 +34,7 @@ class _Regression:
     mean: Array
     patterns: Array
     coefficients: Array
-    error_variance_k2: Array
+    error_k: Array
 
     def change_k(self, inputs: Array) -> Array:
         return _terms(inputs - self.mean, self.patterns) @ self.coefficients
@@ -46,9 +46,9 @@ def limb_correct(view: Observations, surface_pressure_hpa: Array) -> tuple[Array
     A missing channel stays missing. A ground radiometer's values come back as they are.
     """
     measured_k = view.brightness_temperature_k
-    nadir_k, variance_k2 = measured_k.copy(), np.zeros_like(measured_k)
+    nadir_k, error_k = measured_k.copy(), np.zeros_like(measured_k)
     if view.instrument.looks_up:
-        return nadir_k, variance_k2
+        return nadir_k, error_k
     weights = angle_weights(_log_secant(view.zenith_deg), _log_secant(_ZENITHS_DEG))
     for rows in equal_rows(np.isfinite(measured_k)):
         present = np.flatnonzero(np.isfinite(measured_k[rows[0]]))
@@ -60,8 +60,8 @@ def limb_correct(view: Observations, surface_pressure_hpa: Array) -> tuple[Array
                 regression, cells = _regression(view.instrument, index, node), (rows[near, None], present)
                 weight = weights[rows[near], node, None]
                 nadir_k[cells] += weight * regression.change_k(inputs[near])
-                variance_k2[cells] += weight**2 * regression.error_variance_k2
-    return nadir_k, np.sqrt(variance_k2)
+                error_k[cells] += weight * regression.error_k  # neighbouring angles err alike
+    return nadir_k, error_k
 
 
 def _log_secant(zenith_deg: Array) -> Array:
@@ -95,7 +95,7 @@ def _regression(instrument: Instrument, index: tuple[int, ...], node: int) -> _R
     terms = _terms(inputs - mean, patterns)
     coefficients = np.linalg.solve(terms.T @ terms + 1e-6 * np.eye(terms.shape[1]), terms.T @ (nadir_k - slant_k))
     return _Regression(
-        mean, patterns, coefficients.astype(float), np.var(terms @ coefficients - (nadir_k - slant_k), axis=0)
+        mean, patterns, coefficients.astype(float), np.std(terms @ coefficients - (nadir_k - slant_k), axis=0)
     )
 
 
