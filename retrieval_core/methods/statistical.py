@@ -21,8 +21,12 @@ from retrieval_core.statistics.station import StationStatistics, alike_rows
 class StatisticalOptions(Options):
     """Settings of `statistical`."""
 
-    months_either_side: int = Field(
-        default=1, ge=0, le=6, description="The season about the scene's month. It widens if it has too few soundings."
+    months_either_side: int | None = Field(
+        default=None,
+        ge=0,
+        le=6,
+        description="The season about the scene's month: by default 1, or up to 3 for a short record. "
+        "Any season widens until it holds 30 soundings.",
     )
 
 

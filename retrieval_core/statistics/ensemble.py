@@ -27,6 +27,8 @@ SOUNDINGS_NEEDED = 30
 STATION_REACH_KM = 150.0
 
 _MOST_SOUNDINGS = 1000
+# In cross-validation, a short record gains more from further months than it loses, up to about half a year in all.
+_AMPLE_SOUNDINGS, _AMPLE_REACH_MONTHS = 80, 3
 _SIMULATIONS = 1200  # a short record is repeated to about this many, under other clouds and over other surfaces
 # The repeats also vary a little, or the inversion would take the few soundings to span all possible weather.
 _VARIATION = smooth_covariance(1.0, 0.2, 0.25)
@@ -102,13 +104,15 @@ class Records:
             "collocations), or use the method 'auto'."
         )
 
-    def season(self, station_id: str, month: int, months_either_side: int) -> Season:
+    def season(self, station_id: str, month: int, months_either_side: int | None) -> Season:
         """The month and its neighbours, widened until there are enough soundings. Radiosondes go before models."""
         rows = self._rows[station_id]
         if (real := self._soundings.is_radiosonde[rows]).sum() >= SOUNDINGS_NEEDED:
             rows = rows[real]
         months_apart = np.abs((month_of(self._soundings.time_s[rows]) - month + 6) % 12 - 6)
-        reach = max(months_either_side, int(np.sort(months_apart)[SOUNDINGS_NEEDED - 1]))
+        nearest = np.sort(months_apart)[:_AMPLE_SOUNDINGS].tolist()
+        wanted = max(1, min(nearest[-1], _AMPLE_REACH_MONTHS)) if months_either_side is None else months_either_side
+        reach = max(wanted, nearest[SOUNDINGS_NEEDED - 1])
         return Season(station_id, month, reach, rows[months_apart <= reach][-_MOST_SOUNDINGS:])
 
 

@@ -278,3 +278,11 @@ def test_the_ensemble_is_the_nearby_stations_season_and_widens_out_of_season():
     assert len(solve(october, "statistical").provenance[0]["first_guess"]["months"]) == 11
     with pytest.raises(InputError, match=f"The nearest that has enough is {STATION}, 556 km away"):
         solve(replace(april, latitude=april.latitude + 5), "statistical")
+
+
+def test_a_short_record_borrows_further_months_unless_told_not_to():
+    members, air = station_scenes(240, ("profiler",))
+    library = library_of(replace(members, time_s=members.time_s[0] - 1.5 * DAY_S * np.arange(240)), air)
+    scene = take(cases("profiler")[0], slice(20, 21))
+    wide, narrow = (solve(scene, "statistical", library, months_either_side=n).provenance[0] for n in (None, 1))
+    assert (wide["first_guess"]["months"], narrow["first_guess"]["months"]) == ([2, 3, 4, 5, 6], [3, 4, 5])
