@@ -39,6 +39,7 @@ _LAND_SHARE_SD = 0.3
 _GREY_EMISSIVITY = 0.75
 _GIVEN_EMISSIVITY_SHARE = 0.1  # of the usual spread, which a client's own value keeps
 _WARMEST_FROZEN_K = 283.0
+_ICE_LIKELY_K, _ICE_SPREAD_K = 267.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,10 @@ def _probability(scenes: Scenes, air_k: Array) -> Array:
     probability = np.empty((len(scenes), len(Kind)))
     probability[:, Kind.VEGETATED] = 0.6 * land
     probability[:, Kind.BARE] = 0.3 * land
-    probability[:, Kind.FROZEN] = np.where(air_k < _WARMEST_FROZEN_K, 0.2, 0)
-    probability[:, Kind.SEA] = 1 - land
+    # Air that is far below freezing has come over ice: open water would soon have warmed it.
+    ice = 0.98 / (1 + np.exp((air_k - _ICE_LIKELY_K) / _ICE_SPREAD_K))
+    probability[:, Kind.FROZEN] = np.where(air_k < _WARMEST_FROZEN_K, 0.2, 0) + (1 - land) * ice
+    probability[:, Kind.SEA] = (1 - land) * (1 - ice)
     # Even where the map or the client is sure, the footprint may take in a lake or an island.
     probability[:, Kind.COAST] = 0.02 + land * (1 - land)
     probability[:, Kind.GREY] = np.where(given, 0.1, 0.002)
