@@ -29,6 +29,8 @@ _SHORTWAVE_WAVENUMBER = 2000.0
 _FAINTEST_CLOUD_K = 1.0
 _UNIFORM_SPREAD_K = 1.0
 _VAGUE_FRACTION_ERROR = 0.2
+# Judged in the 15 µm band, where humidity matters little, and beyond four times the noise.
+_CO2_BAND_WAVENUMBER, _SECOND_LAYER_K = 760.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class _Group:
     contrast: Contrast
     window: IntArray  # (scene,): the channel that sees the ground best
     spread_k: Array  # from the coldest to the warmest field of view, in that channel
+    off_line_k: Array  # how far the fields of view are from being mixtures of those two
 
 
 def retrieve_cleared(scenes: Scenes, context: Context, solve: Solve) -> Retrievals:
@@ -67,6 +70,9 @@ def retrieve_cleared(scenes: Scenes, context: Context, solve: Solve) -> Retrieva
         _cloud_reasons(cloud, row, group.spread_k[row], window_k[row]) if cloudy[row] else _clear_reasons(risk[row])
         for row in range(len(scenes))
     ]
+    for row in np.flatnonzero(group.off_line_k > _SECOND_LAYER_K):
+        text = "the fields of view differ in more than the amount of one cloud, as under tops at several heights"
+        reasons[row].append(Reason(Severity.SUSPECT, "several_cloud_layers", text))
     for row in np.flatnonzero(~anchored):
         text = "without surface.skin_temperature_k, cloud that all fields of view share cannot be told from cold air"
         reasons[row].append(Reason(Severity.SUSPECT, "no_surface_temperature", text))
@@ -103,7 +109,15 @@ def _group(scenes: Scenes, view: Observations) -> _Group:
     position = np.divide(to_mean, span, out=np.full(len(rows), 0.5), where=span < 0)
     noise = np.tile(np.sqrt(2) * instrument.noise_radiance[view.index], (len(rows), 1))
     contrast = Contrast(np.where(np.isfinite(mean) & (size > 1)[:, None], difference, np.nan), noise, position)
-    return _Group(mean, contrast, window, window_k[rows, warmest] - window_k[rows, coldest])
+
+    # Under a single top, every field of view lies on the line from the warmest to the coldest.
+    from_warmest = radiance - radiance[rows, warmest, None]
+    along = from_warmest[rows, :, window] / np.where(span < 0, span, np.inf)[:, None]
+    beyond_noise = np.abs(from_warmest - along[:, :, None] * difference[:, None]) - 4 * noise[:, None]
+    per_kelvin = instrument.radiance_per_kelvin(instrument.brightness_temperature_k(mean, view.index), view.index)
+    in_band = instrument.wavenumber[view.index] < _CO2_BAND_WAVENUMBER
+    off_line_k = np.nan_to_num(beyond_noise / per_kelvin[:, None]).max(axis=(1, 2), where=in_band, initial=0)
+    return _Group(mean, contrast, window, window_k[rows, warmest] - window_k[rows, coldest], off_line_k)
 
 
 def _clear_reasons(risk: float) -> list[Reason]:

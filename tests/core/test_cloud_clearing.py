@@ -68,6 +68,15 @@ def test_cloud_on_an_inversion_is_taken_away_from_the_radiance():
     assert "warm_cloud" in codes(result)
 
 
+@pytest.mark.parametrize("instrument", ["vtpr", "hirs4_n19"])
+def test_tops_at_two_heights_are_flagged(instrument):
+    low, high = made_up_sky(instrument, top_hpa=650), made_up_sky(instrument, top_hpa=250)
+    views_k = [one_view(sky, fraction).measured_k for sky, fraction in ((low, 0.2), (high, 0.5), (low, 0.8))]
+    result = retrieve(as_group(low.scenes, np.stack(views_k, axis=1)), "optimal_estimation")
+    assert "several_cloud_layers" in codes(result)
+    assert flags(result)[0] == Severity.SUSPECT
+
+
 def test_without_a_surface_temperature_the_answer_says_so():
     result = retrieve(group(made_up_sky("vtpr", anchored=False), 0.2, 0.6), "relaxation")
     assert "no_surface_temperature" in codes(result)
