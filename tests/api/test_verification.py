@@ -161,7 +161,14 @@ class TestOnSqlite:
         assert "has none" in admin.get("/v1/verification/cross-validation").json()["detail"]
 
     @pytest.mark.parametrize(
-        ("name", "text"), [("group_by", "colour"), ("levels", "high"), ("layers", "500"), ("station_id", "nowhere")]
+        ("name", "text"),
+        [
+            ("group_by", "colour"),
+            ("levels", "high"),
+            ("layers", "500"),
+            ("station_id", "nowhere"),
+            ("instrument", "sonar"),
+        ],
     )
     def test_a_bad_parameter_is_named(self, client, name, text):
         reply = client.get("/v1/verification", params={name: text})

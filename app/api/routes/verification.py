@@ -15,6 +15,7 @@ from app.services.verification.methods import rank_methods
 from app.services.verification.pairs import Window
 from app.services.verification.stored import Rules, verify
 from app.storage.retrievals import Selection
+from retrieval_core.errors import InputError
 from retrieval_core.methods.base import Severity
 from retrieval_core.verification.cross_validation import HoldOut
 from retrieval_core.verification.sampling import Sampling
@@ -104,6 +105,11 @@ def get_verification(
     table: Annotated[Literal["errors", "lapse_rates", "yield"], Query(description="Which part, for CSV")] = "errors",
 ) -> Response:
     """Stored retrievals against stored radiosondes. None is verified against a sounding that went into it."""
+    if instrument is not None:
+        try:
+            instrument = runtime.instruments().find(instrument).id
+        except InputError as error:
+            raise InvalidInput(f"instrument: {error}", field="instrument") from None
     window, flag = Window(max_distance_km, 60 * max_time_gap_min), Severity[worst_flag.upper()]
     rules = Rules(window, sampling, gross_error_k, group_by, band_deg, flag, against, station_id, average)
     report = verify(runtime, Selection(box, times, method=method, instrument=instrument), rules)
