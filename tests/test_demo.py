@@ -4,28 +4,21 @@ import os
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from app.cli import create_cli
 from app.commands import serve
 from app.errors import Conflict
 from app.main import create_app
 from app.services.demo.fill import fill_demo
 from app.services.runtime import Runtime
 from app.settings import Settings
+from tests.demo_samples import copy_of_demo, demo
 from tests.forecast_samples import upload_network
 from tests.support import client_for
 
 
-def demo(*arguments):
-    return CliRunner().invoke(create_cli(), ["demo", *map(str, arguments)], catch_exceptions=False).output
-
-
 @pytest.fixture(scope="module")
 def demo_file(tmp_path_factory):
-    path = tmp_path_factory.mktemp("demo") / "upwell-demo.db"
-    demo("--database", path, "--no-serve")
-    return path
+    return copy_of_demo(tmp_path_factory)
 
 
 @pytest.fixture(scope="module")

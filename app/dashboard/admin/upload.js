@@ -2,7 +2,7 @@
 
 import { send } from "../lib/api.js";
 import { fill, html } from "../lib/dom.js";
-import { keyAdvice, keyForm, storedKey } from "../lib/key.js";
+import { KEY_CHANGED, keyAdvice, keyForm, storedKey } from "../lib/key.js";
 import { Region } from "../lib/region.js";
 import { button, card, disclosure, field, note, segments } from "../lib/widgets.js";
 import { jobReport } from "./job_report.js";
@@ -69,7 +69,8 @@ function reportOfRefusal(error) {
 }
 
 function keyCard() {
-  const element = card("Uploads need an admin key", keyForm(() => element.remove()), keyAdvice());
+  const element = card("Uploads need an admin key", keyForm(), keyAdvice());
+  addEventListener(KEY_CHANGED, () => element.remove(), { once: true });
   return !storedKey() && element;
 }
 

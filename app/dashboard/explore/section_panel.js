@@ -10,6 +10,7 @@ import { HOUR_MS, day, isoTime, number, parsePosition, position, positionCode, t
 import { button, message, note, select } from "../lib/widgets.js";
 import { selecting } from "./state.js";
 
+const FORMATS = [["csv", "CSV"], ["netcdf", "netCDF"], ["json", "JSON"]];
 const SECTION_COLUMNS = 61;
 const SERIES_BEFORE_H = 36;
 const SERIES_AFTER_H = 12;
@@ -71,6 +72,6 @@ function panel({ title, subtitle, columns, across, pick, path, query }, shading)
     return [head, message("hint", "No data in reach", html("p", {}, "Choose a time with data from the strip above the map."))];
   }
   const [picture, key] = sectionChart(title, columns, across, SHADINGS[shading], pick);
-  key.append(downloads(path.split("/").at(-1), [[null, "JSON"]], path, { query }));
+  key.append(downloads(path.split("/").at(-1), FORMATS, path, { query }));
   return [head, picture, key];
 }

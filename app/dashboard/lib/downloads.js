@@ -24,7 +24,7 @@ export function downloads(name, formats, path, options = {}) {
     outcome.load(async (signal) => {
       const response = await request(path, { ...options, query: { ...options.query, format }, signal });
       const suggested = response.headers.get("Content-Disposition")?.match(/filename="(.+)"/)?.[1];
-      saveFile(suggested ?? `${name}.${format ?? "json"}`, await response.blob());
+      saveFile(suggested ?? `${name}.${format}`, await response.blob());
     });
   const buttons = formats.map(([format, text]) => button(text, () => save(format), { class: "small" }));
   return html("div", { class: "downloads" }, html("span", { class: "muted" }, "Download"), buttons, outcome.element);
