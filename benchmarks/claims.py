@@ -15,11 +15,21 @@ from retrieval_core.atmosphere.derived import tropopause
 from retrieval_core.atmosphere.geography import DAY_S
 from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.state import STATE_SIZE, profiles_from_state, state_from_profiles
 from retrieval_core.calibration.fit import default_calibrations
+from retrieval_core.calibration.model import calibrate
+from retrieval_core.estimation.problem import pose
+from retrieval_core.estimation.solver import Prior, estimate
 from retrieval_core.library import Collocations, Library
 from retrieval_core.methods.base import Context
+from retrieval_core.methods.minimum_variance import band_covariances
 from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Scenes
+from retrieval_core.screening import screen
+from retrieval_core.statistics import held_out
+from retrieval_core.statistics.ensemble import month_of
+from retrieval_core.statistics.matching import matches
+from retrieval_core.statistics.training import Samples, Training
 
 FOLDS = 3
 MOST_PER_STATION = 4  # three stations supply most of the radiosondes
@@ -44,6 +54,49 @@ class Trial:
     scenes: Scenes
     method: str
     options: Mapping[str, Any] | None = None
+
+    def run(self, scenes: Scenes, context: Context) -> tuple[Profiles, Profiles]:
+        """The retrievals and their first guesses."""
+        result = retrieve(scenes, self.method, self.options, context)
+        return result.profiles, result.first_guess
+
+
+class FromBinMeans(Trial):
+    """The control: iterated `minimum_variance` with a climatological guess, the library's mean by zone and season."""
+
+    def run(self, scenes: Scenes, context: Context) -> tuple[Profiles, Profiles]:
+        found = list(matches(screen(scenes, context.calibrations)[0], context.library, "The control", 1))
+        parts = []
+        for match in found:
+            some, training = calibrate(match.scenes, context.calibrations), match.training
+            bands = band_covariances(held_out.cross_validate(training, _bin_means))
+            covariance = held_out.band_shares(some.latitude).astype(np.float32) @ bands
+            prior = Prior(_bin_means(training)(match.samples), covariance.reshape(-1, STATE_SIZE, STATE_SIZE))
+            guess = profiles_from_state(prior.mean, some.surface_pressure_hpa)
+            problem = pose(some, guess)
+            solution = estimate(problem, prior, problem.linearise(problem.starting_unknowns(prior.mean)), 15)
+            parts.append((problem.profiles(solution.unknowns), guess))
+        return take(concatenate(parts), np.argsort(np.concatenate([match.rows for match in found])))
+
+
+def _bin_means(training: Training) -> held_out.Predict:
+    """27 bins, as in the paper's control: here nine zones of 10 degrees from the equator, in three local seasons."""
+
+    def bins(samples: Samples) -> IntArray:
+        from_midsummer = np.abs((month_of(samples.time_s) - 1 + 6 * (samples.latitude < 0)) % 12 - 6)
+        season = np.digitize(from_midsummer, (2, 5))
+        return np.asarray(np.minimum(np.abs(samples.latitude) // 10, 8).astype(np.int64) * 3 + season)
+
+    def predict(samples: Samples) -> Array:
+        # An empty bin takes the nearest zone of its season.
+        apart = np.abs(bins(samples)[:, None] - own) + 100 * (bins(samples)[:, None] % 3 != own % 3)
+        share = apart == apart.min(axis=1, keepdims=True)
+        share = share / share.sum(axis=1, keepdims=True)
+        mean = profiles_from_state(share @ training.states(), share @ training.samples.surface_pressure_hpa)
+        return state_from_profiles(mean.on_surface(samples.surface_pressure_hpa))
+
+    own = bins(training.samples)
+    return predict
 
 
 @dataclass(frozen=True)
@@ -92,8 +145,7 @@ def cross_validate(
     for each in range(FOLDS):
         context = Context(library.without(np.flatnonzero(sounding_fold == each)), calibrations=calibrations)
         for name, trial in trials.items():
-            result = retrieve(take(trial.scenes, fold == each), trial.method, trial.options, context)
-            parts[name].append((result.profiles, result.first_guess))
+            parts[name].append(trial.run(take(trial.scenes, fold == each), context))
     truth = library.truth(take(pairs, np.argsort(fold, kind="stable")))
     joined = {name: concatenate(own) for name, own in parts.items()}
     return (
@@ -134,7 +186,7 @@ def _mcmillin(library: Library) -> Iterator[str]:
             "With the surface classes too: `classification`": Trial(scenes, "classification"),
         }
         guesses = {
-            "From climatology: `optimal_estimation`": Trial(scenes, "optimal_estimation"),
+            "From climatology, iterated": FromBinMeans(scenes, "minimum_variance"),
             "From the library, iterated": Trial(scenes, "minimum_variance", {"iterate": True}),
             "From the library, one step: `minimum_variance`": Trial(scenes, "minimum_variance"),
         }

@@ -55,7 +55,7 @@ def _solve(scenes: Scenes, match: Match, context: Context, options: MinimumVaria
     training = match.training
     guess = library_guess(training, match.samples, options)
     covariances = training.fitted(
-        ("guess covariance", options.members), lambda: _covariances(guess_errors(training, options))
+        ("guess covariance", options.members), lambda: band_covariances(guess_errors(training, options))
     )
     covariance = (band_shares(scenes.latitude).astype(np.float32) @ covariances).reshape(-1, STATE_SIZE, STATE_SIZE)
     prior = Prior(guess.state_over(scenes.surface_pressure_hpa), covariance)
@@ -115,7 +115,7 @@ def _members_misfit_k(match: Match, guess: LibraryGuess, context: Context) -> Ar
     return np.asarray(theirs.measured_k - fit.simulated_k)
 
 
-def _covariances(errors: HeldOut) -> Single:
+def band_covariances(errors: HeldOut) -> Single:
     """S for each band of latitude, flattened: that of the guess's errors over the whole library, on sigma levels."""
     bands = []
     for weights, error in zip(errors.weights, errors.error, strict=True):

@@ -141,7 +141,7 @@ def _gather(library: Library, scenes: Scenes) -> Holding:
 
 
 def _too_clean(values_k: Array, traits: ChannelTraits) -> BoolArray:
-    """Ailing channels that the others predict better than their degraded noise would allow. One channel always stays."""
+    """Ailing channels that the others predict better than their degraded noise allows. One channel always stays."""
     if not traits.degraded_noise_k.any() or traits.degraded_noise_k.all():
         return np.zeros(len(traits.noise_k), bool)
     covariance = covariance_with_gaps(values_k - values_k.mean(axis=0), traits.noise_k)
