@@ -91,7 +91,7 @@ def enter_key(scope, key=ADMIN_KEY):
 
 def drop_file(page, name, text):
     files = page.evaluate_handle(
-        "([name, text]) => { const files = new DataTransfer(); files.items.add(new File([text], name)); return files; }",
+        "([name, text]) => { const all = new DataTransfer(); all.items.add(new File([text], name)); return all; }",
         [name, text],
     )
     page.locator(".drop-zone").dispatch_event("drop", {"dataTransfer": files})
