@@ -1,12 +1,14 @@
 """Choose the interpolation's scales by cross-validation on the library: retrieval_core/data/interpolation.json.
 
-    python -m tools.fit_interpolation
+    python -m tools.fit_interpolation [--keep-scales]
 
 Soundings are withheld and predicted from their neighbours, and each band of height gets the scales that make those
 predictions most likely, which rewards an honest error as well as a small one. Then retrievals are made at withheld
-soundings, and the two numbers that describe their errors are chosen likewise. No benchmark case is read.
+soundings, and the three numbers that describe their errors are chosen to make the typical miss least. No benchmark case
+is read.
 """
 
+import argparse
 import json
 from collections import Counter
 from dataclasses import dataclass, fields, replace
@@ -20,7 +22,7 @@ from benchmarks.reference_data import reference_library
 from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.interpolation.analysis import analyse, departures
-from retrieval_core.interpolation.covariance import Model, Scales, relations
+from retrieval_core.interpolation.covariance import Model, Scales, fitted_model, relations
 from retrieval_core.interpolation.sources import MOST_SOUNDINGS, Kind, Place, Sources, choose, sources_from_soundings
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context
@@ -54,6 +56,7 @@ LEAST_VARIANCE = 0.003  # some model columns all but coincide, and would otherwi
 FOLDS = 4
 INSTRUMENTS = ("vtpr", "atms_npp", "hatpro")  # few channels, many, and a view from the ground
 TRIALS_FOR_AN_INSTRUMENT = 100
+RETRIEVAL_CHOICES = {"least_resolved": (0.5, 0.7, 0.9), "shared_noise": (0.6, 0.8), "local_threshold": (0.25, 0.5, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -100,15 +103,17 @@ def withhold(sources: Sources) -> Withheld:
             points = take(sources, np.array([*near, *[row] * (MOST_SOUNDINGS + 1 - len(near))]))
             found = departures(place, place.surface_pressure_hpa, points)
             found.unmeasured[len(near) : -1] = 1e12
-            apart = relations(points.time_s, points.latitude, points.longitude, points.kind == Kind.MODEL)
-            parts = (*apart, found.values / found.spread, found.moved, found.unmeasured)
+            apart = relations(points.time_s, points.latitude, points.longitude)
+            both_local = np.outer(points.kind != Kind.MODEL, points.kind != Kind.MODEL)
+            parts = (*apart, both_local, found.values / found.spread, found.moved, found.unmeasured)
             cases.append(Withheld(*(part[None] for part in parts)))
     return concatenate(cases)
 
 
 def surprise(scales: Scales, cases: Withheld, elements: list[int]) -> float:
     """The mean of -ln(likelihood) of the withheld values, for one band."""
-    correlation, losses = scales.correlation(cases.apart_km, cases.apart_s, cases.both_local)[0], []
+    synoptic, local = scales.correlations(cases.apart_km, cases.apart_s)
+    correlation, losses = synoptic[0] + cases.both_local * local[0], []
     for element in elements:
         noise = cases.unmeasured[:, :-1, element] + (scales.terrain * cases.moved[:, :-1, element]) ** 2 + 1e-7
         among = correlation[:, :-1, :-1] + noise[:, :, None] * np.eye(MOST_SOUNDINGS)
@@ -174,14 +179,16 @@ def score(model: Model, truth: Sources, trials: list[tuple[int, Sources]]) -> di
     for row, sources in trials:
         result = analyse(place_of(truth, row), sources, model)
         judged = (LEVEL_DEPTH > 0.1) & (truth.profiles.pressure_hpa[row] >= max(100, truth.measured_top_hpa[row]))
-        misses.append((result.profiles.temperature_k[0] - truth.profiles.temperature_k[row])[judged])
-        errors.append(result.temperature_error_k[0, judged])
+        if judged.any():
+            misses.append((result.profiles.temperature_k[0] - truth.profiles.temperature_k[row])[judged])
+            errors.append(result.temperature_error_k[0, judged])
     miss_k, error_k = np.concatenate(misses), np.concatenate(errors)
     return {
         "cases": len(trials),
         "rms_k": round(float(np.sqrt(np.mean(miss_k**2))), 3),
         "actual_over_claimed": round(float(np.sqrt(np.mean((miss_k / error_k) ** 2))), 3),
-        "surprise": round(float(np.mean((miss_k / error_k) ** 2 / 2 + np.log(error_k))), 4),
+        # A geometric mean, in which spoiling a good interpolation costs as much as mending a poor one gains.
+        "typical_rms_k": round(float(np.exp(np.mean([np.log(np.mean(miss**2)) / 2 for miss in misses]))), 4),
     }
 
 
@@ -197,28 +204,42 @@ def report_withheld_stations(model: Model, sources: Sources) -> None:
         print(f"radiosondes {nearest_km}-{farthest_km} km from the next station:", score(model, sources, some))
 
 
+def report_retrievals(model: Model, truth: Sources, trials: list[tuple[int, Sources]]) -> None:
+    for kind in (Kind.RADIOSONDE, Kind.MODEL):
+        some = [(row, near) for row, near in trials if truth.kind[row] == kind and (near.kind != Kind.RETRIEVAL).any()]
+        alone = [(row, take(near, near.kind != Kind.RETRIEVAL)) for row, near in some]
+        print(f"withheld {kind.name.lower()}s, from soundings alone:", score(model, truth, alone))
+        print(f"withheld {kind.name.lower()}s, with retrievals too:", score(model, truth, some))
+
+
 def main() -> None:
-    library = reference_library()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--keep-scales", action="store_true", help="refit only how retrievals err, which is quicker")
+    keep_scales, library = parser.parse_args().keep_scales, reference_library()
     sources = sources_from_soundings(library.soundings)
-    cases = withhold(sources)
-    scales = {
-        "temperature": fit_scales(cases, TEMPERATURE_BANDS, 0),
-        "humidity": fit_scales(cases, HUMIDITY_BANDS, LEVEL_COUNT),
-    }
+    scales = dict(zip(("temperature", "humidity"), fitted_model().bands, strict=True))
+    if not keep_scales:
+        cases = withhold(sources)
+        scales["temperature"] = fit_scales(cases, TEMPERATURE_BANDS, 0)
+        scales["humidity"] = fit_scales(cases, HUMIDITY_BANDS, LEVEL_COUNT)
     trials = retrieval_trials(library, sources)
-    scores = {}
-    for choice in product((0.1, 0.3, 0.5, 0.7), (0.6, 0.8, 0.95)):
-        scores[choice] = score(Model.of(*scales.values(), *choice), sources, trials)
-        print("least resolved, shared noise:", choice, scores[choice])
-    best = min(scores, key=lambda choice: scores[choice]["surprise"])
+    choices = [dict(zip(RETRIEVAL_CHOICES, values, strict=True)) for values in product(*RETRIEVAL_CHOICES.values())]
+    typical_k = []
+    for choice in choices:
+        scores = score(Model.of(*scales.values(), **choice), sources, trials)
+        typical_k.append(scores["typical_rms_k"])
+        print(choice, scores, flush=True)
+    best = choices[int(np.argmin(typical_k))]
 
     table = {
         name: {field.name: [float(f"{value:.3g}") for value in getattr(bands, field.name)] for field in fields(Scales)}
         for name, bands in scales.items()
     }
-    table["retrievals"] = dict(zip(("least_resolved", "shared_noise"), best, strict=True))
+    table["retrievals"] = best
     TARGET.write_text(json.dumps(table, indent=1) + "\n")
-    report_withheld_stations(Model.of(*scales.values(), *best), sources)
+    model = Model.of(*scales.values(), **best)
+    report_withheld_stations(model, sources)
+    report_retrievals(model, sources, trials)
 
 
 if __name__ == "__main__":

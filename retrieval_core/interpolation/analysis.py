@@ -56,12 +56,14 @@ def analyse(place: Place, sources: Sources, model: Model | None = None) -> Analy
     model = model or fitted_model()
     sources = without_repeats(take(sources, np.argsort(sources.kind, kind="stable")))
     count = int(np.sum(sources.kind != Kind.RETRIEVAL))
-    correlation = model.correlation(
+    synoptic, local = model.correlations(
         np.append(sources.time_s, place.time_s),
         np.append(sources.latitude, place.latitude),
         np.append(sources.longitude, place.longitude),
-        np.append(sources.kind == Kind.MODEL, False),
     )
+    is_real = np.append(sources.kind != Kind.MODEL, True)
+    local *= np.outer(is_real, is_real)  # a model has no local weather
+    correlation = synoptic + local
     elevation_m = ground.elevation_m(place, sources)
     pressure_weights = _pressure_weights(correlation[_MIDDLE], sources.kind[:count] == Kind.MODEL)
     surface_hpa = ground.surface_pressure_hpa(place, elevation_m, sources, pressure_weights)
@@ -83,11 +85,11 @@ def analyse(place: Place, sources: Sources, model: Model | None = None) -> Analy
     used = np.array([[name in ids for name in sources.id[:count]] for ids in retrievals.sounding_ids], bool)
     weights, variance = optimal_weights(
         correlation,
+        local,
         sounding_noise,
         retrieval_variance,
         used.reshape(len(retrievals), count),
-        model.least_resolved,
-        model.shared_noise,
+        model.retrievals,
     )
 
     state = found.background + np.sum(weights * found.values.T, axis=1)

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray
+from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.climatology import regimes
 from retrieval_core.atmosphere.geography import DAY_S, distance_km
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
@@ -29,8 +29,8 @@ class Scales:
     diurnal_share: Array
     terrain: Array  # error of air moved to other ground, in standard deviations for each unit of ln p
 
-    def correlation(self, apart_km: Array, apart_s: Array, both_local: BoolArray) -> Array:
-        """Synoptic weather (Matern 3/2), local weather (exponential) and the daily cycle; shape (band, ...)."""
+    def correlations(self, apart_km: Array, apart_s: Array) -> tuple[Array, Array]:
+        """Synoptic weather (Matern 3/2) with the daily cycle, and local weather (exponential); shape (band, ...)."""
 
         def banded(values: Array) -> Array:
             return values.reshape(-1, *[1] * apart_km.ndim)
@@ -40,11 +40,20 @@ class Scales:
         local = np.hypot(apart_km / banded(self.local_km), apart_h / banded(self.local_h))
         local_share, diurnal_share = banded(self.local_share), banded(self.diurnal_share)
         smooth_share = 1 - local_share - diurnal_share + diurnal_share * np.cos(2 * np.pi * apart_s / DAY_S)
-        return np.asarray(smooth_share * (1 + synoptic) * np.exp(-synoptic) + both_local * local_share * np.exp(-local))
+        return smooth_share * (1 + synoptic) * np.exp(-synoptic), local_share * np.exp(-local)
 
     def blend(self, level_count: int) -> Array:
         """Each band's share in each native level, shape (level, band). Blends of correlations are correlations."""
         return np.stack([np.interp(LEVEL_DEPTH[:level_count], self.depth, row) for row in np.eye(len(self.depth))], 1)
+
+
+@dataclass(frozen=True)
+class RetrievalErrors:
+    """What a retrieval's stated error leaves unsaid."""
+
+    least_resolved: float  # the share of its first guess's error that any retrieval is taken to see
+    shared_noise: float  # the share of a retrieval's noise that its close neighbours have too
+    local_threshold: float  # a retrieval sees local weather once its variance is below this share of that weather's
 
 
 @dataclass(frozen=True)
@@ -53,22 +62,21 @@ class Model:
 
     bands: tuple[Scales, ...]  # temperature, then ln(humidity)
     blend: Array  # (state, band), with the bands of both side by side
-    least_resolved: float  # the share of its first guess's error that any retrieval is taken to see
-    shared_noise: float  # the share of a retrieval's noise that its close neighbours have too
+    retrievals: RetrievalErrors
 
     @classmethod
-    def of(cls, temperature: Scales, humidity: Scales, least_resolved: float, shared_noise: float) -> "Model":
+    def of(cls, temperature: Scales, humidity: Scales, **retrievals: float) -> "Model":
         upper, lower = temperature.blend(len(LEVEL_DEPTH)), humidity.blend(HUMIDITY_LEVELS)
         blend = np.block(
             [[upper, np.zeros((len(upper), lower.shape[1]))], [np.zeros((len(lower), upper.shape[1])), lower]]
         )
-        return cls((temperature, humidity), blend, least_resolved, shared_noise)
+        return cls((temperature, humidity), blend, RetrievalErrors(**retrievals))
 
-    def correlation(self, time_s: Array, latitude: Array, longitude: Array, is_model: BoolArray) -> Array:
-        """Between all pairs of points, shape (state, point, point)."""
-        apart = relations(time_s, latitude, longitude, is_model)
-        by_band = np.concatenate([scales.correlation(*apart) for scales in self.bands])
-        return np.tensordot(self.blend, by_band, 1)
+    def correlations(self, time_s: Array, latitude: Array, longitude: Array) -> tuple[Array, Array]:
+        """The synoptic and the local part between all pairs of points, each of shape (state, point, point)."""
+        apart = relations(time_s, latitude, longitude)
+        by_band = np.concatenate([scales.correlations(*apart) for scales in self.bands], axis=1)
+        return np.tensordot(self.blend, by_band[0], 1), np.tensordot(self.blend, by_band[1], 1)
 
     @property
     def amplitude(self) -> Array:
@@ -79,10 +87,10 @@ class Model:
         return np.asarray(self.blend @ np.concatenate([scales.terrain for scales in self.bands]))
 
 
-def relations(time_s: Array, latitude: Array, longitude: Array, is_model: BoolArray) -> tuple[Array, Array, BoolArray]:
-    """For all pairs of points: kilometres and seconds apart, and whether both have local weather, as no model does."""
+def relations(time_s: Array, latitude: Array, longitude: Array) -> tuple[Array, Array]:
+    """For all pairs of points: kilometres and seconds apart."""
     apart_km = distance_km(latitude[:, None], longitude[:, None], latitude, longitude)
-    return apart_km, np.abs(time_s[:, None] - time_s), np.outer(~is_model, ~is_model)
+    return apart_km, np.abs(time_s[:, None] - time_s)
 
 
 def climatological_spread(features: Array) -> Array:

@@ -8,7 +8,8 @@ import pytest
 from retrieval_core.arrays import concatenate
 from retrieval_core.atmosphere.climatology import mean_profiles, surface_pressure_from_elevation_hpa
 from retrieval_core.atmosphere.grid import interpolate
-from retrieval_core.interpolation.analysis import analyse
+from retrieval_core.interpolation.analysis import RADIOSONDE_ERROR_K, analyse
+from retrieval_core.interpolation.covariance import RetrievalErrors
 from retrieval_core.interpolation.sources import Kind, Place, Positions, Sources, choose
 from retrieval_core.interpolation.weights import optimal_weights
 
@@ -90,8 +91,9 @@ def test_a_retrieval_made_from_the_same_radiosondes_is_not_averaged_with_them_ag
     balloons = [source("a", at(0), 0), source("b", at(10), 0)]
     informed = outcome(at(5), *balloons, retrieval("r", at(5), 2, 1.0, used=["a", "b"]))
     independent = outcome(at(5), *balloons, retrieval("r", at(5), 2, 1.0))
-    assert informed == pytest.approx([2, 1], abs=0.07)
-    assert independent[0] < informed[0] - 0.2
+    sharp = outcome(at(5), *balloons, retrieval("r", at(5), 2, 0.3, used=["a", "b"]))
+    assert sharp == pytest.approx([2, np.hypot(0.3, RADIOSONDE_ERROR_K)], abs=0.07)
+    assert independent[0] < informed[0] - 0.1
     assert independent[1] < informed[1] - 0.05
 
 
@@ -110,7 +112,12 @@ def test_the_claimed_variance_is_the_true_one_in_a_simulated_world():
     retrieved = guess + gain * (truth[:, 2] + random.normal(0, np.sqrt(0.3), len(truth)) - guess)
     claimed = np.array([[(1 - gain) * guess_variance]])
     weights, variance = optimal_weights(
-        correlation[None], np.zeros((1, 2, 2)), claimed, np.array([[True, False]]), 0.1, 0
+        correlation[None],
+        np.zeros((1, 4, 4)),
+        np.zeros((1, 2, 2)),
+        claimed,
+        np.array([[True, False]]),
+        RetrievalErrors(0.1, 0, 1),
     )
     sources = np.column_stack([truth[:, :2], retrieved])
     assert weights[0] == pytest.approx(np.linalg.lstsq(sources, truth[:, 3])[0], abs=0.01)
@@ -145,3 +152,10 @@ def test_a_dense_series_does_not_crowd_out_the_next_station_and_reach_has_an_end
 def test_a_doubtful_retrieval_among_good_ones_has_almost_no_weight_of_either_sign():
     good = [retrieval(f"r{n}", at(0.7 * n), 0, 1.2) for n in (-1, 1, 2)]
     assert outcome(at(0), *good, retrieval("doubtful", at(-1.2), 10, 2.6))[0] == pytest.approx(0, abs=0.5)
+
+
+def test_among_close_model_columns_only_a_sharp_retrieval_counts_for_much():
+    columns = [source(f"m{n}", at(n), 0, Kind.MODEL) for n in (-1, 1)]
+    broad, sharp = (outcome(at(0), *columns, retrieval("r", at(0), 2, error_k))[0] for error_k in (1.2, 0.2))
+    assert 0 < broad < 0.4
+    assert sharp > 1.7
