@@ -15,6 +15,7 @@ from tests.support import client_for
 
 REMOTE_PEER = "192.0.2.7"  # only a label on in-process requests; nothing is sent there
 LIBRARY_PATHS = ("/v1/stations", "/v1/soundings", "/v1/collocations", "/v1/calibrations")
+CALCULATIONS = {("POST", "/v1/calibrations/corrections")}  # a POST only because it takes a body
 OPEN_PATHS = {"/health", "/ready", "/metrics"}
 
 
@@ -31,7 +32,7 @@ def operations(client):
 def test_no_route_that_changes_the_library_works_without_an_admin_key(runtime, client):
     changing = [
         (method, path)
-        for method, path in operations(client)
+        for method, path in sorted(set(operations(client)) - CALCULATIONS)
         if (method != "GET" and path.startswith(LIBRARY_PATHS)) or (method == "DELETE" and "/jobs" not in path)
     ]
     assert {("POST", "/v1/soundings"), ("POST", "/v1/collocations"), ("DELETE", "/v1/stations/1")} <= set(changing)
