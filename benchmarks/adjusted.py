@@ -92,9 +92,11 @@ def print_fronts(library: Library) -> None:
             " ".join(f"{m:.0f}" for m in heights),
             f"{rms_1km_k(error_k):.2f}",
         )
-        print("|", " | ".join((name, *figures, _honesty(result, truth_k) if result else " | | ")), "|")
+        print("|", " | ".join((name, *figures, _honesty(result, truth_k) if result else " | | | ")), "|")
 
-    print("| Method | Layers, K | Heights, m | rms_1km_k | Suspect | Bad | Actual / claimed error |")
+    print(
+        "| Method | Layers, K | Heights, m | rms_1km_k | Suspect | Bad | rms_1km_k of the good | Actual / claimed error |"
+    )
     plain = minimum_information(library, scenes, guesses, {})
     report("First guess", plain.first_guess)
     report("Minimum information", plain.profiles, plain)
@@ -108,7 +110,9 @@ def print_fronts(library: Library) -> None:
 
 def print_library_triples(library: Library) -> None:
     """Each scene is a library collocation; the first guess and the anchor lie on either side of it."""
-    print("\n| Channels | Scenes | Method | rms_1km_k | Suspect | Bad | Actual / claimed error |")
+    print(
+        "\n| Channels | Scenes | Method | rms_1km_k | Suspect | Bad | rms_1km_k of the good | Actual / claimed error |"
+    )
     for track in ("fronts", "atms", "atovs", "hatpro", "profiler_msu"):
         pairs = reference_data.track_pairs(library, track)
         triples = np.array(list(_triples(library, pairs)))
@@ -158,13 +162,14 @@ def _triples(library: Library, pairs: Collocations) -> Iterator[tuple[int, int, 
 
 
 def _honesty(result: Retrievals, truth_k: Array) -> str:
-    """The shares flagged suspect and bad, and the RMS of actual over claimed error among those that are not bad."""
+    """The shares flagged suspect and bad, the error of the rest, and actual over claimed error of all but the bad."""
     flags = np.array([max((reason.severity for reason in reasons), default=0) for reasons in result.reasons])
     air = result.profiles
     error_k = layer_means(air.pressure_hpa, air.temperature_k) - truth_k
     ratio = (error_k / layer_means(air.pressure_hpa, result.temperature_error_k))[flags != Severity.BAD]
     suspect, bad = np.mean(flags == Severity.SUSPECT), np.mean(flags == Severity.BAD)
-    return f"{suspect:.0%} | {bad:.0%} | {np.sqrt(np.mean(ratio**2)):.2f}"
+    good_k = f"{rms_1km_k(error_k[good]):.2f}" if (good := flags == Severity.GOOD).any() else ""
+    return f"{suspect:.0%} | {bad:.0%} | {good_k} | {np.sqrt(np.mean(ratio**2)):.2f}"
 
 
 if __name__ == "__main__":
