@@ -28,22 +28,25 @@ MARKUP = "<script>document.title='ran'</script><img src=x onerror=alert(1)>"
 
 def test_a_dropped_file_waits_for_the_key_and_gets_its_report(visit):
     page = visit("admin", refusals=[401, 403, 422])
-    too_hot = sounding_table("DROP2", "2024-01-10T00:00Z", 41, -95).replace(",2", ",9")
-    table = sounding_table("DROP1", "2024-01-10T00:00Z", 41, -94) + too_hot.partition("\n")[2]
+    one_level_each = "".join(f"DROP2,2024-01-0{day}T00:00Z,41,-95,850,270,260\n" for day in range(1, 6))
+    table = sounding_table("DROP1", "2024-01-10T00:00Z", 41, -94) + one_level_each
     drop_file(page, "balloons.csv", table)
     expect(heading(page, "A key is needed")).to_be_visible()
     enter_key(page.get_by_role("alert"))
     expect(heading(page, "Soundings: balloons.csv")).to_be_visible()
     expect(figure(page, "created")).to_have_text("1")
-    expect(rows(page, "Items").first).to_contain_text("rejected")
+    expect(rows(page, "Items")).to_contain_text(["rejected", "And 3 more like it", "created"])
     expect(heading(page, "Uploads need an admin key")).to_have_count(0)
-    assert json.loads(download(page, "Download the report")[1])["rejected"] == 1
+    assert json.loads(download(page, "Download the report")[1])["rejected"] == 5
     assert "admin-key" not in page.url
 
     press(page, "Send the same files again")
     expect(figure(page, "unchanged")).to_have_text("1")
     drop_file(page, "letter.txt", "Dear colleague, the soundings will follow.")
     expect(page.get_by_role("alert")).to_contain_text("letter.txt")
+    drop_file(page, "balloons.csv", table)
+    follow(page, "DROP1")
+    expect(page.locator(".sounding .badge").first).to_have_text("Radiosonde")
 
 
 def test_a_file_of_radiances_becomes_a_job_with_results(visit):
@@ -54,6 +57,8 @@ def test_a_file_of_radiances_becomes_a_job_with_results(visit):
     page.locator("[type=file]").set_input_files({"name": "pass.csv", "mimeType": "text/csv", "buffer": table.encode()})
     expect(figure(page, "good")).to_have_text("1")
     assert b"indian-ocean" in download(page, "CSV")[1]
+    follow(page, "Show on the map")
+    expect(heading(page, "indian-ocean")).to_be_visible()
 
 
 def test_markup_in_a_stations_name_is_shown_as_text(visit, server):

@@ -92,7 +92,7 @@ def test_a_click_between_the_data_gives_the_interpolated_sounding_and_its_files(
     expect(page.locator(".sounding .read-out")).to_contain_text(re.compile(r"3\d\d hPa.*Temperature −[345]\d\.\d °C ±"))
 
     assert json.loads(download(page, "JSON")[1])["profile"] == answer["profile"]
-    marks = {"CSV": b"temperature_k", "SHARPpy": b"%RAW%", "netCDF": b"\x89HDF", "CoverageJSON": b"VerticalProfile"}
+    marks = {"CSV": b"temperature_k", "SHARPpy": b"%RAW%", "netCDF": b"\x89HDF", "CovJSON": b"VerticalProfile"}
     for name, mark in (marks | {"PNG": b"\x89PNG"}).items():
         assert mark in download(page, name)[1], name
 

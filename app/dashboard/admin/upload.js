@@ -8,6 +8,7 @@ import { button, card, disclosure, field, note, segments } from "../lib/widgets.
 import { jobReport } from "./job_report.js";
 import { uploadReport } from "./upload_report.js";
 
+const MOST_NAMED = 3;
 const SITE = { station_id: "Station", latitude: "Latitude, °N", longitude: "Longitude, °E", elevation_m: "Elevation, m" };
 const KINDS = {
   soundings: {
@@ -46,7 +47,7 @@ export function uploadTab() {
     const body = new FormData();
     for (const file of files) body.append("files", file);
     const query = Object.fromEntries([...facts.querySelectorAll("input")].map((input) => [input.name, input.value.trim()]));
-    const [sent, title] = [kind, `${KINDS[kind].name}: ${files.map((file) => file.name).join(", ")}`];
+    const [sent, title] = [kind, `${KINDS[kind].name}: ${namesOf(files)}`];
     report.show(card(title, note("Sending and checking…")));
     report.load(async (signal) => {
       if (sent === "jobs") return jobReport(title, await send("POST", "v1/jobs", { body, query: { ...query, store: true }, signal }));
@@ -61,6 +62,8 @@ export function uploadTab() {
   const side = [keyCard(), card("Upload", chooser.element, formats, dropZone(upload), facts, again)];
   return html("div", { class: "columns upload" }, html("div", { class: "stack" }, side), report.element);
 }
+
+const namesOf = (files) => (files.length > MOST_NAMED ? `${files.length} files` : files.map((file) => file.name).join(", "));
 
 /** A file with nothing usable is refused, and the refusal holds the usual report. */
 function reportOfRefusal(error) {

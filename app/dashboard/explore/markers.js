@@ -14,6 +14,7 @@ const FLAGS = {
   bad: { shape: "cross", colour: "#b23a3a" },
 };
 const NO_VALUE = "#b9c0c6";
+const ANY_TEMPERATURE = "#f0b070";
 const BAD_AMONG_TEMPERATURES = "#4a5560"; // red would read as warm
 const NO_SOUNDING = "#ffffff55"; // a retrieval at the station shows through
 const HAS_SOUNDING = "#1f6491";
@@ -96,7 +97,8 @@ function temperatureScale(items) {
 
 function key({ retrievals, soundings, warnings }, anyIdle, scale, colour, levelHpa) {
   const entry = (shape, background, text) => html("li", {}, html("i", { class: shape, style: { background } }), text);
-  const plain = (own) => (colour === "temperature" ? NO_VALUE : own);
+  const plain = (own) => (colour === "temperature" ? ANY_TEMPERATURE : own);
+  const anyUnknown = colour === "temperature" && [...retrievals, ...soundings].some((item) => item.temperature_k == null);
   const flags = Object.entries(FLAGS).map(([flag, look]) => {
     const count = retrievals.filter((item) => item.flag === flag).length;
     return count > 0 && entry(look.shape, flag === "bad" ? badColour(colour) : plain(look.colour), `${thousands(count)} ${flag}`);
@@ -108,6 +110,7 @@ function key({ retrievals, soundings, warnings }, anyIdle, scale, colour, levelH
       html("li", {}, retrievals.length ? "Retrievals:" : "No retrievals in the window"),
       flags,
       soundings.length > 0 && entry("square", plain(HAS_SOUNDING), counted(soundings.length, "sounding")),
+      anyUnknown && entry("circle", NO_VALUE, "level underground or missing"),
       anyIdle && entry("square", NO_SOUNDING, "station, no sounding"),
     ),
     scale && colourBar(`${levelHpa} hPa, °C`, scale),

@@ -15,7 +15,12 @@ const KINDS = { interpolation: "Interpolated", retrieval: "Retrieved", radiosond
 const MOST_AT_STATION = 50;
 
 export const clickHint = () =>
-  message("hint", "Click anywhere on the map", html("p", {}, "A marker opens that profile. Anywhere else is interpolated from the data around it."));
+  message(
+    "hint",
+    "Click anywhere on the map",
+    html("p", {}, "A marker opens that profile. Anywhere else is interpolated from the data around it."),
+    html("p", {}, "If the map is empty, ‹ and › step to the hours that hold data."),
+  );
 
 /** `onLocated` is told the profile's position. */
 export async function soundingPanel(state, stationOf, onLocated, signal) {

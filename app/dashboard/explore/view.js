@@ -86,9 +86,8 @@ class Explorer {
     const { camera } = this.#map;
     const offCentre = (marker) => Math.hypot(...camera.pixel(marker).map((px, axis) => px - [camera.width, camera.height][axis] / 2));
     const middle = least(markers.filter(({ sound }) => sound), offCentre);
-    if (!middle) return;
-    this.#hint.hidden = false;
-    address.change(selecting(middle.selects), { replace: true });
+    this.#hint.hidden = !middle;
+    if (middle) address.change(selecting(middle.selects), { replace: true });
   }
 
   #goTo(at) {

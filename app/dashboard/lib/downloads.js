@@ -11,7 +11,7 @@ export const SOUNDING_FORMATS = [
   ["csv", "CSV"],
   ["spc", "SHARPpy"],
   ["netcdf", "netCDF"],
-  ["covjson", "CoverageJSON"],
+  ["covjson", "CovJSON"],
   ["json", "JSON"],
   ["png", "PNG"],
   ["svg", "SVG"],

@@ -30,7 +30,8 @@ export class Camera {
     const [south, north] = extent(places.map(({ latitude }) => northing(latitude)));
     const fit = (pixels, degrees) => pixels / Math.max(1.16 * degrees, SMALLEST_FIT_DEG);
     const scale = Math.min(fit(width, east - west), fit(height, north - south));
-    return new Camera(width, height, { latitude: latitudeOf((south + north) / 2), longitude: (west + east) / 2, scale });
+    const slack = Math.max(POLE - height / scale / 2, 0); // so that no room is spent beyond a pole
+    return new Camera(width, height, { latitude: latitudeOf(clamp((south + north) / 2, -slack, slack)), longitude: (west + east) / 2, scale });
   }
 
   pixel({ latitude, longitude }) {
