@@ -56,7 +56,9 @@ LEAST_VARIANCE = 0.003  # some model columns all but coincide, and would otherwi
 FOLDS = 4
 INSTRUMENTS = ("vtpr", "atms_npp", "hatpro")  # few channels, many, and a view from the ground
 TRIALS_FOR_AN_INSTRUMENT = 100
-RETRIEVAL_CHOICES = {"least_resolved": (0.5, 0.7, 0.9), "shared_noise": (0.6, 0.8), "local_threshold": (0.25, 0.5, 1.0)}
+# The trials have few retrievals to a place, so they cannot show the harm of counting a first guess or a shared error
+# many times over a whole pass. The limits on the first two guard against that.
+RETRIEVAL_CHOICES = {"least_resolved": (0.5, 0.7), "shared_noise": (0.6, 0.8), "local_threshold": (0.25, 0.5, 1.0)}
 
 
 @dataclass(frozen=True)

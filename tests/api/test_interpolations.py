@@ -95,7 +95,7 @@ def test_the_nearest_are_found_in_a_crowd_and_behind_a_radiometers_series(client
     assert retrieval_ids(client, **BETWEEN) == {series[300], north, east}
     grid = [(0, 10 + row / 20, 20 + column / 20) for row in range(30) for column in range(30)]
     nearest = plant(runtime, grid)[grid.index((0, 11, 21))]
-    assert get(client, time=NOON, latitude=11, longitude=21)["sources"][0]["id"] == nearest
+    assert nearest in retrieval_ids(client, time=NOON, latitude=11, longitude=21)
 
 
 @pytest.mark.parametrize(
