@@ -79,7 +79,7 @@ export function sectionChart(name, columns, across, shading, onPick) {
       pick: (px, py) => box.holds(px, py) && nearest(px).profile && onPick(nearest(px)),
     };
   };
-  const lines = legend([["Potential temperature (K)", "isentrope"], ["0 °C", "freezing bold"], across.mark != null && ["Map time", "now"]]);
+  const lines = legend([["Isentropes (K)", "isentrope"], ["0 °C", "freezing bold"], across.mark != null && ["Map time", "now"]]);
   return [chart(name, "section", draw), html("div", { class: "key" }, lines, colourBar(shading.unit, colours))];
 }
 

@@ -25,12 +25,12 @@ async function loadRetrieval(id, signal) {
 
 async function loadInterpolation(query, signal) {
   const sounding = await get(INTERPOLATIONS, query, signal);
-  const [heaviest] = sounding.sources;
+  const heaviest = sounding.sources.find(({ kind }) => kind === "retrieval");
   const [retrieved, nearest] = await Promise.all([
-    heaviest?.kind === "retrieval" && get(resource("retrievals", heaviest.id), { first_guess: true, levels: "native" }, signal),
+    heaviest && get(resource("retrievals", heaviest.id), { first_guess: true, levels: "native" }, signal),
     radiosonde(sounding.nearest_radiosonde, signal),
   ]);
-  const others = [retrieved && firstGuess(retrieved, "First guess of the main source"), nearest];
+  const others = [retrieved && firstGuess(retrieved, "First guess of the main retrieval"), nearest];
   return { kind: "interpolation", sounding, others: others.filter(Boolean), path: INTERPOLATIONS, query };
 }
 
