@@ -33,6 +33,7 @@ RUNS: dict[str, dict[str, Any]] = {
     "Least change": {"adjustment": "least_change"},
 }
 MOST_TRIPLES = 150
+ERROR_COLUMNS = "rms_1km_k | Suspect | Bad | rms_1km_k of the good | Actual / claimed error"
 
 
 def minimum_information(library: Library, scenes: Scenes, guesses: Collocations, options: dict[str, Any]) -> Retrievals:
