@@ -95,9 +95,7 @@ def print_fronts(library: Library) -> None:
         )
         print("|", " | ".join((name, *figures, _honesty(result, truth_k) if result else " | | | ")), "|")
 
-    print(
-        "| Method | Layers, K | Heights, m | rms_1km_k | Suspect | Bad | rms_1km_k of the good | Actual / claimed error |"
-    )
+    print(f"| Method | Layers, K | Heights, m | {ERROR_COLUMNS} |")
     plain = minimum_information(library, scenes, guesses, {})
     report("First guess", plain.first_guess)
     report("Minimum information", plain.profiles, plain)

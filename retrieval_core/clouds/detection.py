@@ -6,7 +6,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, concatenate, take
 from retrieval_core.clouds.background import Background, background, infrared_columns
-from retrieval_core.clouds.fit import first_step, fit_cloud
+from retrieval_core.clouds.fit import LOWER_AIR, first_step, fit_cloud
 from retrieval_core.clouds.nearby import with_nearby_soundings
 from retrieval_core.clouds.results import MOST_RISK, Solve, chunks, unseen_cloud_reasons, with_cloud
 from retrieval_core.library import Library
@@ -19,6 +19,8 @@ _CLOUD_LOG_ODDS, _INFRARED_ONLY_LOG_ODDS = 1.0, 6.0
 # A channel is above the cloud if that changes it by less than this share of its error.
 _MOST_SIGNAL = 0.5
 _CERTAIN_LOG_ODDS = 30.0
+# In the lowest 3 km. A whole AMSU-A leaves less; the climatology, or channels that see only the stratosphere, more.
+_MOST_ERROR_BELOW_K = 3.0
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,14 @@ def retrieve_through_cloud(scenes: Scenes, context: Context, solve: Solve) -> Re
     found = detect(scenes, context)
     result = solve(scenes.with_measured(np.where(found.obscured, np.nan, scenes.measured_k)), context)
     sees_through = np.any(result.used & ~infrared_columns(scenes), axis=1)
+    sees_through &= result.temperature_error_k @ LOWER_AIR < _MOST_ERROR_BELOW_K
     reasons: list[list[Reason]] = [[] for _ in range(len(scenes))]
     names = np.array(scenes.column_names)
     for row in np.flatnonzero(found.cloudy):
         text = f"about {found.fraction[row]:.2f} cover with its top near {found.top_hpa[row]:.0f} hPa"
         text += f"; left out: {', '.join(names[found.obscured[row]]) or 'nothing'}"
         if not sees_through[row]:
-            text += "; nothing was measured below the cloud"
+            text += "; little or nothing was measured below the cloud"
         reasons[row].append(Reason(Severity.GOOD if sees_through[row] else Severity.SUSPECT, "cloud_detected", text))
     for row in np.flatnonzero(~found.cloudy):
         reasons[row] = unseen_cloud_reasons(found.risk[row])

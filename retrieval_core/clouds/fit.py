@@ -16,8 +16,8 @@ from retrieval_core.clouds.wild import without_wild_channel
 HARM_K = 2.0
 """A cloud does harm if, unnoticed, it would cool the lowest 3 km of a retrieval by this much."""
 
-_LOWER_AIR = np.gradient(LEVEL_DEPTH) * (LEVEL_DEPTH < 0.37)
-_LOWER_AIR /= _LOWER_AIR.sum()
+LOWER_AIR = np.gradient(LEVEL_DEPTH) * (LEVEL_DEPTH < 0.37)
+LOWER_AIR /= LOWER_AIR.sum()
 _ITERATIONS = 3
 _TROPOPAUSE_LAPSE_K = 7.0  # for each unit of ln p: about 1 K/km
 _STRATOSPHERE_ODDS = 0.01
@@ -38,7 +38,7 @@ class Step:
     @property
     def risk(self) -> Array:
         """The probability of a cloud that does harm."""
-        cooling_k = -np.einsum("sm,smt->st", self.gain[:, :, TEMPERATURE] @ _LOWER_AIR, self.linear.signal_k)
+        cooling_k = -np.einsum("sm,smt->st", self.gain[:, :, TEMPERATURE] @ LOWER_AIR, self.linear.signal_k)
         return self.belief.probability_above(HARM_K / np.maximum(cooling_k, 1e-6))
 
 

@@ -34,6 +34,13 @@ def test_without_microwaves_a_cloudy_scene_is_suspect_and_owns_up_to_a_larger_er
     assert cloudy.temperature_error_k[0, 15] > 1.3 * clear.temperature_error_k[0, 15]
 
 
+def test_microwaves_that_see_only_the_stratosphere_do_not_vouch_for_the_air_below_a_cloud():
+    scenes = one_view(made_up_sky("hirs4_n19", "amsua_n19", anchored=False), 0.7)
+    kept = [name.startswith("hirs") or 9 <= int(name.partition(":")[2]) <= 14 for name in scenes.column_names]
+    result = retrieve(scenes.with_measured(np.where(kept, scenes.measured_k, np.nan)))
+    assert (codes(result), flags(result)[0]) == ({"cloud_detected"}, Severity.SUSPECT)
+
+
 @pytest.mark.parametrize("instruments", [("hirs4_n19",), ("hirs4_n19", "amsua_n19")])
 def test_a_clear_scene_keeps_every_channel(instruments):
     result = retrieve(one_view(made_up_sky(*instruments)))
