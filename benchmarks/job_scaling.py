@@ -52,6 +52,12 @@ def watching_memory(pid: int) -> Iterator[list[float]]:
         thread.join()
 
 
+def processor_s(pid: int) -> float:
+    """The time that a process and its descendants have used, which other load on the machine changes little."""
+    root = psutil.Process(pid)
+    return sum(sum(one.cpu_times()[:2]) for one in (root, *root.children(recursive=True)))
+
+
 def run_job(server: LiveServer, table: Path, levels: str) -> tuple[str, list[float]]:
     """The job's address, and the milliseconds that single requests took meanwhile."""
     request, latencies_ms = next(read_observation_table(SOURCE.read_bytes())).request, []
@@ -83,17 +89,17 @@ def measure(row_count: int, workers: int, levels: str) -> None:
         run_job(server, table, levels)  # starts the workers
         write_table(table, row_count)
         with watching_memory(server.process.pid) as samples_mb:
-            started_s = time.perf_counter()
+            started_s, used_s = time.perf_counter(), processor_s(server.process.pid)
             address, latencies_ms = run_job(server, table, levels)
-            job_s = time.perf_counter() - started_s
+            job_s, used_s = time.perf_counter() - started_s, processor_s(server.process.pid) - used_s
             (lines_s, lines), (netcdf_s, _) = (download(server, address, one) for one in ("jsonl", "netcdf"))
         if lines != row_count:
             raise SystemExit(f"{row_count} rows gave {lines} results.")
         median_ms, slow_ms = np.percentile(latencies_ms, [50, 99])
         stored_mb = sum(path.stat().st_size for path in Path(name).glob("db*")) / 1e6
         print(
-            f"| {row_count:,} | {job_s:.1f} | {row_count / job_s:,.0f} | {max(samples_mb):.0f} | {stored_mb:,.0f} "
-            f"| {lines_s:.1f} | {netcdf_s:.1f} | {median_ms:.0f}, {slow_ms:.0f} |",
+            f"| {row_count:,} | {job_s:.1f} | {used_s:.1f} | {row_count / job_s:,.0f} | {max(samples_mb):.0f} "
+            f"| {stored_mb:,.0f} | {lines_s:.1f} | {netcdf_s:.1f} | {median_ms:.0f}, {slow_ms:.0f} |",
             flush=True,
         )
 
@@ -106,7 +112,7 @@ def main() -> None:
     arguments = parser.parse_args()
     print(f"{psutil.cpu_count()} cores, {arguments.workers} workers, {arguments.levels} levels")
     print(
-        "| Rows | Job, s | Rows a second | Peak memory, MB | Database, MB | JSON lines, s | netCDF, s "
+        "| Rows | Job, s | Processor, s | Rows a second | Peak memory, MB | Database, MB | JSON lines, s | netCDF, s "
         "| Single request meanwhile: median, 99th percentile, ms |"
     )
     for row_count in arguments.rows:

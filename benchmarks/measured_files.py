@@ -75,7 +75,8 @@ def account_for(runtime: Runtime, names: list[str], options: FileOptions) -> boo
     soundings = [answer for answer in answers if "error" not in answer]
     flags = Counter(answer["quality"]["flag"] for answer in soundings)
     failures = Counter(answer["error"]["reason"] for answer in answers if "error" in answer)
-    reasons = Counter(code for one in soundings for code in {text.split(":")[0] for text in one["quality"]["reasons"]})
+    doubted = [answer["quality"] for answer in soundings if answer["quality"]["flag"] != "good"]
+    reasons = Counter(quality["reasons"][0].split(":")[0] for quality in doubted)
     cells = [Path(names[0]).name, soundings[0]["diagnostics"]["fit"][0]["instrument"], expected]
     cells += [*(flags[flag] for flag in ("good", "suspect", "bad")), _listed(failures), _listed(reasons)]
     print("|", " | ".join(map(str, cells)), "|", flush=True)
@@ -91,11 +92,13 @@ def against_withheld_sensor(runtime: Runtime, radiances: str, weather: str, opti
         if "error" not in answer and (reading := sensor.nearest(datetime.fromisoformat(answer["time"]))):
             height_m, temperature_k = answer["profile"]["height_m"], answer["profile"]["temperature_k"]
             lowest_k = np.interp(height_m[0] + np.linspace(0, LOWEST_M, 21), height_m, temperature_k)
-            misses_k.append(np.array([lowest_k.mean(), lowest_k[0]]) - reading.air_temperature_k)
+            # No retrieval enters the last: the most opaque channel at the lowest elevation, as it was measured.
+            opaque_k = answer["diagnostics"]["fit"][-1]["observed_k"][-1]
+            misses_k.append(np.array([lowest_k[0], lowest_k.mean(), opaque_k]) - reading.air_temperature_k)
     bias_k, rms_k = np.mean(misses_k, axis=0), np.sqrt(np.mean(np.square(misses_k), axis=0))
-    layer, ground = (f"{bias:+.2f}, {rms:.2f}" for bias, rms in zip(bias_k, rms_k, strict=True))
-    print(f"| {Path(radiances).name} | {len(misses_k)} | {layer} | {ground} |")
-    return bool(rms_k[0] <= TARGET_RMS_K)
+    cells = (f"{bias:+.2f}, {rms:.2f}" for bias, rms in zip(bias_k, rms_k, strict=True))
+    print(f"| {Path(radiances).name} | {len(misses_k)} | {' | '.join(cells)} |")
+    return bool(rms_k[:2].max() <= TARGET_RMS_K)
 
 
 def _listed(counts: Counter[str]) -> str:
@@ -108,9 +111,9 @@ def main() -> None:
     runs.append((["radiometer/MWR_0-20000-0-10393_A202101310004_lv1.csv"], LINDENBERG))
     runs.append((["amsua_n19_20211212.csv.gz"], FileOptions()))
     with tempfile.TemporaryDirectory() as folder, Runtime.open(Settings(database_url=f"sqlite:///{folder}/db")) as one:
-        print("| File | Instrument | Fields of view | Good | Suspect | Bad | Failed | Commonest reasons |")
+        print("| File | Instrument | Fields of view | Good | Suspect | Bad | Failed | Gravest reasons |")
         passed = [account_for(one, names, options) for names, options in runs]
-        print(f"\n| File | Soundings | Mean of the lowest {LOWEST_M} m: bias, RMS, K | Lowest level: bias, RMS, K |")
+        print(f"\n| File | Soundings | Bias, RMS in K: lowest level | Mean of the lowest {LOWEST_M} m | Raw 58 GHz |")
         passed += [against_withheld_sensor(one, *hatpro) for hatpro in HATPROS]
     if not all(passed):
         sys.exit(f"A field of view is unaccounted for, or HATPRO misses its sensor by more than {TARGET_RMS_K} K RMS.")
