@@ -56,19 +56,19 @@ def retrieve_through_cloud(scenes: Scenes, context: Context, solve: Solve) -> Re
     return with_cloud(result, found.cloudy, found.top_hpa, found.fraction, reasons)
 
 
-def detect(scenes: Scenes, context: Context, most_risk: float = MOST_RISK) -> Detection:
+def detect(scenes: Scenes, context: Context) -> Detection:
     """Test each scene's infrared channels against all else that is known of it.
 
-    Interpolating between soundings is slow, so it is done only where the risk would otherwise exceed `most_risk`.
+    Interpolating between soundings is slow, so it is done only where the scene would otherwise be left in doubt.
     """
-    return concatenate([_detect(*take((scenes, context), rows), most_risk) for rows in chunks(len(scenes))])
+    return concatenate([_detect(*take((scenes, context), rows)) for rows in chunks(len(scenes))])
 
 
-def _detect(scenes: Scenes, context: Context, most_risk: float) -> Detection:
+def _detect(scenes: Scenes, context: Context) -> Detection:
     known = background(scenes, context)
     first = first_step(known)
     has_others = np.isfinite(scenes.measured_k[:, ~infrared_columns(scenes)]).any(axis=1)
-    doubtful = ~has_others & (first.risk > most_risk) & (first.belief.cloud_log_odds < _CERTAIN_LOG_ODDS)
+    doubtful = ~has_others & (first.risk > MOST_RISK) & (first.belief.cloud_log_odds < _CERTAIN_LOG_ODDS)
     if (sharper := _sharpened(known, context.library, doubtful)) is not None:
         known, first = sharper, first_step(sharper)
     cloudy = first.belief.cloud_log_odds > np.where(has_others, _CLOUD_LOG_ODDS, _INFRARED_ONLY_LOG_ODDS)

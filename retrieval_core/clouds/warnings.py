@@ -8,8 +8,8 @@ from retrieval_core.clouds.results import unseen_cloud_reasons, with_cloud
 from retrieval_core.methods.base import Context, Reason, Retrievals, Severity
 from retrieval_core.scenes import Scenes
 
-# Whoever chooses such a method has vouched for a clear sky, so only a cloud that is likelier than not is reported.
-_LIKELY = 0.5
+# These methods are meant for clear skies, so they bear more doubt than `auto` does.
+_MOST_RISK = 0.1
 _RUINOUS_SIGNAL_K = 10.0
 
 
@@ -18,7 +18,7 @@ def with_cloud_warnings(scenes: Scenes, context: Context, result: Retrievals) ->
     infrared = infrared_columns(scenes)
     if context.cloud_cleared or result.cloud_fraction is not None or not infrared.any():
         return result
-    found = detect(scenes, context, _LIKELY)
+    found = detect(scenes, context)
     reasons: list[list[Reason]] = [[] for _ in range(len(scenes))]
     for row in np.flatnonzero(found.cloudy):
         text = f"the radiances suggest about {found.fraction[row]:.2f} cover near {found.top_hpa[row]:.0f} hPa, which "
@@ -29,6 +29,6 @@ def with_cloud_warnings(scenes: Scenes, context: Context, result: Retrievals) ->
         else:
             text, severity = f"{text}reaches no channel that was used", Severity.GOOD
         reasons[row] = [Reason(severity, "cloud_detected", text)]
-    for row in np.flatnonzero(~found.cloudy & (found.risk > _LIKELY) & result.used[:, infrared].any(axis=1)):
+    for row in np.flatnonzero(~found.cloudy & (found.risk > _MOST_RISK) & result.used[:, infrared].any(axis=1)):
         reasons[row] = unseen_cloud_reasons(found.risk[row])
     return with_cloud(result, found.cloudy, found.top_hpa, found.fraction, reasons)
