@@ -64,7 +64,7 @@ def gross_disagreements(scenes: Scenes, soundings: Soundings) -> list[str | None
 def _judge(scenes: Scenes, soundings: Soundings) -> list[str | None]:
     # Most pairs agree well over a roughly fitted surface. Only the others need the second step.
     miss_k, allowed_k = misses_and_limits_k(scenes, soundings, steps=1)
-    if (doubtful := (np.abs(miss_k) > _DOUBTFUL_SHARE * allowed_k).any(axis=1)).any():
+    if len(doubtful := np.flatnonzero((np.abs(miss_k) > _DOUBTFUL_SHARE * allowed_k).any(axis=1))):
         miss_k[doubtful], allowed_k[doubtful] = misses_and_limits_k(*take((scenes, soundings), doubtful))
     excess = np.nan_to_num(np.abs(miss_k) / allowed_k)
     reasons: list[str | None] = [None] * len(scenes)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from retrieval_core.arrays import Array, take
+from retrieval_core.arrays import Array, BoolArray, take
 from retrieval_core.atmosphere import terrain
 from retrieval_core.atmosphere.climatology import surface_pressure_from_elevation_hpa
 from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M
 from retrieval_core.interpolation.sources import Kind, Place, Sources
 
 _SAME_GROUND_KM = 10.0  # well within a cell of the terrain map
+_SAME_PRESSURE_S = 6 * 3600.0
+_ASSUMED_WITHIN = 1e-5  # in ln p: a pressure this close to the climatology's is the climatology's
 
 
 def elevation_m(place: Place, sources: Sources) -> float:
@@ -29,14 +31,30 @@ def elevation_m(place: Place, sources: Sources) -> float:
 def surface_pressure_hpa(place: Place, ground_m: float, sources: Sources, weights: Array) -> float:
     """The climatology's pressure at that height, plus the weighted departures of the soundings at the same height.
 
-    Retrievals have no say: radiances do not measure pressure, and theirs is often the climatology's.
+    Radiances do not measure pressure, so a retrieval has a say only if it came with one, as a radiometer's does, and
+    only close by, because its height is often just the map's.
     """
     if place.surface_pressure_hpa is not None:
         return place.surface_pressure_hpa
     soundings = take(sources, sources.kind != Kind.RETRIEVAL)
     time_s, latitude = np.append(soundings.time_s, place.time_s), np.append(soundings.latitude, place.latitude)
     usual = np.log(surface_pressure_from_elevation_hpa(time_s, latitude, np.full(len(time_s), ground_m)))
-    return float(np.exp(usual[-1] + weights @ (_log_pressure_at(ground_m, soundings) - usual[:-1])))
+    log_pressure = usual[-1] + weights @ (_log_pressure_at(ground_m, soundings) - usual[:-1])
+    closeness = np.exp(-((sources.distance_km(place) / _SAME_GROUND_KM) ** 2))
+    closeness *= np.exp(-(((sources.time_s - place.time_s) / _SAME_PRESSURE_S) ** 2))
+    say = closeness * _has_own_pressure(sources) * (1 - closeness[sources.kind == Kind.RADIOSONDE].max(initial=0))
+    if say.any():
+        own = _log_pressure_at(ground_m, take(sources, say.argmax(keepdims=True)))[0]
+        log_pressure += say.max() * (own - log_pressure)
+    # Rounded as it is reported, or a radiosonde's own lowest level could lie a hair below the ground.
+    return round(float(np.exp(log_pressure)), 2)
+
+
+def _has_own_pressure(sources: Sources) -> BoolArray:
+    """Which sources are retrievals whose surface pressure was not assumed."""
+    assumed_hpa = surface_pressure_from_elevation_hpa(sources.time_s, sources.latitude, sources.elevation_m)
+    differs = np.abs(np.log(sources.profiles.surface_pressure_hpa / assumed_hpa)) > _ASSUMED_WITHIN
+    return np.asarray(differs & (sources.kind == Kind.RETRIEVAL))
 
 
 def _log_pressure_at(height_m: float, soundings: Sources) -> Array:

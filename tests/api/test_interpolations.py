@@ -28,7 +28,7 @@ def retrieval_ids(client, **query):
 def test_at_a_station_and_launch_time_it_is_that_radiosonde_down_to_its_thinnest_inversion(admin):
     upload_network(admin)
     levels = [
-        (972, 300, 270),
+        (972.3, 300, 270),
         (931, 640, 266),
         (925, 690, 273),
         (919, 742, 269),
@@ -41,8 +41,8 @@ def test_at_a_station_and_launch_time_it_is_that_radiosonde_down_to_its_thinnest
     )
     admin.post("/v1/soundings", content=table).raise_for_status()
     for where in ({"station_id": "USM00072456"}, {"latitude": 39.07, "longitude": 264.37}):
-        answer = get(admin, time=NOON, levels="1000,972,925,700,500", **where)
-        assert answer["surface"] == {"pressure_hpa": 972, "elevation_m": 300}
+        answer = get(admin, time=NOON, levels="1000,972.3,925,700,500", **where)
+        assert answer["surface"] == {"pressure_hpa": 972.3, "elevation_m": 300}
         assert answer["profile"]["temperature_k"] == [270, 273, 259, 244]
         assert answer["profile"]["dewpoint_k"] == [265, 268, 254, 239]
         assert (answer["sources"][0]["station_id"], answer["nearest_radiosonde"]["distance_km"]) == ("72456", 0)

@@ -159,3 +159,15 @@ def test_among_close_model_columns_only_a_sharp_retrieval_counts_for_much():
     broad, sharp = (outcome(at(0), *columns, retrieval("r", at(0), 2, error_k))[0] for error_k in (1.2, 0.2))
     assert 0 < broad < 0.4
     assert sharp > 1.7
+
+
+def test_a_retrievals_barometer_sets_the_pressure_at_its_site_unless_a_balloon_is_there():
+    def above_usual_hpa(place, *sources):
+        usual_hpa = source("usual", place, 0).profiles.surface_pressure_hpa
+        return (analyse(place, concatenate(sources)).profiles.surface_pressure_hpa - usual_hpa).item()
+
+    barometer = source("r", at(0), 0, Kind.RETRIEVAL, error_k=0.3, pressure_hpa=25)
+    assert [above_usual_hpa(at(east), barometer) for east in (0, 1)] == pytest.approx([25, 0], abs=0.01)
+    assert above_usual_hpa(at(0), barometer, source("a", at(0), 0, pressure_hpa=20)) == pytest.approx(20, abs=0.01)
+    balloon = source("a", at(1), 0, pressure_hpa=20)
+    assert above_usual_hpa(at(0), retrieval("assumed", at(0), 0, 0.3), balloon) == above_usual_hpa(at(0), balloon)

@@ -29,7 +29,7 @@ router = APIRouter(prefix="/v1", tags=["interpolations"], dependencies=[READER, 
 
 _POSITION = re.compile(r"\s*([-+]?\d+\.?\d*)\s*,\s*([-+]?\d+\.?\d*)\s*")
 _LOWEST_HPA, _HIGHEST_HPA = SURFACE_PRESSURE_RANGE_HPA
-_SECTION_RESPONSES = NOT_MODIFIED | {
+_SECTION_RESPONSES: dict[int | str, dict[str, Any]] = NOT_MODIFIED | {
     200: {"content": {WRITERS[name].media_types[0]: {} for name in ("csv", "netcdf", "covjson")}}
 }
 
