@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
-from app.formats.decompression import members
-from app.formats.json_items import is_json, json_items
 from app.formats.observations import Item
 from app.services.file_reading import ReadingOptions
 from app.services.runtime import Runtime
-from app.services.upload_report import Files, naming_file
+from app.services.upload_report import Files
 from app.settings import Settings
 from retrieval_core.collocation import Window
 
@@ -28,15 +26,4 @@ class CollocationOptions(ReadingOptions):
 
     def measurements(self, runtime: Runtime, files: Files) -> Iterator[Item]:
         self.check_station(runtime)
-        others = []
-        for name, source in files:
-            with naming_file(name):
-                found = list(members(source, runtime.settings.max_expanded_bytes))
-                if not is_json(found[0]):
-                    others.append((name, source))
-                    continue
-                for member in found:
-                    place = {"file": member.name or name} if member.name or name else {}
-                    yield from (Item(request, place | {"item": number}) for number, request in json_items(member))
-        if others:
-            yield from self.read(runtime, others)
+        return self.read(runtime, files)

@@ -16,6 +16,7 @@ from app.services.jobs import chunks, dispatcher, lifecycle, tasks
 from app.storage.job_tasks import READING, Task, job_tasks, lease_task
 from app.storage.jobs import job_errors, job_results, job_uploads, jobs
 from app.storage.retrievals import retrievals
+from tests.library_samples import measurement
 from tests.observation_samples import AMSUA_K, HATPRO_K, amsua_table, atovs_bufr, rpg_brt, rpg_met
 from tests.support import wait_until
 
@@ -253,3 +254,14 @@ def test_only_finished_jobs_expire(client, runtime):
     assert [job["id"] for job in client.get("/v1/jobs").json()["items"]] == [recent, waiting]
     work(runtime, waiting)
     assert results(client, waiting)[0]["label"] == "row 1"
+
+
+def test_a_json_batch_can_be_a_job_and_accept_chooses_the_format(client, runtime):
+    items = [measurement(label="first", levels=[700]), "text", measurement(label=["list"], surface=3)]
+    job_id = submit(client, json.dumps({"items": items}), levels="500", elevation_m=100)
+    work(runtime, job_id)
+    table = client.get(f"/v1/jobs/{job_id}/results", headers={"Accept": "text/csv"})
+    rows = [(row["label"], row["pressure_hpa"]) for row in csv.DictReader(table.iter_lines())]
+    assert rows == [("first", "500.0"), ("", ""), ("", "")]
+    errors = client.get(f"/v1/jobs/{job_id}/errors").json()["items"]
+    assert [(error["item"], error["error"]["reason"]) for error in errors] == [(2, "damaged"), (3, "invalid")]

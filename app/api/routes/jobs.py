@@ -5,7 +5,7 @@ from contextlib import ExitStack, asynccontextmanager
 from itertools import chain
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, FastAPI, Query, Response
+from fastapi import APIRouter, FastAPI, Header, Query, Response
 from fastapi.responses import StreamingResponse
 
 from app.api.bodies import Uploads, file_body
@@ -45,7 +45,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"], lifespan=_run_jobs)
 
 @router.post("", status_code=202, dependencies=[CLIENT], openapi_extra=file_body({"text/csv": EXAMPLE_TABLE}))
 def submit_job(runtime: Service, files: Uploads, options: Annotated[FileOptions, Query()], response: Response) -> Job:
-    """Retrieve every field of view in an observation table, or in BUFR, RPG or Radiometrics files.
+    """Retrieve every field of view in an observation table, in BUFR, RPG or Radiometrics files, or in JSON.
 
     The kind of file is recognised by its content, plain, gzipped or zipped. Send several as multipart or in a zip.
     """
@@ -80,9 +80,17 @@ def list_job_errors(runtime: Service, job_id: str, paging: PagingQuery) -> Listi
     responses={200: {"content": {writer.media_type: {} for writer in FORMATS.values()}}, **problem_responses(409)},
 )
 def get_job_results(
-    runtime: Service, job_id: str, name: Annotated[Literal["jsonl", "csv", "netcdf"], Query(alias="format")] = "jsonl"
+    runtime: Service,
+    job_id: str,
+    chosen: Annotated[
+        Literal["jsonl", "csv", "netcdf"] | None,
+        Query(alias="format", description="Overrides the Accept header. The default is JSON lines."),
+    ] = None,
+    accept: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> StreamingResponse:
     """Every item's sounding or error, in the order of the files. A cancelled job gives what it had finished."""
+    accepted = [name for name, writer in FORMATS.items() if writer.media_type in accept]
+    name: str = chosen or [*accepted, "jsonl"][0]
     blocks, writer = job_results(runtime, job_id, name), FORMATS[name]
     first = next(blocks, b"")  # a failure up to here can still be told as a problem document
     headers = {"Content-Disposition": f'attachment; filename="{job_id}{writer.suffix}"'}

@@ -7,10 +7,11 @@ from typing import Any
 
 from app.errors import InvalidInput, Problem
 from app.formats.decompression import DEFAULT_MAX_EXPANDED_BYTES, Member, Source, members
+from app.formats.json_items import is_json, json_items
 from app.formats.observation_table import is_observation_table, observation_rows
 from app.formats.observations.bufr import is_bufr, read_bufr
 from app.formats.observations.ground import WeatherLog
-from app.formats.observations.items import Item
+from app.formats.observations.items import Item, unusable
 from app.formats.observations.radiometrics import is_radiometrics, read_radiometrics
 from app.formats.observations.rpg import is_rpg_radiances, is_rpg_weather, read_rpg, read_rpg_weather
 from app.formats.text import head_text
@@ -19,7 +20,7 @@ from retrieval_core.radiation.instruments import Catalogue
 SITE_FIELDS = ("station_id", "latitude", "longitude", "surface")
 ACCEPTED = (
     "Accepted are the observation table (CSV with columns such as time,latitude,longitude,zenith_deg,atms:1), "
-    "WMO BUFR of AMSU-A, MHS, HIRS or ATMS, RPG BRT and BLB with MET, and Radiometrics level-1 CSV."
+    "WMO BUFR of AMSU-A, MHS, HIRS or ATMS, RPG BRT and BLB with MET, Radiometrics level-1 CSV, and requests as JSON."
 )
 
 
@@ -50,6 +51,8 @@ def read_observations(
                 readers.append((name, read_rpg(member, weather, instruments, radiometer, utc_offset_h)))
             elif is_bufr(member):
                 readers.append((name, read_bufr(member, instruments)))
+            elif is_json(member):
+                readers.append((name, _json_items(member)))
             elif is_radiometrics(member):
                 _require_position(defaults)
                 readers.append((name, read_radiometrics(member, instruments, radiometer)))
@@ -94,6 +97,15 @@ def _table_items(member: Member) -> Iterator[Item]:
         yield Item(row.request or {"label": row.label}, {"line": row.line}, row.error)
 
 
+def _json_items(member: Member) -> Iterator[Item]:
+    for number, request in json_items(member):
+        place = {"item": number}
+        if isinstance(request, dict):
+            yield Item(request, place)
+        else:
+            yield unusable({}, place, "damaged", f"An item must be a request, as an object; got {request!r:.60}.")
+
+
 def _completed(item: Item, file_name: str | None, defaults: Mapping[str, Any]) -> Item:
     place = {"file": file_name, **item.place} if file_name else item.place
     if item.error:
@@ -103,6 +115,6 @@ def _completed(item: Item, file_name: str | None, defaults: Mapping[str, Any]) -
         # A site given for radiometer files must not lend its station or its ground to an item from elsewhere.
         defaults = {name: value for name, value in defaults.items() if name not in SITE_FIELDS}
     request = {**defaults, **item.request}
-    if "surface" in defaults:
-        request["surface"] = {**defaults["surface"], **item.request.get("surface", {})}
+    if "surface" in defaults and isinstance(own := item.request.get("surface") or {}, dict):
+        request["surface"] = {**defaults["surface"], **own}
     return Item(request, place, None, item.notes)

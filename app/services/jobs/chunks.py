@@ -20,6 +20,7 @@ from app.storage.retrievals import pack_details, unpack_details
 CHUNK_ITEMS = 500  # enough for batches to be efficient, and few enough that recording them holds up no request
 MAX_DISTINCT_NOTES = 50
 Document = dict[str, Any]
+_DECIDED_BY_THE_JOB = {"levels": None, "store": None}  # one output file has one set of levels
 
 
 class Chunk(NamedTuple):
@@ -66,7 +67,7 @@ def chunks_of(items: Iterable[Item]) -> Iterator[Chunk]:
 
 def retrieve_chunk(runtime: Runtime, options: FileOptions, first_item: int, content: bytes) -> ChunkResult:
     entries = _entries(content)
-    requests = [entry.request for entry in entries if not entry.error]
+    requests = [entry.request | _DECIDED_BY_THE_JOB for entry in entries if not entry.error]
     outcomes = retrieve_many(runtime, requests, options.request_defaults())
     retrieved = iter(outcomes.answers)
     answers = [_failure(entry, entry.error) if entry.error else _annotated(next(retrieved), entry) for entry in entries]
@@ -96,7 +97,9 @@ def _entries(content: bytes) -> list[_Entry]:
 
 def _failure(entry: _Entry, problem: Document) -> Document:
     reason = problem.get("reason") or ("invalid" if problem["status"] < 500 else "internal")
-    return {"label": entry.request.get("label"), "error": {**problem, **entry.place, "reason": reason}}
+    label = entry.request.get("label")
+    shown = str(label) if type(label) in (str, int) else None  # the fault may lie in the label itself
+    return {"label": shown, "error": {**problem, **entry.place, "reason": reason}}
 
 
 def _annotated(answer: Document, entry: _Entry) -> Document:
