@@ -48,6 +48,7 @@ def test_while_postgresql_is_away(postgresql_url):
             for reply in replies():
                 assert_passing(reply, 503)
             assert admin.get("/health").is_success
+            assert [admin.head(probe).status_code for probe in ("/health", "/ready")] == [200, 503]
             assert "upwell_database_up 0.0" in admin.get("/metrics").text
             relay.is_cut = False
             assert all(reply.is_success for reply in replies())

@@ -27,12 +27,14 @@ class Readiness(BaseModel):
     library_revision: int
 
 
+@router.head("/health", include_in_schema=False)  # some load balancers probe with HEAD
 @router.get("/health")
 async def liveness() -> Health:
     """The process is alive. This touches no database, so an outage does not get the process restarted."""
     return Health(status="ok", version=VERSION)
 
 
+@router.head("/ready", include_in_schema=False)
 @router.get("/ready", responses=problem_responses(503))
 def readiness(runtime: Service, request: Request) -> Readiness:
     """The numerical kernels are loaded and the database answers, so this replica can take requests."""
