@@ -24,6 +24,7 @@ def evidence_document(fitted: Fitted) -> dict[str, Any]:
 def calibration_document(row: RowMapping, choice: Choice, *, active: bool) -> dict[str, Any]:
     calibration, evidence = calibration_from_row(row), row["evidence"]
     gain = np.eye(len(calibration.mean_k)) + calibration.adjustment
+    scale = calibration.optical_depth_scale
     channels = [
         {
             "channel": index + 1,
@@ -47,6 +48,7 @@ def calibration_document(row: RowMapping, choice: Choice, *, active: bool) -> di
             "offset_k": calibration.offset_k.round(4),
             "mean_k": calibration.mean_k.round(4),
             "gain": gain.round(6),
+            "optical_depth_scale": np.ones(len(gain)) if scale is None else scale.round(5),
             "error_covariance_k2": calibration.error_covariance.round(6),
         },
     }

@@ -6,7 +6,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from retrieval_core.arrays import Array, IntArray, take
+from retrieval_core.arrays import Array, BoolArray, IntArray, take
+from retrieval_core.calibration.absorption import TRIAL_SCALE, absorption_scale
 from retrieval_core.calibration.forms import Form, angle_knots_deg, fit_form
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.calibration.pairs import Comparison, compare, instrument_pairs
@@ -67,20 +68,26 @@ def default_calibrations(library: Library) -> dict[str, Calibration]:
 def fit_calibration(
     library: Library, instrument: Instrument, form: FormChoice = "auto", optical_depth_scale: Array | None = None
 ) -> Fitted:
-    """Fit on the newest pairs. `auto` takes the simplest form that no other clearly beats on held-out ones."""
+    """Fit on the newest pairs. `auto` takes the simplest form that no other clearly beats on held-out ones.
+
+    Without a tuning, it first corrects the absorption of any channel that clearly needs it.
+    """
     comparison = _enough_pairs(library, instrument, optical_depth_scale)
     knots_deg = angle_knots_deg(instrument, comparison.angle_deg[comparison.usable.any(axis=1)])
-    trials = {name: _held_out(instrument, comparison, name, knots_deg) for name in get_args(Form)}
     calibrated = comparison.usable.any(axis=0)
     sounding = calibrated & (_surface_share(comparison) < _WINDOW_SHARE)
-    judged = sounding if sounding.any() else calibrated
-    scores = {
-        name: float(np.sqrt(np.mean((mean_of_known(as_measured_k**2) / instrument.error_k**2)[judged])))
-        for name, (_, as_measured_k) in trials.items()
-    }
-    chosen = _simplest_good_form(scores) if form == "auto" else form
     before_k = np.where(comparison.usable, comparison.measured_k - comparison.calculated_k, np.nan)
-    after_k = trials[chosen][0]
+    judged = sounding if sounding.any() else calibrated
+    trials, scores = _try_forms(instrument, comparison, knots_deg, judged)
+    if form == "auto" and optical_depth_scale is None:
+        thicker = compare(library, instrument, np.full(len(calibrated), TRIAL_SCALE))
+        if (scale := absorption_scale(comparison, thicker, knots_deg, sounding)) is not None:
+            scaled = replace(comparison, calculated_k=compare(library, instrument, scale).calculated_k)
+            scaled_trials, scaled_scores = _try_forms(instrument, scaled, knots_deg, judged)
+            if scaled_scores[_simplest_good_form(scaled_scores)] < scores[_simplest_good_form(scores)]:
+                comparison, trials, scores, optical_depth_scale = scaled, scaled_trials, scaled_scores, scale
+    chosen = _simplest_good_form(scores) if form == "auto" else form
+    after_k = trials[chosen]
 
     def by_channel(values: Array) -> Array:
         return np.where(calibrated, mean_of_known(values), np.nan)
@@ -115,6 +122,17 @@ def _enough_pairs(library: Library, instrument: Instrument, optical_depth_scale:
             f"its {count} collocations give at most {soundings.max()}."
         )
     return replace(comparison, fair=comparison.fair & (soundings >= LEAST_PAIRS))
+
+
+def _try_forms(
+    instrument: Instrument, comparison: Comparison, knots_deg: Array, judged: BoolArray
+) -> tuple[dict[str, Array], dict[str, float]]:
+    """Each form's held-out residuals, and its score over the judged channels."""
+    residuals_k, scores = {}, {}
+    for form in get_args(Form):
+        residuals_k[form], as_measured_k = _held_out(instrument, comparison, form, knots_deg)
+        scores[form] = float(np.sqrt(np.mean((mean_of_known(as_measured_k**2) / instrument.error_k**2)[judged])))
+    return residuals_k, scores
 
 
 def _held_out(instrument: Instrument, comparison: Comparison, form: Form, knots_deg: Array) -> tuple[Array, Array]:

@@ -168,6 +168,20 @@ def test_the_fit_is_made_on_top_of_tuned_optical_depths():
     assert calibrate(scenes, {"amsua": tuned.calibration}).observations[0].optical_depth_scale == pytest.approx(scale)
 
 
+def test_a_channel_that_senses_the_wrong_height_has_its_absorption_corrected_unasked():
+    scenes, air = healthy()
+    scale = 1 + 0.12 * np.eye(15)[6]
+    shifted = measured(replace(scenes, observations=(replace(scenes.observations[0], optical_depth_scale=scale),)), air)
+    found = fit_calibration(library_of(scenes.with_measured(shifted.measured_k), air), AMSUA)
+    assert found.calibration.optical_depth_scale == pytest.approx(scale, abs=0.03)
+    assert found.misfit.rms_after_k[6] < 1.15 * AMSUA.noise_k[6] < found.misfit.rms_before_k[6]
+
+
+@pytest.mark.parametrize("fault", [offset, gain, scan])
+def test_an_instruments_own_fault_is_not_blamed_on_absorption(fault):
+    assert fitted(fault).calibration.optical_depth_scale is None
+
+
 def test_too_few_pairs_are_counted_in_the_error_and_give_no_default():
     library = library_of(*take(healthy(), slice(0, 7)))
     with pytest.raises(InputError, match="needs 10 collocations; the library has 7"):

@@ -39,6 +39,7 @@ class Coefficients(BaseModel):
     offset_k: list[list[float]] = Field(description="For each angle and channel; linear between the angles")
     mean_k: list[float]
     gain: list[list[float]]
+    optical_depth_scale: list[float] = Field(description="The model's factor for each channel, tuned or found unasked")
     error_covariance_k2: list[list[float]]
 
 
