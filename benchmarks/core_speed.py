@@ -63,7 +63,7 @@ def method_figures() -> dict[str, str]:
 
 
 def peer_figures() -> dict[str, str]:
-    """One problem for both: AMSU-A's centre frequencies, a black surface as warm as the air, the same prior and noise."""
+    """One problem for both: AMSU-A's centre frequencies, a black surface as warm as the air, one prior."""
     with tempfile.TemporaryDirectory() as folder:
         instrument = monochromatic(catalogue().find("amsua").frequency_ghz, Path(folder))
     scenes, random = blank_scenes(BATCH, ["amsua"]), np.random.default_rng(0)

@@ -9,17 +9,18 @@ source, and with the library lacking either that whole source, their station or 
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from benchmarks.reference_data import layer_means, reference_library, rms_1km_k, track_pairs
+from benchmarks.reference_data import layer_means, reference_library, track_pairs
 from retrieval_core.arrays import Array, IntArray, take
-from retrieval_core.atmosphere.geography import DAY_S
+from retrieval_core.atmosphere.geography import DAY_S, distance_km
 from retrieval_core.atmosphere.state import TEMPERATURE
 from retrieval_core.calibration.fit import default_calibrations
 from retrieval_core.calibration.model import calibrate
 from retrieval_core.estimation.solver import step
-from retrieval_core.library import Library
+from retrieval_core.library import Library, Soundings
 from retrieval_core.priors.conditioned import Learning, conditioned_prior
 from retrieval_core.priors.first_look import FirstLook, first_look
 from retrieval_core.priors.kriging import Scales, built_in_scales
@@ -30,20 +31,34 @@ from tools.fit_network import fit_network, training_set
 
 OUTPUT = ROOT / "retrieval_core" / "data" / "kriging.json"
 HALVES = (("worldwide", "74494", "72403"), ("american", "11035", "fronts"))  # sources that are left out together
-MOST_SCENES = 160
+MOST_SCENES = 270
+_NUDGE, _DAMPINGS = 0.08, (3e-5, 1e-4, 3e-4, 1e-3, 4e-3)
 
-# Track, source, what the library lacks, and the weight in the loss.
+
+class Trial(NamedTuple):
+    """Soundings of one source, retrieved with a track's channels from a library that lacks some of that source."""
+
+    track: str
+    source: str
+    lacking: Literal["source", "station", "week"]
+    weight: float  # in the loss
+    views: slice = slice(None)
+
+
 TRIALS = (
-    ("atms", "worldwide", "source", 1.5),
-    ("atovs", "worldwide", "station", 1.5),
-    ("atms", "11035", "source", 0.7),
-    ("atovs", "74494", "source", 0.7),
-    ("atms", "american", "station", 1.5),
-    ("fronts", "fronts", "station", 1.0),
-    ("profiler_msu", "72403", "week", 1.0),
-    ("hatpro", "72403", "week", 1.0),
-    ("hatpro_atms", "72403", "week", 1.0),
+    Trial("atms", "worldwide", "source", 1.5),
+    Trial("atovs", "worldwide", "station", 1.5),
+    Trial("atms", "11035", "source", 0.7),
+    Trial("atovs", "74494", "source", 0.7),
+    Trial("atms", "american", "station", 1.5),
+    Trial("atovs", "american", "station", 0.4, views=slice(2, 3)),  # HIRS alone
+    Trial("fronts", "fronts", "station", 0.5),
+    Trial("profiler_msu", "72403", "week", 1.2),
+    Trial("hatpro", "72403", "week", 1.0),
+    Trial("hatpro_atms", "72403", "week", 1.0),
 )
+DENSE_KM = 300.0  # the fronts stand for a dense network, so their few isolated columns are not scored
+HONESTY = 0.3  # the weight of the claimed errors' likelihood, against that of the errors themselves
 
 
 @dataclass(frozen=True)
@@ -84,17 +99,19 @@ def learning_without(library: Library, left_out: tuple[str, ...]) -> Learning:
     return Learning(regimes, fit_network(*training_set(kept, regimes)), built_in_scales())
 
 
-def folds(library: Library, learning: Learning, track: str, source: str, lacking: str) -> Iterator[Fold]:
+def folds(library: Library, learning: Learning, trial: Trial) -> Iterator[Fold]:
     """One trial's scenes, split by what the library must lack."""
     soundings, calibrations = library.soundings, default_calibrations(library)
-    own_rows: IntArray = np.flatnonzero(sources(library) == source)
+    own_rows: IntArray = np.flatnonzero(sources(library) == trial.source)
     group = {
         "source": np.zeros(len(soundings), int),
         "station": np.unique(np.array(soundings.station_id), return_inverse=True)[1] % 11,
         "week": soundings.time_s // (7 * DAY_S) % 5,
-    }[lacking]
-    pairs = track_pairs(library, track)
-    pairs = take(pairs, np.isin(pairs.sounding_row, own_rows))
+    }[trial.lacking]
+    scored_rows = _dense(take(soundings, own_rows), own_rows) if trial.source == "fronts" else own_rows
+    pairs = track_pairs(library, trial.track)
+    pairs = replace(pairs, scenes=replace(pairs.scenes, observations=pairs.scenes.observations[trial.views]))
+    pairs = take(pairs, np.isin(pairs.sounding_row, scored_rows))
     pairs = take(pairs, np.random.default_rng(0).permutation(len(pairs))[:MOST_SCENES])
     for name in np.unique(group[pairs.sounding_row]):
         held = take(pairs, group[pairs.sounding_row] == name)
@@ -105,35 +122,70 @@ def folds(library: Library, learning: Learning, track: str, source: str, lacking
         )
 
 
-def judge(trials: list[list[Fold]], scales: Scales) -> tuple[float, str]:
-    """The loss, which rewards small errors and honest claims of them, and each trial's RMS and actual over claimed."""
-    loss, figures = 0.0, []
-    for trial, (track, *_, weight) in zip(trials, TRIALS, strict=True):
-        actual_k, claimed_k = map(np.concatenate, zip(*(fold.errors_k(scales) for fold in trial), strict=True))
-        rms_k = np.sqrt(np.mean(actual_k[:, :8] ** 2)) if track == "hatpro" else rms_1km_k(actual_k)
-        squared_ratio = np.mean((actual_k / claimed_k) ** 2)
-        loss += weight * (np.log(rms_k) + 0.3 * (np.mean(np.log(claimed_k)) + squared_ratio / 2))
-        figures.append(f"{rms_k:.3f}/{np.sqrt(squared_ratio):.2f}")
-    return loss / sum(weight for *_, weight in TRIALS), " ".join(figures)
+def _dense(soundings: Soundings, rows: IntArray) -> IntArray:
+    latitude, longitude = soundings.latitude, soundings.longitude
+    near = distance_km(latitude[:, None], longitude[:, None], latitude, longitude) < DENSE_KM
+    return rows[np.sum(near & (soundings.time_s[:, None] == soundings.time_s), axis=1) > 2]
 
 
-def descend(trials: list[list[Fold]], scales: Scales, factors: tuple[float, ...] = (2, 1.6, 1.3)) -> Scales:
-    """Change one scale at a time, for as long as that clearly helps."""
-    best = judge(trials, scales)[0]
-    for factor in factors:
-        for name in Scales._fields:
-            for change in (factor, 1 / factor):
-                before = scales
-                while (loss := judge(trials, tried := _changed(scales, name, change))[0]) < best - 2e-4:
-                    scales, best = tried, loss
-                if scales is not before:
-                    break
-        print(*judge(trials, scales), scales, flush=True)
-    return scales
+class Outcome(NamedTuple):
+    """One trial's errors under some scales."""
+
+    scored_k: Array  # what the track is scored on: layers of 1 km, or of 250 m in the lowest 2 km
+    ratio: Array  # actual over claimed
+    log_claimed: Array
+
+    @classmethod
+    def of(cls, trial: Trial, trial_folds: list[Fold], scales: Scales) -> "Outcome":
+        actual_k, claimed_k = map(np.concatenate, zip(*(fold.errors_k(scales) for fold in trial_folds), strict=True))
+        scored_k = actual_k[:, :8] if trial.track == "hatpro" else actual_k.reshape(-1, 4).mean(axis=1)
+        return cls(scored_k.ravel(), (actual_k / claimed_k).ravel(), np.log(claimed_k).ravel())
+
+    @property
+    def loss(self) -> float:
+        """Rewards small errors, and honest claims of them."""
+        return float(np.log(np.mean(self.scored_k**2)) / 2 + HONESTY * np.mean(self.log_claimed + self.ratio**2 / 2))
+
+    def __str__(self) -> str:
+        return f"{np.sqrt(np.mean(self.scored_k**2)):.3f}/{np.sqrt(np.mean(self.ratio**2)):.2f}"
 
 
-def _changed(scales: Scales, name: str, factor: float) -> Scales:
-    return scales._replace(**{name: float(f"{getattr(scales, name) * factor:.3g}")})
+def descend(trials: dict[int, list[Fold]], scales: Scales, rounds: int = 8) -> Scales:
+    """Damped Gauss-Newton steps in the logarithms of the scales. `trials` is keyed by position in TRIALS."""
+    weights = np.array([TRIALS[index].weight for index in trials])
+    weights /= weights.sum()
+
+    def outcomes(logs: Array) -> list[Outcome]:
+        return [Outcome.of(TRIALS[index], own, Scales(*np.exp(logs).tolist())) for index, own in trials.items()]
+
+    def loss(found: list[Outcome]) -> float:
+        return float(weights @ [outcome.loss for outcome in found])
+
+    logs = np.log(scales)
+    best = outcomes(logs)
+    for _ in range(rounds):
+        print(f"{loss(best):.4f}", *best, flush=True)
+        nudged = zip(*(outcomes(logs + _NUDGE * unit) for unit in np.eye(len(logs))), strict=True)
+        gradient, curvature = (
+            np.tensordot(weights, terms, 1) for terms in zip(*map(_derivatives, best, nudged), strict=True)
+        )
+        steps = [np.linalg.solve(curvature + damping * np.eye(len(logs)), -gradient) for damping in _DAMPINGS]
+        tried = [(moved := logs + step.clip(-1.5, 1.5), outcomes(moved)) for step in steps]
+        next_logs, found = min(tried, key=lambda pair: loss(pair[1]))
+        if not loss(found) < loss(best) - 2e-4:
+            break
+        logs, best = next_logs, found
+    return Scales(*(float(f"{value:.3g}") for value in np.exp(logs)))
+
+
+def _derivatives(at: Outcome, nudged: tuple[Outcome, ...]) -> tuple[Array, Array]:
+    """The gradient of a trial's loss, and its expected curvature."""
+    errors = (np.array([each.scored_k for each in nudged]) - at.scored_k) / (_NUDGE * np.linalg.norm(at.scored_k))
+    claims = (np.array([each.log_claimed for each in nudged]) - at.log_claimed) / _NUDGE
+    ratios = (np.array([each.ratio for each in nudged]) - at.ratio) / _NUDGE
+    share = HONESTY / len(at.ratio)
+    gradient = errors @ at.scored_k / np.linalg.norm(at.scored_k) + share * (claims.sum(axis=1) + ratios @ at.ratio)
+    return gradient, errors @ errors.T + share * (claims @ claims.T + ratios @ ratios.T)
 
 
 def main() -> None:
@@ -142,7 +194,7 @@ def main() -> None:
     learnings = {
         source: learning for half in HALVES for learning in [learning_without(library, half)] for source in half
     }
-    trials = [list(folds(library, learnings[source], track, source, lacking)) for track, source, lacking, _ in TRIALS]
+    trials = {index: list(folds(library, learnings[trial.source], trial)) for index, trial in enumerate(TRIALS)}
     OUTPUT.write_text(json.dumps(descend(trials, built_in_scales())._asdict(), indent=1) + "\n")
 
 

@@ -58,7 +58,8 @@ SYSTEMS = {
 
 # Every kilometre up to about 20 counts alike, and humidity about as much as a kelvin for each 50% of change.
 _THICKNESS = np.gradient(LEVEL_DEPTH)
-IMPORTANCE = np.sqrt(np.r_[_THICKNESS * np.clip(3.6 - LEVEL_DEPTH, 0, 1), 2 * _THICKNESS[:HUMIDITY_LEVELS]])
+_TRUSTED = np.r_[np.clip(3.6 - LEVEL_DEPTH, 0, 1), np.ones(HUMIDITY_LEVELS)]  # the correction fades out with its weight
+IMPORTANCE = np.sqrt(_TRUSTED * np.r_[_THICKNESS, 2 * _THICKNESS[:HUMIDITY_LEVELS]])
 
 
 def distorted(states: Array, random: np.random.Generator) -> Array:
@@ -158,7 +159,7 @@ def fit_network(inputs: Array, corrections: Array, *, epochs: int = EPOCHS, blur
                 history.append([values.copy() for layer in layers for values in layer])
         members.append([np.mean(values, axis=0) for values in zip(*history[len(history) // 2 :], strict=True)])
     *hidden, last, last_bias = (np.array(values) for values in zip(*members, strict=True))
-    unscale = np.divide(1, 3 * IMPORTANCE, out=np.zeros(STATE_SIZE), where=IMPORTANCE > 0).astype(np.float32)
+    unscale = np.divide(_TRUSTED, 3 * IMPORTANCE, out=np.zeros(STATE_SIZE), where=IMPORTANCE > 0).astype(np.float32)
     return Network(centre, whitening, *hidden, last * unscale, last_bias * unscale)
 
 

@@ -74,7 +74,7 @@ def fit_calibration(
     """
     comparison = _enough_pairs(library, instrument, optical_depth_scale)
     knots_deg = angle_knots_deg(instrument, comparison.angle_deg[comparison.usable.any(axis=1)])
-    calibrated = comparison.usable.any(axis=0)
+    calibrated = np.asarray(comparison.usable.any(axis=0))
     sounding = calibrated & (_surface_share(comparison) < _WINDOW_SHARE)
     before_k = np.where(comparison.usable, comparison.measured_k - comparison.calculated_k, np.nan)
     judged = sounding if sounding.any() else calibrated

@@ -61,6 +61,12 @@ class Estimate:
         return np.asarray(np.sqrt(np.maximum(variance, 1e-4), dtype=float))
 
 
+def within_bounds(air: Array) -> Array:
+    """The nearest state that the forward model can take."""
+    return np.asarray(np.clip(air, _LOWEST, _HIGHEST))
+
+
+@np.errstate(over="ignore", invalid="ignore")  # impossible radiances overflow, and are flagged by their cost
 def step(problem: Problem, prior: Prior, at: Linearisation, damping: Array | None = None) -> Estimate:
     """Solve the problem as linearised.
 
@@ -77,9 +83,12 @@ def step(problem: Problem, prior: Prior, at: Linearisation, damping: Array | Non
     solved = _update(problem, at, departure, spread @ at.per_air.swapaxes(1, 2))
 
     change = (solved.weights.astype(np.float32)[:, None] @ spread)[:, 0] - offset
+    if (lost := ~np.isfinite(change).all(axis=1)).any():
+        change[lost], solved.precision[lost], solved.cost[lost] = 0, 0, np.inf
+        solved.extras[lost], solved.emissivity[lost] = present.extras[lost], present.emissivity[lost]
     change /= np.maximum(np.abs(change / _LONGEST_STEP).max(axis=1, keepdims=True), 1)
     unknowns = Unknowns(
-        np.clip(present.air + change, _LOWEST, _HIGHEST),
+        within_bounds(present.air + change),
         np.clip(solved.extras, _LOWEST_EXTRAS, _HIGHEST_EXTRAS),
         np.clip(solved.emissivity, 0.05, 1),
     )

@@ -8,22 +8,22 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, compiled
 from retrieval_core.atmosphere.climatology import regimes
-from retrieval_core.atmosphere.grid import LEVEL_COUNT
+from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.atmosphere.regimes import Regimes
 from retrieval_core.atmosphere.state import STATE_SIZE, smooth_covariance, state_from_profiles
 from retrieval_core.estimation.problem import Single
-from retrieval_core.estimation.solver import Prior
+from retrieval_core.estimation.solver import Prior, within_bounds
 from retrieval_core.library import Library
 from retrieval_core.methods.base import FirstGuess
 from retrieval_core.priors.first_look import FirstLook
-from retrieval_core.priors.kriging import Scales, Weights, built_in_scales, krige
+from retrieval_core.priors.kriging import FORECAST_VARIANCE, Points, Scales, Weights, built_in_scales, krige
 from retrieval_core.priors.members import MEMBER_COUNT, OUTLINE, Index, Members, event, informed_levels, setting
 from retrieval_core.priors.network import Network, built_in_network, network_inputs
 from retrieval_core.scenes import Scenes
 
-# A forecast errs by about as much as this many times a radiosonde's own fine structure (assumed).
-_FORECAST_VARIANCE = 2.0
 _HUMIDITY_PER_K, _DEEP = 0.25, 0.6
+_LEAST_FINE_K = 0.35  # what even a sounding at the scene leaves unknown: its own error, and its drift (assumed)
+_FADING = np.exp(-np.diff(LEVEL_DEPTH, prepend=0) / 0.2).astype(np.float32)  # over about 1.5 km
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,12 @@ class Conditioned:
 class _Ensemble:
     """Each scene's members, shape (scene, member, ...)."""
 
-    departure: Single  # from the network's state, over the scene's ground; 0 where the member measured nothing
+    departure: Single  # from the network's state, over the scene's ground; fades above the member's top
     informed_levels: IntArray
     setting: Array
     event: Array
     own_variance: Array
+    is_model: Array
 
 
 def conditioned_prior(
@@ -66,7 +67,7 @@ def conditioned_prior(
 ) -> Conditioned:
     """Members are compared with the scene only in what its instruments can see, so no collocations are needed."""
     scales, seen = learning.scales, look.estimate.unknowns.air
-    centre = seen + learning.network.correction(network_inputs(scenes, look.climate, look.estimate))
+    centre = within_bounds(seen + learning.network.correction(network_inputs(scenes, look.climate, look.estimate)))
     place = (scenes.time_s, scenes.latitude, scenes.longitude)
     own_setting = setting(*place, scenes.surface_pressure_hpa, scenes.land_fraction, scenes.tropopause_height_m)
     own_event, setting_scale = event(*place), scales.setting_scale(np.isfinite(scenes.tropopause_height_m))
@@ -79,21 +80,26 @@ def conditioned_prior(
     if guess is not None and _is_news(guess).any():
         ensemble = _with_guess(ensemble, guess, centre, own_setting, own_event, scales)
 
-    # A member's outline as this scene's instruments would retrieve it, less the scene's own.
-    outline = OUTLINE * scales.outline_scale
-    to_outline = look.estimate.linearisation.per_air.swapaxes(1, 2) @ (look.estimate.gain @ outline)
-    own_outline = (seen - look.climate.mean) @ outline - ((centre - look.climate.mean)[:, None] @ to_outline)[:, 0]
-    weights = krige(
-        _about(ensemble.departure @ to_outline, own_outline),
+    points = Points(
+        _seen_outlines(look, centre, ensemble.departure, scales),
         _about(ensemble.setting * setting_scale[:, None], own_setting * setting_scale),
         _about(ensemble.event, own_event),
         np.column_stack([ensemble.own_variance, np.ones(len(scenes))]),
-        scales,
+        np.column_stack([ensemble.is_model, np.zeros(len(scenes))]),
     )
-    mean = centre + (weights.kriging.astype(np.float32)[:, None] @ ensemble.departure)[:, 0]
-    prior = Prior(mean, _covariance(look.climate.covariance, ensemble, weights, scales))
+    weights = krige(points, scales)
+    shift = (weights.kriging.astype(np.float32)[:, None] @ ensemble.departure)[:, 0]
+    prior = Prior(within_bounds(centre + shift), _covariance(look.climate.covariance, ensemble, shift, weights, scales))
     of_members, of_guess = np.split(weights.kriging, [rows.shape[1]], axis=1)
     return Conditioned(prior, rows, of_members, of_guess.sum(axis=1))
+
+
+def _seen_outlines(look: FirstLook, centre: Array, departure: Single, scales: Scales) -> Single:
+    """Each member's outline as this scene's instruments would retrieve it, less the scene's own."""
+    first, outline = look.estimate, OUTLINE * scales.outline_scale
+    to_outline = first.linearisation.per_air.swapaxes(1, 2) @ (first.gain @ outline)
+    centre_outline = ((centre - look.climate.mean)[:, None] @ to_outline)[:, 0]
+    return _about(departure @ to_outline, (first.unknowns.air - look.climate.mean) @ outline - centre_outline)
 
 
 def _is_news(guess: FirstGuess) -> BoolArray:
@@ -104,8 +110,9 @@ def _is_news(guess: FirstGuess) -> BoolArray:
 def _library_ensemble(members: Members, rows: IntArray, centre: Array, log_hpa: Array, scales: Scales) -> _Ensemble:
     levels, lift = members.informed_levels[rows], log_hpa[:, None] - members.log_surface_hpa[rows]
     departure = _departures(members.state, members.per_log_pressure, rows, lift, levels, centre.astype(np.float32))
-    own_variance = np.where(members.is_radiosonde[rows], 1, scales.model_column)
-    return _Ensemble(departure, levels, members.setting[rows], members.event[rows], own_variance)
+    is_model = 1 - members.is_radiosonde[rows]
+    own_variance = np.where(is_model, scales.model_column, 1)
+    return _Ensemble(departure, levels, members.setting[rows], members.event[rows], own_variance, is_model)
 
 
 def _with_guess(
@@ -117,11 +124,18 @@ def _with_guess(
     state, rows = state_from_profiles(guess.profiles).astype(np.float32), np.arange(len(centre))[:, None]
     departure = _departures(state, state, rows, np.zeros(rows.shape), levels, centre.astype(np.float32))
     staleness = np.hypot(guess.distance_km / scales.weather_km, guess.age_s / 3600 / scales.weather_h)
-    variance = _FORECAST_VARIANCE + 2 * (scales.weather + scales.rough) * np.expm1(np.minimum(staleness, 20))
+    variance = FORECAST_VARIANCE + 2 * (scales.weather + scales.rough) * np.expm1(np.minimum(staleness, 20))
     # An earlier retrieval is as smooth as this one would be, so it must not pass for a measurement of fine structure.
     variance += (scales.weather + scales.rough) * np.array([source["kind"] == "retrieval" for source in guess.source])
     variance[~counts] = 1e12
-    added: tuple[Any, ...] = (departure, levels, own_setting[:, None], own_event[:, None], variance[:, None])
+    added: tuple[Any, ...] = (
+        departure,
+        levels,
+        own_setting[:, None],
+        own_event[:, None],
+        variance[:, None],
+        np.zeros(rows.shape),
+    )
     return _Ensemble(*(np.concatenate(pair, axis=1) for pair in zip(vars(ensemble).values(), added, strict=True)))
 
 
@@ -132,12 +146,14 @@ def _about(points: Array | Single, origin: Array) -> Single:
     return relative
 
 
-def _covariance(climate: Single, ensemble: _Ensemble, weights: Weights, scales: Scales) -> Single:
+def _covariance(climate: Single, ensemble: _Ensemble, shift: Single, weights: Weights, scales: Scales) -> Single:
     """The members' scatter takes the place of part of the climatology's, at the levels that they measured."""
     share = (weights.likeness * (scales.member_share / MEMBER_COUNT)).astype(np.float32)
-    scatter = ensemble.departure * np.sqrt(share)[:, :, None]
+    # Members that carry weight yet disagree, as across a front, leave the mean less sure.
+    weighty = (scales.weighty_share * np.abs(weights.kriging)).astype(np.float32)
+    scatter = (ensemble.departure - shift[:, None]) * np.sqrt(share + weighty)[:, :, None]
     covariance = scatter.swapaxes(1, 2).copy() @ scatter
-    left = weights.unexplained**scales.shrinkage
+    left = weights.unexplained[:, None] ** [scales.shrinkage, scales.fine_shrinkage]
     _blend(
         covariance, climate, ensemble.informed_levels, share, np.abs(weights.kriging), left, scales, *_floors(scales)
     )
@@ -148,6 +164,7 @@ def _covariance(climate: Single, ensemble: _Ensemble, weights: Weights, scales: 
 def _floors(scales: Scales) -> tuple[Single, Single]:
     fine = smooth_covariance(scales.fine_k, _HUMIDITY_PER_K * scales.fine_k, scales.fine_depth)
     deep = smooth_covariance(scales.deep_k, _HUMIDITY_PER_K * scales.deep_k, _DEEP)
+    deep += smooth_covariance(_LEAST_FINE_K, _HUMIDITY_PER_K * _LEAST_FINE_K, scales.fine_depth)
     return fine.astype(np.float32), deep.astype(np.float32)
 
 
@@ -165,9 +182,18 @@ def _departures(
         shift, origin = np.float32(lift[scene, member]), centre[scene]
         for element in range(STATE_SIZE):
             out[element] = values[element] + shift * slopes[element] - origin[element]
-        out[levels[scene, member, 0] : LEVEL_COUNT] = 0
-        out[LEVEL_COUNT + levels[scene, member, 1] :] = 0
+        _fade(out[:LEVEL_COUNT], levels[scene, member, 0])
+        _fade(out[LEVEL_COUNT:], levels[scene, member, 1])
     return departure
+
+
+@compiled
+def _fade(departure: Single, measured_levels: int) -> None:
+    """Let the last measured value die away upwards. A plain cut would leave a step in the retrieved profile."""
+    value = departure[measured_levels - 1] if measured_levels else np.float32(0)
+    for level in range(measured_levels, len(departure)):
+        value = value * _FADING[level] if abs(value) > 1e-4 else np.float32(0)
+        departure[level] = value
 
 
 @compiled
@@ -186,11 +212,16 @@ def _blend(
         replaced, informed = _by_level(levels[scene], share[scene]), _by_level(levels[scene], weight[scene])
         informed /= max(weight[scene].sum(), 1e-9)
         kept = np.sqrt(scales.climate_share + np.maximum(scales.member_share - replaced, 0)).astype(np.float32)
-        sd = np.sqrt(1 - (1 - left[scene]) * informed**2).astype(np.float32)
+        # What the members did not measure keeps its variance, but no longer goes with what they did.
+        unknown = np.sqrt(np.maximum(1 - informed**2, 0)).astype(np.float32)
+        broad_left, fine_left = np.float32(left[scene, 0]), np.float32(left[scene, 1])
+        broad_gone, fine_gone = np.float32(1 - broad_left), np.float32(1 - fine_left)
         for a in range(STATE_SIZE):
             own, usual = covariance[scene, a], climate[scene, a]
             for b in range(STATE_SIZE):
-                own[b] = (own[b] + usual[b] * kept[a] * kept[b] + fine[a, b]) * sd[a] * sd[b] + deep[a, b]
+                both = unknown[a] * unknown[b]
+                broad = (own[b] + usual[b] * kept[a] * kept[b]) * (broad_left + broad_gone * both)
+                own[b] = broad + fine[a, b] * (fine_left + fine_gone * both) + deep[a, b]
 
 
 @compiled

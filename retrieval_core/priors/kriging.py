@@ -22,6 +22,7 @@ class Scales(NamedTuple):
 
     analogue: float
     analogue_k: float  # the difference in outline over which analogues fade
+    analogue_km: float
     moisture: float  # kelvins of outline for each unit of ln(humidity)
     lapse: float  # and for each kelvin between two low layers
     latitude: float  # this and the next four are inverse lengths for the parts of `members.setting`
@@ -29,20 +30,22 @@ class Scales(NamedTuple):
     terrain: float
     land: float
     sunshine: float
-    local: float  # what analogues share besides if they are from the same district
-    local_km: float
+    slope: float  # a trend with the outline, for each squared `analogue_k`
     weather: float  # Matern 3/2 in place and time
+    dense: float  # more of it for each close model column. Models are smooth, so a dense grid is simply interpolated
+    dense_reach: float  # how near counts as close, in the two lengths below
     weather_km: float
     weather_h: float
     rough: float  # exponential in place and time
     rough_km: float
     rough_h: float
-    air_mass_k: float  # the difference in outline over which neighbours lose their bearing, as across a front
     model_column: float  # in place of a radiosonde's 1
     # The prior covariance: shares of the climatology's and of the members', and how fast good neighbours shrink it.
     climate_share: float
     member_share: float
+    weighty_share: float  # of the scatter among the members that carry the weight
     shrinkage: float
+    fine_shrinkage: float
     fine_k: float  # structure that no sample holds enough of, and its depth in ln p
     fine_depth: float
     deep_k: float  # the same for a shift of the whole column, which neighbours do not shrink
@@ -62,6 +65,9 @@ class Scales(NamedTuple):
         return scale
 
 
+# A forecast errs by about this many times the variance of a radiosonde's own fine structure (assumed).
+FORECAST_VARIANCE = 2.0
+_DENSE_ENOUGH = 10.0
 _TROPOPAUSE_KM = 1.5  # assumed: about the depth over which the shape of a tropopause matters
 
 
@@ -77,30 +83,70 @@ class Weights(NamedTuple):
 
     kriging: Array  # (scene, member)
     likeness: Array  # (scene, member): the analogue correlation with the scene
-    unexplained: Array  # (scene,): the share of the variance that is left
+    unexplained: Array  # (scene,): the share that is left of the variance that soundings have in common
+
+
+class Points(NamedTuple):
+    """Coordinates have shape (scene, axis, point). The members come first, and then the scene, at the origin."""
+
+    outline: Single
+    setting: Single
+    event: Single
+    own_variance: Array  # (scene, point)
+    is_model: Array  # (scene, point)
 
 
 @compiled
-def krige(outline: Single, setting: Single, event: Single, own_variance: Array, scales: Scales) -> Weights:
-    """Coordinates have shape (scene, axis, point), where the last point is the scene and the others its members."""
-    count, points = len(outline), outline.shape[2]
-    weights = Weights(np.zeros((count, points - 1)), np.zeros((count, points - 1)), np.ones(count))
-    covariance, likeness, squares = np.empty((points, points)), np.empty(points), np.empty((4, points), np.float32)
+def krige(points: Points, scales: Scales) -> Weights:
+    """The weight of each member, and what they leave unknown."""
+    count, size = points.own_variance.shape
+    weights = Weights(np.zeros((count, size - 1)), np.zeros((count, size - 1)), np.ones(count))
+    covariance, extra, likeness = np.empty((size, size)), np.empty((size, size)), np.empty(size)
+    squares, reach = np.empty((4, size), np.float32), np.empty(size, np.float32)
     for scene in range(count):
-        for point in range(points):
-            _separations(outline[scene], point, squares[0])
-            _separations(setting[scene], point, squares[1])
-            _separations(event[scene, :3], point, squares[2])
-            _separations(event[scene, 3:], point, squares[3])
-            _covariances(squares, min(point + 8 - point % 8, points), scales, covariance[point], likeness)
-            covariance[point, point] += own_variance[scene, point]
-        total = covariance[-1, -1]
+        is_model = points.is_model[scene]
+        _separations(points.outline[scene], size - 1, reach)
+        dense = scales.dense * _close_count(points.event[scene], is_model, scales)
+        forecast = FORECAST_VARIANCE * dense / (dense + _DENSE_ENOUGH)  # so that a radiosonde outweighs a model
+        for point in range(size):
+            _separations(points.outline[scene], point, squares[0])
+            _separations(points.setting[scene], point, squares[1])
+            _separations(points.event[scene, :3], point, squares[2])
+            _separations(points.event[scene, 3:], point, squares[3])
+            row, smooth = covariance[point], extra[point]
+            _covariances(squares, min(point + 8 - point % 8, size), scales, row, smooth, likeness)
+            for other in range(point + 1):
+                smooth[other] *= dense + forecast * is_model[point] * is_model[other]
+                product = (reach[point] + reach[other] - squares[0, other]) / (2 * scales.analogue_k**2)
+                row[other] += smooth[other] + scales.slope * product
+            row[point] += points.own_variance[scene, point]
+        total = covariance[-1, -1] - extra[-1, -1]
         # The last row of the joint factor is L^-1 k, and its last element the root of the variance that is left.
         factorise(covariance)
         weights.kriging[scene] = back_substitute(covariance, covariance[-1, :-1])
         weights.likeness[scene] = likeness[:-1]
-        weights.unexplained[scene] = covariance[-1, -1] ** 2 / total
+        # The extra variance only steers the weights. Their error is that under the plain covariance.
+        left = covariance[-1, -1] ** 2 - _error_variance(extra, weights.kriging[scene])
+        weights.unexplained[scene] = min(max(left - 1, 0) / (total - 1), 1)
     return weights
+
+
+@compiled
+def _close_count(event: Single, is_model: Array, scales: Scales) -> float:
+    km, hours = event[:3] / scales.weather_km, event[3] / scales.weather_h
+    return float(np.sum(is_model * np.exp(-(np.sum(km**2, axis=0) + hours**2) / scales.dense_reach**2)))
+
+
+@compiled
+def _error_variance(covariance: Array, weights: Array) -> float:
+    """Of the weighted members less the last point, from the lower triangle of their covariance."""
+    signed, variance = np.append(weights, -1.0), 0.0
+    for a in range(len(signed)):
+        total = covariance[a, a] * signed[a] / 2
+        for b in range(a):
+            total += covariance[a, b] * signed[b]
+        variance += 2 * total * signed[a]
+    return variance
 
 
 @compiled
@@ -113,19 +159,19 @@ def _separations(coordinates: Single, point: int, squares: Single) -> None:
 
 
 @compiled
-def _covariances(squares: Single, count: int, scales: Scales, covariance: Array, likeness: Array) -> None:
+def _covariances(
+    squares: Single, count: int, scales: Scales, covariance: Array, smooth: Array, likeness: Array
+) -> None:
+    """One loop for each part, so that they vectorise."""
     outline, setting, km, hours = squares[0], squares[1], squares[2], squares[3]
     for other in range(count):
         unlike = np.sqrt(3 * (outline[other] / scales.analogue_k**2 + setting[other]))
         likeness[other] = (1 + unlike) * fast_exp(-unlike)
     for other in range(count):
-        district = fast_exp(-np.sqrt(km[other]) / scales.local_km)
-        covariance[other] = likeness[other] * (scales.analogue + scales.local * district)
+        covariance[other] = scales.analogue * likeness[other] * fast_exp(-np.sqrt(km[other]) / scales.analogue_km)
     for other in range(count):
-        front = outline[other] / scales.air_mass_k**2
-        smooth = np.sqrt(3 * (km[other] / scales.weather_km**2 + hours[other] / scales.weather_h**2))
-        covariance[other] += scales.weather * (1 + smooth) * fast_exp(-smooth - front)
+        apart = np.sqrt(3 * (km[other] / scales.weather_km**2 + hours[other] / scales.weather_h**2))
+        smooth[other] = (1 + apart) * fast_exp(-apart)
     for other in range(count):
-        front = outline[other] / scales.air_mass_k**2
-        rough = np.sqrt(km[other] / scales.rough_km**2 + hours[other] / scales.rough_h**2)
-        covariance[other] += scales.rough * fast_exp(-rough - front)
+        apart = np.sqrt(km[other] / scales.rough_km**2 + hours[other] / scales.rough_h**2)
+        covariance[other] += scales.weather * smooth[other] + scales.rough * fast_exp(-apart)

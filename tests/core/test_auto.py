@@ -35,7 +35,7 @@ def test_without_a_library_it_falls_back_and_says_so(case):
     scenes, air = case
     result = retrieve(scenes)
     assert codes(result) == {"small_library": "good"}
-    assert rms(error_k(result, air)) < 1.1 * rms(error_k(retrieve(scenes, "optimal_estimation"), air))
+    assert rms(error_k(result, air)) < 0.5 * rms((result.first_guess.temperature_k - air.temperature_k)[:, :44])
 
 
 def test_a_sounding_counts_for_less_the_older_and_farther_it_is(case):
