@@ -18,7 +18,7 @@ from retrieval_core.priors.members import OUTLINE_WIDTHS
 
 
 class Scales(NamedTuple):
-    """Variances are relative to that of a radiosonde's own fine structure, which it shares with no other."""
+    """Variances are relative to that of a radiosonde's own fine structure."""
 
     analogue: float
     analogue_k: float  # the difference in outline over which analogues fade
@@ -68,6 +68,8 @@ class Scales(NamedTuple):
 # A forecast errs by about this many times the variance of a radiosonde's own fine structure (assumed).
 FORECAST_VARIANCE = 2.0
 _DENSE_ENOUGH = 10.0
+# Soundings much closer than any in the reference library share most of their fine structure too (assumed).
+_FINE_SHARE, _FINE_KM, _FINE_H = 0.9, 80.0, 3.0
 _TROPOPAUSE_KM = 1.5  # assumed: about the depth over which the shape of a tropopause matters
 
 
@@ -117,6 +119,13 @@ def krige(points: Points, scales: Scales) -> Weights:
             _covariances(squares, min(point + 8 - point % 8, size), scales, row, smooth, likeness)
             for other in range(point + 1):
                 smooth[other] *= dense + forecast * is_model[point] * is_model[other]
+                if (
+                    other < point
+                    and squares[2, other] < (6 * _FINE_KM) ** 2
+                    and not (is_model[point] or is_model[other])
+                ):
+                    apart = np.sqrt(squares[2, other] / _FINE_KM**2 + squares[3, other] / _FINE_H**2)
+                    smooth[other] += _FINE_SHARE * fast_exp(-apart)
                 product = (reach[point] + reach[other] - squares[0, other]) / (2 * scales.analogue_k**2)
                 row[other] += smooth[other] + scales.slope * product
             row[point] += points.own_variance[scene, point]
@@ -125,7 +134,7 @@ def krige(points: Points, scales: Scales) -> Weights:
         factorise(covariance)
         weights.kriging[scene] = back_substitute(covariance, covariance[-1, :-1])
         weights.likeness[scene] = likeness[:-1]
-        # The extra variance only steers the weights. Their error is that under the plain covariance.
+        # The extra covariance only steers the weights. Their error is that under the plain covariance.
         left = covariance[-1, -1] ** 2 - _error_variance(extra, weights.kriging[scene])
         weights.unexplained[scene] = min(max(left - 1, 0) / (total - 1), 1)
     return weights

@@ -6,6 +6,7 @@ import pytest
 from retrieval_core.arrays import concatenate, take
 from retrieval_core.atmosphere.derived import tropopause
 from retrieval_core.atmosphere.geography import YEAR_S
+from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context, FirstGuess
 from retrieval_core.retrieval import retrieve
@@ -18,7 +19,7 @@ COUNT = 40
 def case():
     """Scenes a year apart, so that each has only its own sounding nearby."""
     scenes = replace(blank_scenes(COUNT), time_s=NIGHT_S - YEAR_S * np.arange(COUNT))
-    air = drawn_air(scenes)
+    air = apply_limits(drawn_air(scenes))  # a Gaussian draw can be superadiabatic, which `auto` would mend
     return measured(scenes, air), air
 
 
@@ -88,3 +89,26 @@ def test_a_scene_gets_the_same_answer_alone_as_in_a_batch(case):
     library = [soundings_of(scenes, drawn_air(scenes, seed), north_deg=seed, name=str(seed)) for seed in (1, 2, 3)]
     together = with_library(scenes, *library).profiles.temperature_k
     assert with_library(take(scenes, [7]), *library).profiles.temperature_k[0] == pytest.approx(together[7], abs=5e-3)
+
+
+def test_a_radiosonde_outweighs_a_model_column_at_the_same_place(case):
+    scenes, air = case
+    model = replace(soundings_of(scenes, drawn_air(scenes, seed=9), name="model"), is_radiosonde=np.zeros(COUNT, bool))
+    result = with_library(scenes, soundings_of(scenes, air), model)
+    assert [origin["library_members"][0] for origin in result.provenance] == [f"sonde-{row}" for row in range(COUNT)]
+
+
+def test_one_model_column_nearby_does_not_make_it_sure(case):
+    scenes, air = case
+    model = replace(soundings_of(scenes, air, north_deg=1.0), is_radiosonde=np.zeros(COUNT, bool))
+    assert with_library(scenes, model).temperature_error_k[:, :44].min() > 0.5
+
+
+def test_the_top_of_a_sounding_leaves_no_step_in_the_profile(case):
+    scenes, air = case
+    warm = replace(air, temperature_k=air.temperature_k + 6 * np.sin(np.log(air.pressure_hpa / 250) * 4 + 1.6))
+    short = with_library(scenes, soundings_of(scenes, warm, top_hpa=250.0))
+    change_k = (short.profiles.temperature_k - retrieve(scenes).profiles.temperature_k).mean(axis=0)
+    top = np.sum(air.pressure_hpa[0] >= 250) - 1
+    assert change_k[top] > 2
+    assert change_k[top + 1] > 0.5 * change_k[top]
