@@ -58,7 +58,8 @@ def create_app(runtime: Runtime | None = None) -> FastAPI:
         docs_url=None,
         redoc_url=None,
     )
-    for module in modules_of("app.api.routes"):
+    # Routes are tried in order, so the busiest go first.
+    for module in sorted(modules_of("app.api.routes"), key=lambda module: not module.__name__.endswith(".retrievals")):
         if hasattr(module, "router"):
             app.include_router(module.router)
     add_error_handlers(app)

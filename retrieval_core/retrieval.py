@@ -79,9 +79,8 @@ def method_options(method: Method[Any], options: Mapping[str, Any]) -> Options:
 def _limited(scenes: Scenes, result: Retrievals) -> Retrievals:
     """The result under the limits, with the fit that it then has."""
     before, profiles = result.profiles, apply_limits(result.profiles)
-    if np.allclose(profiles.temperature_k, before.temperature_k, rtol=0, atol=1e-6) and np.allclose(
-        profiles.mixing_ratio_gkg, before.mixing_ratio_gkg, rtol=1e-6, atol=0
-    ):
+    moved_k, dried = profiles.temperature_k - before.temperature_k, profiles.log_humidity - before.log_humidity
+    if np.abs(moved_k).max() < 1e-6 and np.abs(dried).max() < 1e-6:
         return result
     # As a difference, so that whatever else the method put into its fit, such as cloud, stays there.
     was_k, is_k = (

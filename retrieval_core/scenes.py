@@ -120,7 +120,8 @@ def make_scenes(
     land_fraction = np.where(np.isnan(kind), land_fraction, kind != SurfaceType.SEA)
     kind = np.where(np.isnan(kind), np.where(land_fraction >= 0.5, SurfaceType.LAND, SurfaceType.SEA), kind)
     ground_m = np.where(np.isnan(ground_m), terrain.reconcile_elevation_m(map_m, pressure_hpa), ground_m)
-    assumed_hpa = surface_pressure_from_elevation_hpa(time_s, latitude, ground_m)
+    if (unknown := np.isnan(pressure_hpa)).any():
+        pressure_hpa[unknown] = surface_pressure_from_elevation_hpa(time_s, latitude, ground_m)[unknown]
     co2 = column(co2_ppmv)
     return Scenes(
         time_s=time_s,
@@ -129,7 +130,7 @@ def make_scenes(
         observations=observations,
         station_id=station_id or [None] * count,
         surface_type=kind.astype(np.int64),
-        surface_pressure_hpa=np.where(np.isnan(pressure_hpa), assumed_hpa, pressure_hpa),
+        surface_pressure_hpa=pressure_hpa,
         elevation_m=ground_m,
         land_fraction=land_fraction,
         given=given,

@@ -1,5 +1,6 @@
 """`upwell serve`."""
 
+import gc
 import os
 import tempfile
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ def serve(
     workers: Annotated[int | None, typer.Option(min=1, help="Server processes.", show_default="1")] = None,
 ) -> None:
     """Migrate the database, then serve."""
+    gc.set_threshold(500_000)  # importing makes no garbage, and looking for some takes a tenth of the start
     import uvicorn
 
     from app.logs import logging_config

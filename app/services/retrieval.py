@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from pydantic import ValidationError
@@ -29,7 +30,7 @@ from retrieval_core.retrieval import method_options, retrieve
 
 logger = logging.getLogger(__name__)
 
-_CHUNK = 256  # items that go to the core together; the threads share out the chunks
+_CHUNK = 288  # items that a thread takes from request to answer; those of them that are alike are solved together
 # These treat each scene on its own. A library search does not: it carries its members along a scan.
 _COALESCED_METHODS = ("auto", "optimal_estimation")
 
@@ -66,7 +67,7 @@ def _coalescer(runtime: Runtime) -> Coalescer[RetrievalRequest, Result | Problem
 
 
 def _stored_results(runtime: Runtime, requests: list[RetrievalRequest]) -> list[Result | Problem]:
-    results = _results(runtime, requests, threads=1)
+    results = _results(runtime, runtime.library(), requests)
     if rows := [result.row for result in results if isinstance(result, Result) and result.row]:
         with runtime.database.write() as connection:
             insert_retrievals(connection, rows)
@@ -81,11 +82,22 @@ def retrieve_many(
     One item's failure leaves the others alone, and an item that is a `Problem` stands for one that could not be read.
     Only an outage of the database is raised.
     """
-    requests = [_validated(item, defaults or {}) for item in items]
-    results = iter(_results(runtime, [one for one in requests if isinstance(one, RetrievalRequest)], threads))
+    library = runtime.library()
+
+    def answer(chunk: Sequence[Any]) -> list[Result | Problem]:
+        requests = [_validated(item, defaults or {}) for item in chunk]
+        results = iter(_results(runtime, library, [one for one in requests if isinstance(one, RetrievalRequest)]))
+        return [request if isinstance(request, Problem) else next(results) for request in requests]
+
+    chunks = _even_chunks(items)
+    if threads > 1 and len(chunks) > 1:
+        # One thread checks requests and writes answers while another is in the core, free of the interpreter lock.
+        with ThreadPoolExecutor(threads, thread_name_prefix="batch") as pool:
+            answered = list(pool.map(answer, chunks))
+    else:
+        answered = list(map(answer, chunks))
     outcomes = Outcomes([], [])
-    for item, request in zip(items, requests, strict=True):
-        result = request if isinstance(request, Problem) else next(results)
+    for item, result in zip(items, chain.from_iterable(answered), strict=True):
         if isinstance(result, Problem):
             outcomes.answers.append({"label": _label_of(item), "error": result.document()})
             continue
@@ -113,8 +125,7 @@ def _label_of(item: Any) -> str | None:
     return str(label) if type(label) in (str, int) else None
 
 
-def _results(runtime: Runtime, requests: Sequence[RetrievalRequest], threads: int) -> list[Result | Problem]:
-    library = runtime.library()
+def _results(runtime: Runtime, library: Library, requests: Sequence[RetrievalRequest]) -> list[Result | Problem]:
     guesses = GuessFinder(runtime, library, requests)
     results: dict[int, Result | Problem] = {}
     groups: dict[tuple[object, ...], list[_Task]] = defaultdict(list)
@@ -132,15 +143,8 @@ def _results(runtime: Runtime, requests: Sequence[RetrievalRequest], threads: in
             continue
         alike = (request.method, repr(request.options), request.diagnostics, item.layout, type(guess))
         groups[alike].append(_Task(position, item, guess))
-    chunks = [chunk for tasks in groups.values() for chunk in _even_chunks(tasks)]
-    solve = partial(_solve_apart, runtime, library)
-    if threads > 1 and len(requests) > _CHUNK:
-        with ThreadPoolExecutor(threads, thread_name_prefix="batch") as pool:
-            solved = list(pool.map(solve, chunks))
-    else:
-        solved = list(map(solve, chunks))
-    for part in solved:
-        results.update(part)
+    for tasks in groups.values():
+        results.update(_solve_apart(runtime, library, tasks))
     _count([result.answer for result in results.values() if isinstance(result, Result)])
     return [results[position] for position in range(len(requests))]
 
@@ -152,9 +156,9 @@ def _check_options(request: RetrievalRequest) -> None:
         raise InvalidInput(str(error), field="options") from None
 
 
-def _even_chunks(tasks: list[_Task]) -> list[list[_Task]]:
-    size = math.ceil(len(tasks) / math.ceil(len(tasks) / _CHUNK))
-    return [tasks[first : first + size] for first in range(0, len(tasks), size)]
+def _even_chunks(items: Sequence[Any]) -> list[Sequence[Any]]:
+    count = math.ceil(len(items) / _CHUNK)
+    return [items[number * len(items) // count : (number + 1) * len(items) // count] for number in range(count)]
 
 
 def _solve_apart(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict[int, Result | Problem]:

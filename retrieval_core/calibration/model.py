@@ -57,11 +57,13 @@ class Calibration:
 
     def measured_k(self, calculated_k: Array, angle_deg: Array, index: IntArray) -> Array:
         """The inverse of `corrected_k`, for rows with no missing value."""
+        departure = calculated_k - self._offset_k(angle_deg, index) - self.mean_k[index]
+        if not self._mixes_channels:
+            return np.asarray(self.mean_k[index] + departure / (1 + np.diag(self.adjustment)[index]))
         count = len(index)
         mean_k = np.broadcast_to(self.mean_k[index], (count, count))
         level = np.zeros(count)
         gain = self.corrected_k(mean_k + np.eye(count), level, index) - mean_k - self._offset_k(level, index)
-        departure = calculated_k - self._offset_k(angle_deg, index) - self.mean_k[index]
         return np.asarray(self.mean_k[index] + np.linalg.solve(gain.T, departure.T).T)
 
     @property
@@ -76,7 +78,8 @@ class Calibration:
 
 def angle_weights(angle_deg: Array, knots_deg: Array) -> Array:
     """Weights (row, knot) that interpolate linearly between the knots and hold the end values."""
-    return np.stack([np.interp(angle_deg, knots_deg, unit) for unit in np.eye(len(knots_deg))], axis=1)
+    knots = np.arange(len(knots_deg))
+    return np.asarray(np.maximum(1 - np.abs(np.interp(angle_deg, knots_deg, knots)[:, None] - knots), 0))
 
 
 def scan_angle_deg(view: Observations) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from retrieval_core.atmosphere.state import profiles_from_state
 from retrieval_core.clouds.detection import retrieve_through_cloud
 from retrieval_core.estimation.report import report
 from retrieval_core.estimation.solver import estimate
@@ -39,7 +40,7 @@ def _run_clear(scenes: Scenes, context: Context, options: AutoOptions) -> Retrie
         look.problem,
         conditioned.prior,
         solution,
-        starting_guess(scenes, context),
+        starting_guess(scenes, context, profiles_from_state(look.climate.mean, scenes.surface_pressure_hpa)),
         limits=options.limits,
         full_diagnostics=context.full_diagnostics,
         provenance=_provenance(conditioned, context.library),

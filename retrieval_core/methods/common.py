@@ -29,11 +29,11 @@ def in_chunks(
     return chunked
 
 
-def starting_guess(scenes: Scenes, context: Context) -> FirstGuess:
-    """The first guess that came with the request, or else the climatology."""
+def starting_guess(scenes: Scenes, context: Context, climate: Profiles | None = None) -> FirstGuess:
+    """The first guess that came with the request, or else the climatology, which a caller may have at hand."""
     if context.first_guess is not None:
         return context.first_guess
-    profiles = mean_profiles(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
+    profiles = climate or mean_profiles(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
     nought = np.zeros(len(scenes))
     return FirstGuess(profiles, [{"kind": "climatology"} for _ in nought], nought, nought, scenes.surface_pressure_hpa)
 

@@ -91,7 +91,7 @@ def simulate(
         state = (profiles.pressure_hpa, profiles.temperature_k, profiles.mixing_ratio_gkg, fourth)
         seen = (profiles.skin_temperature_k, emissivity[:, columns], view.zenith_deg, co2_ratio)
         # One memory layout, so that the solver is compiled once.
-        arrays = (np.require(values, float, ["C", "W"]) for values in (*state, *seen))
+        arrays = (np.array(values, float, order="C") for values in (*state, *seen))
         transfer.solve(_optics(view), transfer.Columns(*arrays), proper, first, outputs)
         if jacobians and table.is_infrared:
             per_log_ozone[:, columns] = outputs.per_fourth_absorber[:, columns] * fourth[:, None]
