@@ -10,6 +10,7 @@ import asyncio
 import csv
 import gzip
 import io
+import os
 import tempfile
 import time
 from collections.abc import Callable, Coroutine
@@ -22,7 +23,7 @@ import psutil
 
 from app.formats.observation_table import read_observation_table
 from benchmarks.reference_data import DATA, read_rows
-from tests.support import LiveServer
+from tests.support import LiveServer, wait_until
 
 BATCH_ITEMS, BATCH_ROUNDS, SINGLES = 5000, 3, 500
 CONNECTIONS = 100
@@ -156,8 +157,12 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as directory:
         url = options.database_url or f"sqlite:///{directory}/speed.db"
+        os.environ["NUMBA_CACHE_DIR"] = f"{directory}/numba"  # so that the first start has nothing compiled
+        started_s = time.perf_counter()
         with LiveServer(url, directory, workers=options.workers) as server:
-            figures = measure(server, options.rate, options.seconds)
+            wait_until(lambda: server.client.get("/ready").is_success, timeout_s=300)
+            figures = {"First start, until ready": f"{time.perf_counter() - started_s:.0f} s"}
+            figures |= measure(server, options.rate, options.seconds)
     print(f"| Measure ({options.workers} worker, {url.split(':')[0]}) | Result |\n|---|---|")
     for name, figure in figures.items():
         print(f"| {name} | {figure} |")
