@@ -117,8 +117,9 @@ def _optics(view: View) -> transfer.Optics:
 def _untuned_optics(instrument: Instrument, channels: tuple[int, ...]) -> transfer.Optics:
     index = np.array(channels) - 1
     table = instrument.absorption.for_channels(index)
+    by_term = table.coefficients.swapaxes(1, 2)
     return transfer.Optics(
-        coefficients=table.coefficients,
+        coefficients=np.ascontiguousarray(by_term.reshape(*by_term.shape[:2], -1)),
         is_infrared=table.is_infrared,
         looks_up=instrument.looks_up,
         node_channel=table.node_channel,

@@ -24,7 +24,7 @@ _REFRACTED_RADIUS_KM = 4 / 3 * EARTH_RADIUS_KM
 class Optics(NamedTuple):
     """An instrument's channels and nodes; see `absorption.AbsorptionTable`."""
 
-    coefficients: Table
+    coefficients: Table  # (pressure, term, absorber and node), so that the innermost loop is a long one
     is_infrared: bool
     looks_up: bool
     node_channel: IntArray
@@ -138,24 +138,21 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
     dry_amount = 1 + optics.co2_share * (columns.co2_ratio[profile] - 1)
     table, scale = optics.coefficients, optics.node_scale
     nodes = len(scale)
-    blended = np.empty(table.shape[1:], np.float32)
-    flat_table, flat_blended = table.reshape(len(table), -1), blended.reshape(-1)
     k, k_per_theta = np.empty((4, nodes)), np.empty((4, nodes))
+    flat_k, flat_per_theta = k.reshape(-1), k_per_theta.reshape(-1)
 
     for layer in range(len(slant)):
         mean_hpa = (pressure_hpa[layer] + pressure_hpa[layer + 1]) / 2
         position = min(max((np.log(mean_hpa) - LOWEST_LOG_PRESSURE) / LOG_PRESSURE_STEP, 0.0), len(table) - 1.001)
         row = int(position)
         share = np.float32(position - row)
-        for cell in range(len(flat_blended)):
-            flat_blended[cell] = flat_table[row, cell] + share * (flat_table[row + 1, cell] - flat_table[row, cell])
 
         mean_k = (temperature_k[layer] + temperature_k[layer + 1]) / 2
         theta = REFERENCE_TEMPERATURE_K / mean_k - 1
         if optics.is_infrared:
-            _exponentials(blended, theta, k, k_per_theta)
+            _exponentials(table, row, share, theta, flat_k, flat_per_theta)
         else:
-            _polynomials(blended, theta, k, k_per_theta)
+            _polynomials(table, row, share, theta, flat_k, flat_per_theta)
 
         theta_per_k = -REFERENCE_TEMPERATURE_K / mean_k**2 if proper else 0.0
         water, extra = (water_gkg[layer] + water_gkg[layer + 1]) / 2, (fourth[layer] + fourth[layer + 1]) / 2
@@ -173,23 +170,27 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
 
 
 @compiled
-def _polynomials(c: Table, theta: float, k: Array, k_per_theta: Array) -> None:
-    for absorber in range(4):
-        for node in range(k.shape[1]):
-            c0, c1, c2 = c[absorber, 0, node], c[absorber, 1, node], c[absorber, 2, node]
-            c3, c4 = c[absorber, 3, node], c[absorber, 4, node]
-            k[absorber, node] = c0 + theta * (c1 + theta * (c2 + theta * (c3 + theta * c4)))
-            k_per_theta[absorber, node] = c1 + theta * (2.0 * c2 + theta * (3.0 * c3 + theta * 4.0 * c4))
+def _term(table: Table, row: int, share: np.float32, term: int, cell: int) -> float:
+    """One coefficient, between two of the table's pressures."""
+    return float(table[row, term, cell] + share * (table[row + 1, term, cell] - table[row, term, cell]))
 
 
 @compiled
-def _exponentials(c: Table, theta: float, k: Array, k_per_theta: Array) -> None:
-    for absorber in range(4):
-        for node in range(k.shape[1]):
-            c0, c1, c2 = c[absorber, 0, node], c[absorber, 1, node], c[absorber, 2, node]
-            value = fast_exp(c0 + theta * (c1 + theta * c2))
-            k[absorber, node] = value
-            k_per_theta[absorber, node] = value * (c1 + 2.0 * theta * c2)
+def _polynomials(table: Table, row: int, share: np.float32, theta: float, k: Array, k_per_theta: Array) -> None:
+    for cell in range(len(k)):
+        c0, c1 = _term(table, row, share, 0, cell), _term(table, row, share, 1, cell)
+        c2, c3 = _term(table, row, share, 2, cell), _term(table, row, share, 3, cell)
+        c4 = _term(table, row, share, 4, cell)
+        k[cell] = c0 + theta * (c1 + theta * (c2 + theta * (c3 + theta * c4)))
+        k_per_theta[cell] = c1 + theta * (2.0 * c2 + theta * (3.0 * c3 + theta * 4.0 * c4))
+
+
+@compiled
+def _exponentials(table: Table, row: int, share: np.float32, theta: float, k: Array, k_per_theta: Array) -> None:
+    for cell in range(len(k)):
+        c1, c2 = _term(table, row, share, 1, cell), _term(table, row, share, 2, cell)
+        k[cell] = value = fast_exp(_term(table, row, share, 0, cell) + theta * (c1 + theta * c2))
+        k_per_theta[cell] = value * (c1 + 2.0 * theta * c2)
 
 
 @compiled
@@ -251,12 +252,16 @@ def _sweep(optics: Optics, emissivity: Array, skin_source: Array, work: Array) -
     for node in range(nodes):
         down[top, node] = cosmic[optics.node_channel[node]]
     for layer in range(top - 1, -1, -1):
-        _cross_layer(down[layer + 1], source[layer], source[layer + 1], through[layer], slope[layer], down[layer])
+        for node in range(nodes):
+            near, far = source[layer, node], source[layer + 1, node]
+            down[layer, node] = _leaving(down[layer + 1, node], near, far, through[layer, node], slope[layer, node])
     if not optics.looks_up:
         for node in range(nodes):
             up[0, node] = down[0, node] + emissivity[node] * (skin_source[optics.node_channel[node]] - down[0, node])
         for layer in range(top):
-            _cross_layer(up[layer], source[layer + 1], source[layer], through[layer], slope[layer], up[layer + 1])
+            for node in range(nodes):
+                near, far = source[layer + 1, node], source[layer, node]
+                up[layer + 1, node] = _leaving(up[layer, node], near, far, through[layer, node], slope[layer, node])
     arriving = down[0] if optics.looks_up else up[top]
     radiance = np.zeros(len(skin_source))
     for node in range(nodes):
@@ -265,11 +270,9 @@ def _sweep(optics: Optics, emissivity: Array, skin_source: Array, work: Array) -
 
 
 @compiled
-def _cross_layer(entering: Array, near: Array, far: Array, through: Array, slope: Array, leaving: Array) -> None:
-    for node in range(len(leaving)):
-        leaving[node] = (
-            near[node] + (entering[node] - near[node]) * through[node] + (far[node] - near[node]) * slope[node]
-        )
+def _leaving(entering: float, near: float, far: float, through: float, slope: float) -> float:
+    """The radiance that leaves a layer, whose source is `near` on that side and `far` on the other."""
+    return near + (entering - near) * through + (far - near) * slope
 
 
 @compiled
