@@ -15,7 +15,7 @@ from app.api.responses import JsonResponse
 from app.discovery import modules_of
 from app.services.retention import applying_retention
 from app.services.runtime import Runtime
-from app.services.warm_up import calm_the_garbage_collector, warm_up
+from app.services.warm_up import warm_up
 from app.settings import Settings
 from app.version import VERSION
 
@@ -44,7 +44,6 @@ def create_app(runtime: Runtime | None = None) -> FastAPI:
             app.state.warm_up = None
             if runtime is None:
                 app.state.warm_up = warm_up(app.state.runtime.instruments())
-                calm_the_garbage_collector()
             stack.enter_context(applying_retention(app.state.runtime))
             yield
 

@@ -16,9 +16,12 @@ import numpy as np
 from benchmarks.reference_data import layer_means, reference_library, track_pairs
 from retrieval_core.arrays import Array, IntArray, take
 from retrieval_core.atmosphere.geography import DAY_S, distance_km
+from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import TEMPERATURE
+from retrieval_core.atmosphere.thermodynamics import precipitable_water_mm
 from retrieval_core.calibration.fit import default_calibrations
 from retrieval_core.calibration.model import calibrate
+from retrieval_core.estimation.problem import Linearisation
 from retrieval_core.estimation.solver import step
 from retrieval_core.library import Library, Soundings
 from retrieval_core.priors.conditioned import Learning, conditioned_prior
@@ -58,10 +61,12 @@ TRIALS = (
     Trial("hatpro_atms", "72403", "week", 1.0),
 )
 DENSE_KM = 300.0  # the fronts stand for a dense network, so their few isolated columns are not scored
+ERROR_WEIGHTS = (1.0, 0.15, 0.15)  # of temperature, ln(humidity) and total water
+_MOIST_LAYERS = 24  # the lowest 6 km
 HONESTY = 0.3  # the weight of the claimed errors' likelihood, against that of the errors themselves
 
 
-@dataclass(frozen=True)
+@dataclass
 class Fold:
     """Some held-out scenes, with all that does not depend on the scales done once."""
 
@@ -69,18 +74,25 @@ class Fold:
     look: FirstLook
     library: Library
     learning: Learning
-    truth_k: Array
-    pressure_hpa: Array
+    truth: Profiles
+    at: Linearisation | None = None
 
-    def errors_k(self, scales: Scales) -> tuple[Array, Array]:
-        """The actual and the claimed error in each layer."""
-        prior = conditioned_prior(
-            self.scenes, self.look, self.library, None, replace(self.learning, scales=scales)
-        ).prior
-        solution = step(self.look.problem, prior, self.look.estimate.linearisation)
-        actual_k = solution.unknowns.air[:, TEMPERATURE] - self.truth_k
-        claimed_k = solution.error(prior)[:, TEMPERATURE]
-        return layer_means(self.pressure_hpa, actual_k), layer_means(self.pressure_hpa, claimed_k)
+    def errors(self, scales: Scales) -> tuple[Array, Array, Array, Array]:
+        """The actual and the claimed error in each layer in K, and the errors in ln(humidity) and total water."""
+        learning, truth = replace(self.learning, scales=scales), self.truth
+        prior = conditioned_prior(self.scenes, self.look, self.library, None, learning).prior
+        solution = step(self.look.problem, prior, self.at or self.look.estimate.linearisation)
+        if self.at is None:  # once is near enough for every later trial of the scales
+            self.at = self.look.problem.linearise(solution.unknowns)
+            return self.errors(scales)
+        air, pressure_hpa = self.look.problem.profiles(solution.unknowns), truth.pressure_hpa
+        water_mm = [precipitable_water_mm(pressure_hpa, each.mixing_ratio_gkg) for each in (air, truth)]
+        return (
+            layer_means(pressure_hpa, air.temperature_k - truth.temperature_k),
+            layer_means(pressure_hpa, solution.error(prior)[:, TEMPERATURE]),
+            layer_means(pressure_hpa, air.log_humidity - truth.log_humidity)[:, :_MOIST_LAYERS],
+            water_mm[0] - water_mm[1],
+        )
 
 
 def sources(library: Library) -> Array:
@@ -117,9 +129,7 @@ def folds(library: Library, learning: Learning, trial: Trial) -> Iterator[Fold]:
         held = take(pairs, group[pairs.sounding_row] == name)
         scenes, truth = calibrate(screen(held.scenes, calibrations)[0], calibrations), library.truth(held)
         rest = library.without(own_rows[group[own_rows] == name])
-        yield Fold(
-            scenes, first_look(scenes, learning.regimes), rest, learning, truth.temperature_k, truth.pressure_hpa
-        )
+        yield Fold(scenes, first_look(scenes, learning.regimes), rest, learning, truth)
 
 
 def _dense(soundings: Soundings, rows: IntArray) -> IntArray:
@@ -131,23 +141,30 @@ def _dense(soundings: Soundings, rows: IntArray) -> IntArray:
 class Outcome(NamedTuple):
     """One trial's errors under some scales."""
 
-    scored_k: Array  # what the track is scored on: layers of 1 km, or of 250 m in the lowest 2 km
+    errors: tuple[Array, Array, Array]  # as ERROR_WEIGHTS; temperature is in the layers that the track is scored on
     ratio: Array  # actual over claimed
     log_claimed: Array
 
     @classmethod
     def of(cls, trial: Trial, trial_folds: list[Fold], scales: Scales) -> "Outcome":
-        actual_k, claimed_k = map(np.concatenate, zip(*(fold.errors_k(scales) for fold in trial_folds), strict=True))
+        actual_k, claimed_k, humidity, water_mm = map(
+            np.concatenate, zip(*(fold.errors(scales) for fold in trial_folds), strict=True)
+        )
         scored_k = actual_k[:, :8] if trial.track == "hatpro" else actual_k.reshape(-1, 4).mean(axis=1)
-        return cls(scored_k.ravel(), (actual_k / claimed_k).ravel(), np.log(claimed_k).ravel())
+        errors = (scored_k.ravel(), humidity.ravel(), water_mm)
+        return cls(errors, (actual_k / claimed_k).ravel(), np.log(claimed_k).ravel())
+
+    @property
+    def rms(self) -> Array:
+        return np.sqrt([np.mean(values**2) for values in (*self.errors, self.ratio)])
 
     @property
     def loss(self) -> float:
         """Rewards small errors, and honest claims of them."""
-        return float(np.log(np.mean(self.scored_k**2)) / 2 + HONESTY * np.mean(self.log_claimed + self.ratio**2 / 2))
+        return float(np.log(self.rms[:3]) @ ERROR_WEIGHTS + HONESTY * np.mean(self.log_claimed + self.ratio**2 / 2))
 
     def __str__(self) -> str:
-        return f"{np.sqrt(np.mean(self.scored_k**2)):.3f}/{np.sqrt(np.mean(self.ratio**2)):.2f}"
+        return "{:.3f}/{:.3f}/{:.2f}/{:.2f}".format(*self.rms)
 
 
 def descend(trials: dict[int, list[Fold]], scales: Scales, rounds: int = 8) -> Scales:
@@ -180,12 +197,16 @@ def descend(trials: dict[int, list[Fold]], scales: Scales, rounds: int = 8) -> S
 
 def _derivatives(at: Outcome, nudged: tuple[Outcome, ...]) -> tuple[Array, Array]:
     """The gradient of a trial's loss, and its expected curvature."""
-    errors = (np.array([each.scored_k for each in nudged]) - at.scored_k) / (_NUDGE * np.linalg.norm(at.scored_k))
     claims = (np.array([each.log_claimed for each in nudged]) - at.log_claimed) / _NUDGE
     ratios = (np.array([each.ratio for each in nudged]) - at.ratio) / _NUDGE
     share = HONESTY / len(at.ratio)
-    gradient = errors @ at.scored_k / np.linalg.norm(at.scored_k) + share * (claims.sum(axis=1) + ratios @ at.ratio)
-    return gradient, errors @ errors.T + share * (claims @ claims.T + ratios @ ratios.T)
+    gradient = share * (claims.sum(axis=1) + ratios @ at.ratio)
+    curvature = share * (claims @ claims.T + ratios @ ratios.T)
+    for kind, (weight, errors) in enumerate(zip(ERROR_WEIGHTS, at.errors, strict=True)):
+        slopes = (np.array([each.errors[kind] for each in nudged]) - errors) / _NUDGE
+        gradient += weight * slopes @ errors / (errors @ errors)
+        curvature += weight * slopes @ slopes.T / (errors @ errors)
+    return gradient, curvature
 
 
 def main() -> None:

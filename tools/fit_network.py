@@ -112,6 +112,10 @@ def observe(atmospheres: Atmospheres, states: Array, names: tuple[str, ...], ran
     if random.random() < 0.7:
         errors = (np.diag(view.instrument.noise_k[view.index] ** 2 + 0.1**2) for view in views)
         views = [replace(view, error_covariance=error) for view, error in zip(views, errors, strict=True)]
+    else:
+        # A model's errors are partly common to its channels. Without them the network would learn to trust it.
+        model_k = np.concatenate([view.instrument.model_error_k[view.index] for view in views])
+        clean_k += model_k * (random.normal(size=(count, 1)) + random.normal(size=clean_k.shape)) / np.sqrt(2)
     return replace(scenes, observations=tuple(views)).with_measured(random.normal(clean_k, np.hypot(noise_k, 0.1)))
 
 

@@ -36,6 +36,7 @@ def _retrieve_one_scene(instruments: Catalogue) -> None:
     air = mean_profiles(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
     profiles = retrieve(scenes.with_measured(simulate_scenes(scenes, air).brightness_temperature_k)).profiles
     derived_documents(profiles, profiles.heights_m(scenes.elevation_m))
+    calm_the_garbage_collector()
     logger.info(
         "Loaded the numerical kernels", extra={"fields": {"duration_s": round(time.perf_counter() - started_s, 2)}}
     )

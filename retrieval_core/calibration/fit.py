@@ -48,7 +48,7 @@ class Fitted:
     calibration: Calibration
     pair_count: int
     misfit: Misfit
-    scores: dict[str, float]  # each form's held-out RMS misfit, in units of the channels' uncalibrated error
+    scores: dict[str, float]  # each form's held-out RMS misfit, in units of the channels' expected scatter
 
 
 def default_calibrations(library: Library) -> dict[str, Calibration]:
@@ -131,7 +131,7 @@ def _try_forms(
     residuals_k, scores = {}, {}
     for form in get_args(Form):
         residuals_k[form], as_measured_k = _held_out(instrument, comparison, form, knots_deg)
-        scores[form] = float(np.sqrt(np.mean((mean_of_known(as_measured_k**2) / instrument.error_k**2)[judged])))
+        scores[form] = float(np.sqrt(np.mean((mean_of_known(as_measured_k**2) / _scatter_k(instrument) ** 2)[judged])))
     return residuals_k, scores
 
 
@@ -164,12 +164,17 @@ def _error_covariance(instrument: Instrument, comparison: Comparison, residual_k
     """The covariance of the residuals (Westwater et al. 1985, section 3), never below the instrument's noise."""
     known, residual_k = np.isfinite(residual_k).astype(float), np.nan_to_num(residual_k)
     together = known.T @ known
-    prior = _PRIOR_PAIRS * np.diag(instrument.error_k**2)
+    prior = _PRIOR_PAIRS * np.diag(_scatter_k(instrument) ** 2)
     # A correlation takes more pairs to establish than a variance, the more so the more channels there are.
     doubt = np.where(np.eye(len(together)), _PRIOR_PAIRS, len(together) + _PRIOR_PAIRS)
     covariance = (residual_k.T @ residual_k + prior) / (together + doubt)
     # The surface was fitted to the channels that see it, so their small residuals say nothing of the model's error.
     return at_least(covariance, np.hypot(instrument.noise_k, _surface_share(comparison) * instrument.model_error_k))
+
+
+def _scatter_k(instrument: Instrument) -> Array:
+    """The uncalibrated error, less what must be bias: any beyond twice the noise, which every form removes."""
+    return np.asarray(np.minimum(instrument.error_k, 2 * instrument.noise_k))
 
 
 def _surface_share(comparison: Comparison) -> Array:

@@ -124,9 +124,9 @@ def _with_guess(
     state, rows = state_from_profiles(guess.profiles).astype(np.float32), np.arange(len(centre))[:, None]
     departure = _departures(state, state, rows, np.zeros(rows.shape), levels, centre.astype(np.float32))
     staleness = np.hypot(guess.distance_km / scales.weather_km, guess.age_s / 3600 / scales.weather_h)
-    variance = FORECAST_VARIANCE + 2 * (scales.weather + scales.rough) * np.expm1(np.minimum(staleness, 20))
+    variance = FORECAST_VARIANCE + 2 * scales.weather * np.expm1(np.minimum(staleness, 20))
     # An earlier retrieval is as smooth as this one would be, so it must not pass for a measurement of fine structure.
-    variance += (scales.weather + scales.rough) * np.array([source["kind"] == "retrieval" for source in guess.source])
+    variance += scales.weather * np.array([source["kind"] == "retrieval" for source in guess.source])
     variance[~counts] = 1e12
     added: tuple[Any, ...] = (
         departure,

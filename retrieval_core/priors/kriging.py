@@ -36,9 +36,6 @@ class Scales(NamedTuple):
     dense_reach: float  # how near counts as close, in the two lengths below
     weather_km: float
     weather_h: float
-    rough: float  # exponential in place and time
-    rough_km: float
-    rough_h: float
     model_column: float  # in place of a radiosonde's 1
     # The prior covariance: shares of the climatology's and of the members', and how fast good neighbours shrink it.
     climate_share: float
@@ -181,6 +178,4 @@ def _covariances(
     for other in range(count):
         apart = np.sqrt(3 * (km[other] / scales.weather_km**2 + hours[other] / scales.weather_h**2))
         smooth[other] = (1 + apart) * fast_exp(-apart)
-    for other in range(count):
-        apart = np.sqrt(km[other] / scales.rough_km**2 + hours[other] / scales.rough_h**2)
-        covariance[other] += scales.weather * smooth[other] + scales.rough * fast_exp(-apart)
+        covariance[other] += scales.weather * smooth[other]
