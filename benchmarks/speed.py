@@ -2,7 +2,7 @@
 
 python -m benchmarks.speed [--quick]
 
-It takes about half an hour, most of it for the job of a million rows; --quick makes the jobs ten times smaller.
+It takes about a quarter of an hour, half of it for the job of a million rows; --quick makes the jobs ten times smaller.
 Each part runs in a process of its own, and can be run alone.
 """
 
@@ -37,10 +37,13 @@ def main() -> None:
     print(hardware())
     for part in (*parts, f"job_scaling --rows {rows}"):
         print(f"\n## python -m benchmarks.{part}\n", flush=True)
+        psutil.cpu_times_percent()
         if subprocess.run(
             [sys.executable, "-m", *f"benchmarks.{part}".split()], env=environment, check=False
         ).returncode:
             failed.append(part)
+        # On a virtual machine, other guests' work slows every figure, and shows only here.
+        print(f"\nTaken by the host: {getattr(psutil.cpu_times_percent(), 'steal', 0):.0f}% of the time", flush=True)
     if failed:
         sys.exit(f"Failed: {', '.join(failed)}")
 
