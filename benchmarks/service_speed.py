@@ -162,6 +162,8 @@ def main() -> None:
         with LiveServer(url, directory, workers=options.workers) as server:
             wait_until(lambda: server.client.get("/ready").is_success, timeout_s=300)
             figures = {"First start, until ready": f"{time.perf_counter() - started_s:.0f} s"}
+            server.stop()
+            server.start()  # as every start but the first is, without the compiler's heap
             figures |= measure(server, options.rate, options.seconds)
     print(f"| Measure ({options.workers} worker, {url.split(':')[0]}) | Result |\n|---|---|")
     for name, figure in figures.items():

@@ -116,13 +116,8 @@ def krige(points: Points, scales: Scales) -> Weights:
             _covariances(squares, min(point + 8 - point % 8, size), scales, row, smooth, likeness)
             for other in range(point + 1):
                 smooth[other] *= dense + forecast * is_model[point] * is_model[other]
-                if (
-                    other < point
-                    and squares[2, other] < (6 * _FINE_KM) ** 2
-                    and not (is_model[point] or is_model[other])
-                ):
-                    apart = np.sqrt(squares[2, other] / _FINE_KM**2 + squares[3, other] / _FINE_H**2)
-                    smooth[other] += _FINE_SHARE * fast_exp(-apart)
+                if other < point and not (is_model[point] or is_model[other]):
+                    smooth[other] += _shared_fine_structure(squares[2, other], squares[3, other])
                 product = (reach[point] + reach[other] - squares[0, other]) / (2 * scales.analogue_k**2)
                 row[other] += smooth[other] + scales.slope * product
             row[point] += points.own_variance[scene, point]
@@ -135,6 +130,12 @@ def krige(points: Points, scales: Scales) -> Weights:
         left = covariance[-1, -1] ** 2 - _error_variance(extra, weights.kriging[scene])
         weights.unexplained[scene] = min(max(left - 1, 0) / (total - 1), 1)
     return weights
+
+
+@compiled
+def _shared_fine_structure(km_squared: float, hours_squared: float) -> float:
+    apart_squared = km_squared / _FINE_KM**2 + hours_squared / _FINE_H**2
+    return _FINE_SHARE * fast_exp(-np.sqrt(apart_squared)) if apart_squared < 50 else 0.0
 
 
 @compiled
