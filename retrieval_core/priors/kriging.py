@@ -63,7 +63,7 @@ class Scales(NamedTuple):
 
 
 # A forecast errs by about this many times the variance of a radiosonde's own fine structure (assumed).
-FORECAST_VARIANCE = 2.0
+FORECAST_VARIANCE = 1.6
 _DENSE_ENOUGH = 10.0
 # Soundings much closer than any in the reference library share most of their fine structure too (assumed).
 _FINE_SHARE, _FINE_KM, _FINE_H = 0.9, 80.0, 3.0
