@@ -61,8 +61,7 @@ def _rain_checks(scenes: Scenes, result: Retrievals) -> Iterator[_Check]:
         yield _Check("rain", result.cloud_liquid_mm, _RAINING_LIQUID_MM, 2.0, text.format)
     if (sky_k := _channel_k(scenes, 29, 33, looks_up=True)) is not None:
         text = "the sky reads {:.0f} K at 31 GHz, which means rain or a wet radome"
-        looks_up = [view.instrument.looks_up for view in scenes.observations for _ in view.channels]
-        sky_k = np.where(result.used[:, looks_up].any(axis=1), sky_k, np.nan)  # harmless once it is left out
+        sky_k = np.where(result.used[:, scenes.looks_up].any(axis=1), sky_k, np.nan)  # harmless once it is left out
         yield _Check("rain", sky_k, GROUND_RAIN_K, GROUND_RAIN_K, text.format)
     # Ice aloft darkens the higher of two window frequencies (Grody 1991). So does snow on the ground, harmlessly.
     snow_free = result.profiles.temperature_k[:, 0] > ZERO_CELSIUS_K + 5

@@ -73,6 +73,11 @@ class Scenes:
         return [f"{part.instrument.id}:{channel}" for part in self.observations for channel in part.channels]
 
     @property
+    def looks_up(self) -> BoolArray:
+        """Whether each column is a ground radiometer's."""
+        return np.array([part.instrument.looks_up for part in self.observations for _ in part.channels], bool)
+
+    @property
     def error_covariance(self) -> Array:
         """Covariance of measured minus calculated brightness temperature, shape (column, column)."""
         count = sum(len(part.channels) for part in self.observations)

@@ -32,7 +32,7 @@ def assumed_emissivity(scenes: Scenes, skin_temperature_k: Array) -> Array:
     """The client's emissivity, or else the usual one for the surface type; shape (scene, column)."""
     emissivity = prior_emissivity(scenes.observations, scenes.surface_type, skin_temperature_k)
     widths = [len(view.channels) for view in scenes.observations]
-    down = np.repeat([not view.instrument.looks_up for view in scenes.observations], widths)
+    down = ~scenes.looks_up
     microwave = down & np.repeat([not view.instrument.is_infrared for view in scenes.observations], widths)
     given = np.isfinite(scenes.emissivity)[:, None] & (microwave if microwave.any() else down)
     return np.where(given, scenes.emissivity[:, None], emissivity)

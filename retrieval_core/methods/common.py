@@ -79,8 +79,6 @@ def assemble(
         profiles, simulated_k, emissivity = fit.profiles, fit.simulated_k, fit.emissivity
     if used is None:
         used = np.isfinite(scenes.measured_k)
-    views = scenes.observations
-    looks_up = np.repeat([view.instrument.looks_up for view in views], [len(view.channels) for view in views])
     origins = guess_provenance(first_guess) if isinstance(first_guess, FirstGuess) else [{} for _ in range(count)]
     for origin, more in zip(origins, provenance or (), strict=False):
         sounding_ids = [*origin.get("sounding_ids", ()), *more.get("sounding_ids", ())]
@@ -91,7 +89,7 @@ def assemble(
         first_guess=first_guess.profiles if isinstance(first_guess, FirstGuess) else first_guess,
         simulated_k=simulated_k,
         used=used,
-        emissivity=np.where(looks_up, np.nan, np.minimum(emissivity, 1)),
+        emissivity=np.where(scenes.looks_up, np.nan, np.minimum(emissivity, 1)),
         converged=np.full(count, converged),
         iterations=np.full(count, iterations, np.int64),
         chi_square=chi_square(scenes, simulated_k, used),

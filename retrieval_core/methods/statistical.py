@@ -50,13 +50,12 @@ def _run(scenes: Scenes, context: Context, options: StatisticalOptions) -> Retri
 
 def _rained_on(scenes: Scenes) -> BoolArray:
     """The ground radiometers' columns, in scenes where one of them sees rain near the zenith."""
-    looks_up = np.array([view.instrument.looks_up for view in scenes.observations for _ in view.channels])
     raining = np.zeros(len(scenes), bool)
     for view in scenes.observations:
         if view.instrument.looks_up:
             window_k = view.brightness_temperature_k[:, np.abs(view.instrument.frequency_ghz[view.index] - 31) < 2]
             raining |= (window_k > GROUND_RAIN_K).any(axis=1) & (view.zenith_deg < 30)
-    return np.asarray(raining[:, None] & looks_up)
+    return np.asarray(raining[:, None] & scenes.looks_up)
 
 
 def _groups(
