@@ -52,12 +52,6 @@ def watching_memory(pid: int) -> Iterator[list[float]]:
         thread.join()
 
 
-def processor_s(pid: int) -> float:
-    """The time that a process and its descendants have used, which other load on the machine changes little."""
-    root = psutil.Process(pid)
-    return sum(sum(one.cpu_times()[:2]) for one in (root, *root.children(recursive=True)))
-
-
 def run_job(server: LiveServer, table: Path, levels: str) -> tuple[str, list[float]]:
     """The job's address, and the milliseconds that single requests took meanwhile."""
     request, latencies_ms = next(read_observation_table(SOURCE.read_bytes())).request, []
@@ -89,9 +83,9 @@ def measure(row_count: int, workers: int, levels: str) -> None:
         run_job(server, table, levels)  # starts the workers
         write_table(table, row_count)
         with watching_memory(server.process.pid) as samples_mb:
-            started_s, used_s = time.perf_counter(), processor_s(server.process.pid)
+            started_s, used_s = time.perf_counter(), server.processor_s()
             address, latencies_ms = run_job(server, table, levels)
-            job_s, used_s = time.perf_counter() - started_s, processor_s(server.process.pid) - used_s
+            job_s, used_s = time.perf_counter() - started_s, server.processor_s() - used_s
             (lines_s, lines), (netcdf_s, _) = (download(server, address, one) for one in ("jsonl", "netcdf"))
         if lines != row_count:
             raise SystemExit(f"{row_count} rows gave {lines} results.")

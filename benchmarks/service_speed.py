@@ -19,7 +19,6 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import orjson
-import psutil
 
 from app.formats.observation_table import read_observation_table
 from benchmarks.reference_data import DATA, read_rows
@@ -52,11 +51,6 @@ def seconds_of(work: Callable[[], object]) -> float:
     started_s = time.perf_counter()
     work()
     return time.perf_counter() - started_s
-
-
-def processor_s(server: LiveServer) -> float:
-    root = psutil.Process(server.process.pid)
-    return sum(sum(process.cpu_times()[:2]) for process in (root, *root.children(recursive=True)))
 
 
 def batch_rate(server: LiveServer, table: bytes, store: bool) -> float:
@@ -128,8 +122,8 @@ def measure(server: LiveServer, rate: float, seconds: float) -> dict[str, str]:
     asyncio.run(steady_ms(server.url, bodies[:200], rate=40))  # every worker makes its fits
 
     def record(name: str, count: int, run: Callable[[], str]) -> None:
-        before_s, figure = processor_s(server), run()
-        figures[name] = f"{figure}; {1000 * (processor_s(server) - before_s) / count:.2f} ms of server CPU each"
+        before_s, figure = server.processor_s(), run()
+        figures[name] = f"{figure}; {1000 * (server.processor_s() - before_s) / count:.2f} ms of server CPU each"
 
     def batch(store: bool) -> str:
         return f"{batch_rate(server, table, store):,.0f} a second"

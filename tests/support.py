@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import httpx
+import psutil
 import pytest
 
 ADMIN_KEY = "admin-key-for-tests"
@@ -93,6 +94,11 @@ class LiveServer:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
+
+    def processor_s(self):
+        """The time that the server and its children have used, which other load on the machine changes little."""
+        root = psutil.Process(self.process.pid)
+        return sum(sum(process.cpu_times()[:2]) for process in (root, *root.children(recursive=True)))
 
     def log(self):
         return self._log_path.read_text()
