@@ -10,9 +10,9 @@ from types import ModuleType
 from typing import Any
 
 from benchmarks.claims import claims_markdown
-from benchmarks.reference_data import DATA, TRACKS, reference_library
 from retrieval_core.methods.registry import METHOD_NAMES
-from tests.support import LiveServer
+from tools.experiments.reference_data import DATA, TRACKS, reference_library
+from tools.experiments.server import LiveServer
 
 LEAST_YIELD = 0.97  # under this, a figure stands for only part of the cases, and the table says so
 Scores = dict[str, dict[str, Any]]  # by track

@@ -8,19 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import reference_data
-from benchmarks.reference_data import LAYER_DEPTH, LAYERS, layer_means, rms_1km_k
 from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.atmosphere.heights import METRES_PER_KELVIN
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.errors import InputError
 from retrieval_core.library import Collocations, Library
-from retrieval_core.linear.coefficient_set import CoefficientSet, build_set
-from retrieval_core.linear.settings import AdjustmentSettings
-from retrieval_core.methods.base import Context, FirstGuess, Retrievals, Severity
-from retrieval_core.retrieval import retrieve
-from retrieval_core.scenes import Scenes
+from retrieval_core.methods.base import Retrievals, Severity
+from tools.experiments import reference_data
+from tools.experiments.adjusted import adjusted, coefficient_set, fronts, minimum_information
+from tools.experiments.reference_data import LAYER_DEPTH, LAYERS, layer_means, rms_1km_k
 
 PAPER_LAYERS_HPA = ((1100, 800), (800, 600), (600, 400), (400, 200), (200, 5))
 HEIGHT_BASE_HPA, HEIGHT_LEVELS_HPA = 850, (700, 510, 300, 200, 120)
@@ -34,39 +31,6 @@ RUNS: dict[str, dict[str, Any]] = {
 }
 MOST_TRIPLES = 150
 ERROR_COLUMNS = "rms_1km_k | Suspect | Bad | rms_1km_k of the good | Actual / claimed error"
-
-
-def minimum_information(library: Library, scenes: Scenes, guesses: Collocations, options: dict[str, Any]) -> Retrievals:
-    """From the sounding of each of `guesses`."""
-    guess = take(library.soundings, guesses.sounding_row)
-    first_guess = FirstGuess(
-        guess.profiles.on_surface(scenes.surface_pressure_hpa),
-        [{"kind": "sounding", "id": name} for name in guess.id],
-        scenes.time_s - guess.time_s,
-        distance_km(scenes.latitude, scenes.longitude, guess.latitude, guess.longitude),
-        guess.measured_top_hpa,
-    )
-    return retrieve(scenes, "minimum_information", options, Context(first_guess=first_guess, cloud_cleared=True))
-
-
-def adjusted(
-    library: Library, scenes: Scenes, guesses: Collocations, anchors: Collocations, options: dict[str, Any]
-) -> Retrievals:
-    """With one first guess and one anchor for each scene."""
-    keys = list(zip(guesses.id, anchors.id, strict=True))
-    rows = {key: np.array([row]) for row, key in enumerate(keys)}
-    sets = {key: _set(library, take(guesses, row), take(anchors, row), options) for key, row in rows.items()}
-    return retrieve(scenes, "adjusted", {}, Context(coefficients=[sets[key] for key in keys], cloud_cleared=True))
-
-
-def fronts(library: Library) -> tuple[Scenes, Collocations, Collocations]:
-    """The cases, with the first guess and the anchor that each names."""
-    rows, pairs = reference_data.case_rows("fronts"), reference_data.track_pairs(library, "fronts")
-    guesses, anchors = (
-        take(pairs, np.array([pairs.scenes.station_id.index(row[column]) for row in rows]))
-        for column in ("station_id", "anchor_station_id")
-    )
-    return reference_data.case_scenes("fronts"), guesses, anchors
 
 
 def print_fronts(library: Library) -> None:
@@ -129,13 +93,6 @@ def print_library_triples(library: Library) -> None:
             )
 
 
-def _set(library: Library, guess: Collocations, anchor: Collocations, options: dict[str, Any]) -> CoefficientSet:
-    settings = AdjustmentSettings(**options)
-    soundings = (take(library.soundings, pair.sounding_row) for pair in (guess, anchor))
-    over_guess = guess.scenes if settings.first_guess_radiances == "measured" else None
-    return build_set(*soundings, anchor.scenes, settings, over_guess=over_guess)
-
-
 def _triples(library: Library, pairs: Collocations) -> Iterator[tuple[int, int, int]]:
     """Rows of a scene, its nearest neighbour, and the nearest on its other side. An hour counts as 40 km."""
     scenes, found = pairs.scenes, 0
@@ -152,7 +109,7 @@ def _triples(library: Library, pairs: Collocations) -> Iterator[tuple[int, int, 
         if beyond[anchor] > 600:
             continue
         try:
-            _set(library, take(pairs, np.array([guess])), take(pairs, np.array([anchor])), {})
+            coefficient_set(library, take(pairs, np.array([guess])), take(pairs, np.array([anchor])), {})
         except InputError:
             continue  # the anchor does not differ from the first guess
         yield row, guess, anchor

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import reference_data
 from retrieval_core.arrays import take
 from retrieval_core.linear.application import apply_set
 from retrieval_core.linear.coefficient_set import CoefficientSet, build_set
 from retrieval_core.linear.settings import AdjustmentSettings
 from retrieval_core.scenes import Scenes
+from tools.experiments import reference_data
 
 SCENES, BATCH = 100_000, 500
 

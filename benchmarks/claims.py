@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.reference_data import layer_means, reference_library, rms_1km_k, track_pairs
 from retrieval_core.arrays import Array, IntArray, concatenate, take
 from retrieval_core.atmosphere.derived import tropopause
 from retrieval_core.atmosphere.geography import DAY_S
@@ -30,6 +29,7 @@ from retrieval_core.statistics import held_out
 from retrieval_core.statistics.ensemble import month_of
 from retrieval_core.statistics.matching import matches
 from retrieval_core.statistics.training import Samples, Training
+from tools.experiments.reference_data import layer_means, reference_library, rms_1km_k, track_pairs
 
 FOLDS = 3
 MOST_PER_STATION = 4  # three stations supply most of the radiosondes

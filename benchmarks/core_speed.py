@@ -10,7 +10,6 @@ import numpy as np
 from pyOptimalEstimation import optimalEstimation
 from threadpoolctl import threadpool_limits
 
-from benchmarks.peers import monochromatic, pyrtlib_k
 from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
@@ -22,7 +21,8 @@ from retrieval_core.radiation.forward import simulate
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Observations, Scenes
-from tests.scene_samples import blank_scenes, drawn_air, measured
+from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
+from tools.experiments.peers import monochromatic, pyrtlib_k
 
 BATCH = 96
 PATTERNS = 50  # unknowns of the shared problem. The peer runs its forward model once for each, at every iteration

@@ -8,8 +8,8 @@ import time
 
 from app.formats.observation_table import read_observation_table
 from app.formats.soundings.reader import read_soundings
-from benchmarks.reference_data import DATA
 from retrieval_core.atmosphere.cleaning import clean
+from tools.experiments.reference_data import DATA
 
 
 def peak_memory_mb() -> float:

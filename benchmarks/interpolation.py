@@ -22,7 +22,7 @@ from app.settings import Settings
 from app.storage.ids import new_id
 from app.storage.queries import batched
 from app.storage.retrievals import insert_retrievals, retrievals, zone_of
-from benchmarks.reference_data import DATA, case_rows, case_truth_k, layer_means, rms_1km_k
+from tools.experiments.reference_data import DATA, case_rows, case_truth_k, layer_means, rms_1km_k
 
 STORED = 100_000
 REQUESTS = 100

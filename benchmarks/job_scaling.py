@@ -21,7 +21,7 @@ import psutil
 
 from app.formats.observation_table import read_observation_table
 from benchmarks.measured_files import MEASURED
-from tests.support import LiveServer
+from tools.experiments.server import LiveServer
 
 SOURCE = MEASURED / "amsua_n19_20211212.csv.gz"
 

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.reference_data import case_scenes, reference_library, track_pairs
 from retrieval_core.arrays import take
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context
@@ -18,6 +17,7 @@ from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Scenes
 from retrieval_core.statistics.library_guess import GuessOptions, library_guess
 from retrieval_core.statistics.matching import matches
+from tools.experiments.reference_data import case_scenes, reference_library, track_pairs
 
 COLLOCATIONS = 100_000
 TARGET_MS = 5.0

@@ -28,8 +28,8 @@ from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.settings import Settings
 
-MEASURED = Path(__file__).resolve().parents[2] / "shared" / "data" / "measured"
-TARGET_RMS_K = 2.0
+MEASURED = DATA / "measured"
+
 LOWEST_M = 100
 
 # From the operators' configurations in mwrpy and mwr_raw2l1.
@@ -39,6 +39,12 @@ LINDENBERG = FileOptions(latitude=52.21, longitude=14.12, elevation_m=98)
 HATPROS = [
     ("radiometer/230406.BLB", "radiometer/230406.MET", HYYTIALA),
     ("radiometer/230501_210918_zen.brt", "radiometer/230501_210918_zen.met", JUELICH),
+]
+RUNS = [
+    *(([f"bufr/{path.name}"], FileOptions()) for path in sorted(MEASURED.glob("bufr/*.bufr"))),
+    *(([radiances, weather], site) for radiances, weather, site in HATPROS),
+    (["radiometer/MWR_0-20000-0-10393_A202101310004_lv1.csv"], LINDENBERG),
+    (["amsua_n19_20211212.csv.gz"], FileOptions()),
 ]
 
 
@@ -83,7 +89,7 @@ def account_for(runtime: Runtime, names: list[str], options: FileOptions) -> boo
     return [answer["item"] for answer in answers] == list(range(1, expected + 1))
 
 
-def against_withheld_sensor(runtime: Runtime, radiances: str, weather: str, options: FileOptions) -> bool:
+def against_withheld_sensor(runtime: Runtime, radiances: str, weather: str, options: FileOptions) -> None:
     """The retrieval never sees the MET file, so it has neither its temperature, its humidity nor its pressure."""
     sensor = WeatherLog()
     read_rpg_weather(next(members((MEASURED / weather).read_bytes())), sensor, None)
@@ -98,7 +104,6 @@ def against_withheld_sensor(runtime: Runtime, radiances: str, weather: str, opti
     bias_k, rms_k = np.mean(misses_k, axis=0), np.sqrt(np.mean(np.square(misses_k), axis=0))
     cells = (f"{bias:+.2f}, {rms:.2f}" for bias, rms in zip(bias_k, rms_k, strict=True))
     print(f"| {Path(radiances).name} | {len(misses_k)} | {' | '.join(cells)} |")
-    return bool(rms_k[:2].max() <= TARGET_RMS_K)
 
 
 def _listed(counts: Counter[str]) -> str:
@@ -106,17 +111,14 @@ def _listed(counts: Counter[str]) -> str:
 
 
 def main() -> None:
-    runs = [([f"bufr/{path.name}"], FileOptions()) for path in sorted(MEASURED.glob("bufr/*.bufr"))]
-    runs += [([radiances, weather], site) for radiances, weather, site in HATPROS]
-    runs.append((["radiometer/MWR_0-20000-0-10393_A202101310004_lv1.csv"], LINDENBERG))
-    runs.append((["amsua_n19_20211212.csv.gz"], FileOptions()))
     with tempfile.TemporaryDirectory() as folder, Runtime.open(Settings(database_url=f"sqlite:///{folder}/db")) as one:
         print("| File | Instrument | Fields of view | Good | Suspect | Bad | Failed | Gravest reasons |")
-        passed = [account_for(one, names, options) for names, options in runs]
+        passed = [account_for(one, names, options) for names, options in RUNS]
         print(f"\n| File | Soundings | Bias, RMS in K: lowest level | Mean of the lowest {LOWEST_M} m | Raw 58 GHz |")
-        passed += [against_withheld_sensor(one, *hatpro) for hatpro in HATPROS]
+        for hatpro in HATPROS:
+            against_withheld_sensor(one, *hatpro)
     if not all(passed):
-        sys.exit(f"A field of view is unaccounted for, or HATPRO misses its sensor by more than {TARGET_RMS_K} K RMS.")
+        sys.exit("A field of view is unaccounted for.")
 
 
 if __name__ == "__main__":

@@ -21,8 +21,8 @@ import numpy as np
 import orjson
 
 from app.formats.observation_table import read_observation_table
-from benchmarks.reference_data import DATA, read_rows
-from tests.support import LiveServer, wait_until
+from tools.experiments.reference_data import DATA, read_rows
+from tools.experiments.server import LiveServer, wait_until
 
 BATCH_ITEMS, BATCH_ROUNDS, SINGLES = 5000, 3, 500
 CONNECTIONS = 100

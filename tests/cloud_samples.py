@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.clouds import Sky, as_group, error_k, measure_k
 from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.scenes import Observations, make_scenes
+from tools.experiments.clouds import Sky, as_group, error_k, measure_k
 
 NIGHT_S = 1_586_908_800.0  # 15 April 2020, 00 UTC
 

@@ -13,7 +13,8 @@ for variable in [name for name in os.environ if name.startswith("UPWELL_") and n
 
 import pytest  # noqa: E402
 
-from tests.support import ADMIN_HEADERS, ADMIN_KEY, LiveServer, client_for, skip_or_fail_in_ci  # noqa: E402
+from tests.support import client_for, skip_or_fail_in_ci  # noqa: E402
+from tools.experiments.server import ADMIN_HEADERS, ADMIN_KEY, LiveServer  # noqa: E402
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

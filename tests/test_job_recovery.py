@@ -13,7 +13,7 @@ from sqlalchemy import select
 from app.storage.database import Database
 from app.storage.retrievals import retrievals
 from tests.observation_samples import amsua_table
-from tests.support import free_port, wait_until
+from tools.experiments.server import free_port, wait_until
 
 ROWS = 3000
 LABELS = [f"row {number}" for number in range(1, ROWS + 1)]

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ADMIN_KEY, skip_or_fail_in_ci
+from tests.support import skip_or_fail_in_ci
+from tools.experiments.server import ADMIN_KEY
 
 ROOT = Path(__file__).parents[1]
 STEP = re.compile(r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)

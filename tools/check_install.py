@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 from app.api.examples import RETRIEVAL_EXAMPLES
-from tests.support import LiveServer
+from tools.experiments.server import LiveServer
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 

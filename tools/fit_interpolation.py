@@ -18,7 +18,6 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import minimize
 
-from benchmarks.reference_data import reference_library
 from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.interpolation.analysis import analyse, departures
@@ -27,6 +26,7 @@ from retrieval_core.interpolation.sources import MOST_SOUNDINGS, Kind, Place, So
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context
 from retrieval_core.retrieval import retrieve
+from tools.experiments.reference_data import reference_library
 
 TARGET = Path(__file__).resolve().parents[1] / "retrieval_core" / "data" / "interpolation.json"
 

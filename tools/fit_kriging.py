@@ -13,7 +13,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from benchmarks.reference_data import layer_means, reference_library, track_pairs
 from retrieval_core.arrays import Array, IntArray, take
 from retrieval_core.atmosphere.geography import DAY_S, distance_km
 from retrieval_core.atmosphere.profiles import Profiles
@@ -29,6 +28,7 @@ from retrieval_core.priors.first_look import FirstLook, first_look
 from retrieval_core.priors.kriging import Scales, built_in_scales
 from retrieval_core.scenes import Scenes
 from retrieval_core.screening import screen
+from tools.experiments.reference_data import layer_means, reference_library, track_pairs
 from tools.fit_climatology import ROOT, fit_regimes, read_atmospheres
 from tools.fit_network import fit_network, training_set
 

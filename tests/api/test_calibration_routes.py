@@ -13,8 +13,8 @@ from app.services.runtime import Runtime
 from retrieval_core.arrays import take
 from tests.collocation_samples import request_of, station_scenes, upload
 from tests.library_samples import listed, sounding_table
-from tests.scene_samples import measured
 from tests.support import client_for
+from tools.experiments.drawn_scenes import measured
 
 SCENES, AIR = station_scenes(15, ("msu",))
 STATUS = "/v1/calibrations/instruments/msu"

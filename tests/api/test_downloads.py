@@ -14,7 +14,8 @@ from app.main import create_app
 from app.services.runtime import Runtime
 from app.settings import Settings
 from tests.forecast_samples import NOON, request_at, upload_network
-from tests.support import ADMIN_HEADERS, ADMIN_KEY, client_for
+from tests.support import client_for
+from tools.experiments.server import ADMIN_HEADERS, ADMIN_KEY
 
 LABEL = '=1+1 <b>"Zürich" $x^\n%END%\x07'
 KINDS = ("retrieval", "sounding", "interpolation")

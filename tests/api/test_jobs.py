@@ -18,7 +18,7 @@ from app.storage.jobs import job_errors, job_results, job_uploads, jobs
 from app.storage.retrievals import retrievals
 from tests.library_samples import measurement
 from tests.observation_samples import AMSUA_K, HATPRO_K, amsua_table, atovs_bufr, rpg_brt, rpg_met
-from tests.support import wait_until
+from tools.experiments.server import wait_until
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.pages import LAPTOP, PATIENCE_MS
 from tests.demo_samples import copy_of_demo
-from tests.support import LiveServer
+from tools.experiments.server import LiveServer
 
 _REFUSAL = re.compile(r"Failed to load resource: (?:the server responded with a status of (\d+)|net::(\w+))")
 

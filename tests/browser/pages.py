@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl
 
 from playwright.sync_api import expect
 
-from tests.support import ADMIN_KEY
+from tools.experiments.server import ADMIN_KEY
 
 PATIENCE_MS = 45_000  # a first retrieval may have to compile its kernels
 LAPTOP = {"viewport": {"width": 1366, "height": 768}}

@@ -189,8 +189,8 @@ def test_cloud_is_not_silently_taken_for_cold_air(method):
 
 
 def test_on_the_fronts_adjusted_beats_minimum_information_by_a_fifth(shared):
-    from benchmarks import adjusted as experiment
-    from benchmarks import reference_data
+    from tools.experiments import adjusted as experiment
+    from tools.experiments import reference_data
 
     library = reference_data.reference_library()
     scenes, guesses, anchors = experiment.fronts(library)

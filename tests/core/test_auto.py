@@ -10,7 +10,9 @@ from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context, FirstGuess
 from retrieval_core.retrieval import retrieve
-from tests.scene_samples import NIGHT_S, blank_scenes, codes, drawn_air, error_k, measured, rms, soundings_of
+from tests.cloud_samples import NIGHT_S
+from tests.scene_samples import codes, error_k, rms, soundings_of
+from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
 
 COUNT = 40
 

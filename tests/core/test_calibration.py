@@ -18,7 +18,8 @@ from retrieval_core.errors import InputError
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.simulation import simulate_scenes
 from tests.collocation_samples import library_of, station_scenes
-from tests.scene_samples import PACIFIC, blank_scenes, drawn_air, measured, rms
+from tests.scene_samples import PACIFIC, rms
+from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
 
 AMSUA = catalogue().find("amsua")
 SOUNDING = slice(4, 10)  # channels 5 to 10, which hardly see the surface

@@ -4,8 +4,6 @@ from itertools import product
 import numpy as np
 import pytest
 
-from benchmarks.clouds import Sky, detection_rates, flags
-from benchmarks.tuning import as_library
 from retrieval_core.clouds.background import infrared_columns
 from retrieval_core.clouds.fit import HARM_K
 from retrieval_core.methods.base import Context, Severity
@@ -13,6 +11,8 @@ from retrieval_core.methods.registry import METHOD_NAMES
 from retrieval_core.retrieval import retrieve
 from tests.cloud_samples import codes, lower_error_k, made_up_sky, one_view
 from tests.collocation_samples import station_library, station_scenes
+from tools.experiments.clouds import Sky, detection_rates, flags
+from tools.experiments.tuning import as_library
 
 
 def test_with_microwaves_only_the_channels_above_the_cloud_are_used():

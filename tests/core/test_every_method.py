@@ -11,7 +11,8 @@ from retrieval_core.arrays import take
 from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.errors import InputError
-from retrieval_core.linear.coefficient_set import AdjustmentSettings, build_set
+from retrieval_core.linear.coefficient_set import build_set
+from retrieval_core.linear.settings import AdjustmentSettings
 from retrieval_core.methods.base import Context, Severity
 from retrieval_core.methods.registry import METHOD_NAMES, find_method
 from retrieval_core.retrieval import retrieve

@@ -12,7 +12,8 @@ from retrieval_core.methods.base import Context
 from retrieval_core.retrieval import retrieve
 from retrieval_core.simulation import simulate_scenes
 from tests.core.test_optimal_estimation import usual_air
-from tests.scene_samples import blank_scenes, codes, drawn_air, measured, with_values
+from tests.scene_samples import codes, with_values
+from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
 
 AMAZON = (-5.0, -62.0)
 

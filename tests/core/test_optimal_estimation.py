@@ -12,7 +12,8 @@ from retrieval_core.methods.base import Context
 from retrieval_core.priors.climate import climate_prior
 from retrieval_core.retrieval import retrieve
 from retrieval_core.simulation import assumed_emissivity, fit_surface, simulate_scenes
-from tests.scene_samples import PACIFIC, blank_scenes, codes, drawn_air, error_k, measured, rms, with_values
+from tests.scene_samples import PACIFIC, codes, error_k, rms, with_values
+from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
 
 METHOD = "optimal_estimation"
 

@@ -16,7 +16,8 @@ from retrieval_core.methods.base import Context
 from retrieval_core.retrieval import retrieve
 from retrieval_core.statistics import held_out
 from tests.collocation_samples import STATION, library_of, station_library, station_scenes
-from tests.scene_samples import blank_scenes, codes, drawn_air, error_k, measured, rms
+from tests.scene_samples import codes, error_k, rms
+from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
 
 ON_COLLOCATIONS = ("regression", "classification", "library", "minimum_variance")
 ALL = (*ON_COLLOCATIONS, "statistical")

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.tuning import as_library, error_removed
 from retrieval_core.calibration.tuning import LEVELS_HPA, tune
 from retrieval_core.errors import InputError
 from retrieval_core.simulation import simulate_scenes
 from tests.cloud_samples import NIGHT_S, made_up_sky
+from tools.experiments.tuning import as_library, error_removed
 
 DAY_S = 86400
 TRUE_SCALE = np.array([1, 1, 1, 1.02, 0.985, 1.03, 1, 1])

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.library_samples import measurement, sounding_table
-from tests.support import ADMIN_KEY, LiveServer
+from tools.experiments.server import ADMIN_KEY, LiveServer
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 

@@ -15,7 +15,8 @@ from app.settings import Settings
 from app.storage.retrievals import retrievals
 from tests.library_samples import counts, listed, measurement, sounding_table
 from tests.operations.relay import Relay
-from tests.support import ADMIN_HEADERS, ADMIN_KEY, client_for, wait_until
+from tests.support import client_for
+from tools.experiments.server import ADMIN_HEADERS, ADMIN_KEY, wait_until
 
 on_sqlite = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 

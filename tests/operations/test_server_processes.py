@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.library_samples import counts, measurement, sounding_table
-from tests.support import ADMIN_KEY, wait_until
+from tools.experiments.server import ADMIN_KEY, wait_until
 
 
 def metric(server, name, **labels):

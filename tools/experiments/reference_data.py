@@ -18,7 +18,7 @@ from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.scenes import Observations, Scenes, make_scenes
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 LAYER_DEPTH = 1 / 32  # in ln p: about 250 m
 LAYERS = 72
 
