@@ -27,6 +27,7 @@ from app.services.jobs.foreground import retrieve_files
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.settings import Settings
+from tools.experiments.reference_data import DATA
 
 MEASURED = DATA / "measured"
 

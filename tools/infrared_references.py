@@ -15,10 +15,10 @@ from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.radiation.forward import View, simulate
 from retrieval_core.radiation.instruments import BUILT_IN_FOLDER, Instrument, catalogue
+from tools.experiments.reference_data import DATA
 from tools.fit_infrared import BUILT_IN, write_definition
 from tools.infrared_tables import read_table, table_misfit_k
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 ARTS_INSTRUMENT, ARTS_CO2_PPMV = "hirs2_n14", 360.0
 _SAME_BAND = 15.0  # cm-1: about a filter's width
 _LEAST_ERROR_K = 0.2  # where two models agree more closely, they probably share their line data
