@@ -3,6 +3,7 @@ RUN python -m venv /opt/upwell
 WORKDIR /source
 COPY pyproject.toml constraints.txt LICENSE README.md ./
 COPY app app
+COPY migrations migrations
 COPY retrieval_core retrieval_core
 RUN /opt/upwell/bin/pip install --no-cache-dir --constraint constraints.txt .
 

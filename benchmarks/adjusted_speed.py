@@ -10,9 +10,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from retrieval_core.arrays import take
-from retrieval_core.linear.application import apply_set
-from retrieval_core.linear.coefficient_set import CoefficientSet, build_set
-from retrieval_core.linear.settings import AdjustmentSettings
+from retrieval_core.methods.fritz.application import apply_set
+from retrieval_core.methods.fritz.coefficient_set import CoefficientSet, build_set
+from retrieval_core.methods.fritz.settings import AdjustmentSettings
 from retrieval_core.scenes import Scenes
 from tools.experiments import reference_data
 

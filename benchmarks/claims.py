@@ -17,18 +17,18 @@ from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import STATE_SIZE, profiles_from_state, state_from_profiles
 from retrieval_core.calibration.fit import default_calibrations
 from retrieval_core.calibration.model import calibrate
-from retrieval_core.estimation.problem import pose
+from retrieval_core.calibration.screening import screen
+from retrieval_core.estimation.problem import inverse_problem
 from retrieval_core.estimation.solver import Prior, estimate
 from retrieval_core.library import Collocations, Library
 from retrieval_core.methods.base import Context
-from retrieval_core.methods.minimum_variance import band_covariances
+from retrieval_core.methods.mcmillin import held_out
+from retrieval_core.methods.mcmillin.matching import matches
+from retrieval_core.methods.mcmillin.minimum_variance import band_covariances
+from retrieval_core.methods.mcmillin.training import Predictors, TrainingSet
+from retrieval_core.methods.westwater.ensemble import month_of
 from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Scenes
-from retrieval_core.screening import screen
-from retrieval_core.statistics import held_out
-from retrieval_core.statistics.ensemble import month_of
-from retrieval_core.statistics.matching import matches
-from retrieval_core.statistics.training import Samples, Training
 from tools.experiments.reference_data import layer_means, reference_library, rms_1km_k, track_pairs
 
 FOLDS = 3
@@ -73,21 +73,21 @@ class FromBinMeans(Trial):
             covariance = held_out.band_shares(some.latitude).astype(np.float32) @ bands
             prior = Prior(_bin_means(training)(match.samples), covariance.reshape(-1, STATE_SIZE, STATE_SIZE))
             guess = profiles_from_state(prior.mean, some.surface_pressure_hpa)
-            problem = pose(some, guess)
+            problem = inverse_problem(some, guess)
             solution = estimate(problem, prior, problem.linearise(problem.starting_unknowns(prior.mean)), 15)
             parts.append((problem.profiles(solution.unknowns), guess))
         return take(concatenate(parts), np.argsort(np.concatenate([match.rows for match in found])))
 
 
-def _bin_means(training: Training) -> held_out.Predict:
+def _bin_means(training: TrainingSet) -> held_out.Predict:
     """27 bins, as in the paper's control: here nine zones of 10 degrees from the equator, in three local seasons."""
 
-    def bins(samples: Samples) -> IntArray:
+    def bins(samples: Predictors) -> IntArray:
         from_midsummer = np.abs((month_of(samples.time_s) - 1 + 6 * (samples.latitude < 0)) % 12 - 6)
         season = np.digitize(from_midsummer, (2, 5))
         return np.asarray(np.minimum(np.abs(samples.latitude) // 10, 8).astype(np.int64) * 3 + season)
 
-    def predict(samples: Samples) -> Array:
+    def predict(samples: Predictors) -> Array:
         # An empty bin takes the nearest zone of its season.
         apart = np.abs(bins(samples)[:, None] - own) + 100 * (bins(samples)[:, None] % 3 != own % 3)
         share = apart == apart.min(axis=1, keepdims=True)

@@ -14,9 +14,9 @@ from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, TEMPERATURE, profiles_from_state
-from retrieval_core.estimation.problem import pose
+from retrieval_core.estimation.problem import inverse_problem
 from retrieval_core.estimation.solver import Prior, estimate
-from retrieval_core.priors.climate import climate_prior
+from retrieval_core.priors.climatology import climate_prior
 from retrieval_core.radiation.forward import simulate
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.retrieval import retrieve
@@ -105,7 +105,7 @@ def _leading_patterns(prior: Prior) -> tuple[Array, Array]:
 
 
 def _solve(scenes: Scenes, prior: Prior) -> Array:
-    problem = pose(scenes, profiles_from_state(prior.mean, scenes.surface_pressure_hpa))
+    problem = inverse_problem(scenes, profiles_from_state(prior.mean, scenes.surface_pressure_hpa))
     fixed = replace(problem.surfaces, skin_sd_k=0 * problem.surfaces.skin_sd_k, common=0 * problem.surfaces.common)
     problem = replace(problem, surfaces=replace(fixed, spectral=0 * fixed.spectral))
     solution = estimate(problem, prior, problem.linearise(problem.starting_unknowns(prior.mean)), 15)

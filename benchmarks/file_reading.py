@@ -8,7 +8,7 @@ import time
 
 from app.formats.observation_table import read_observation_table
 from app.formats.soundings.reader import read_soundings
-from retrieval_core.atmosphere.cleaning import clean
+from retrieval_core.atmosphere.cleaning.sounding import clean
 from tools.experiments.reference_data import DATA
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from retrieval_core.arrays import take
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context
+from retrieval_core.methods.mcmillin.library_guess import GuessOptions, library_guess
+from retrieval_core.methods.mcmillin.matching import matches
 from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Scenes
-from retrieval_core.statistics.library_guess import GuessOptions, library_guess
-from retrieval_core.statistics.matching import matches
 from tools.experiments.reference_data import case_scenes, reference_library, track_pairs
 
 COLLOCATIONS = 100_000

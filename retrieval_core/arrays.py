@@ -1,8 +1,10 @@
 """Array types, and the row selection that every batch shares."""
 
 import dataclasses
+import zlib
 from collections.abc import Callable, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,7 +25,15 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 def compiled(function: Function) -> Function:
     """Compile an inner loop with numba, cached on disk and free of the interpreter lock."""
+    # numba names its cache after the function. It misses a change in another file, and fails on a renamed type.
+    function.__qualname__ += f"_{_compiled_source_digest()}"
     return cast("Function", numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
+
+
+@cache
+def _compiled_source_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{zlib.crc32(b''.join(text for text in sources if b'@compiled' in text or b'@compilable' in text)):08x}"
 
 
 def take(batch: Batch, rows: Rows) -> Batch:

@@ -9,15 +9,15 @@ from pydantic import ValidationError
 
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.calibration.model import as_measured, calibrate
+from retrieval_core.calibration.screening import screen
 from retrieval_core.clouds.warnings import with_cloud_warnings
 from retrieval_core.errors import InputError
+from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.methods.base import Context, Method, Options, Retrievals
 from retrieval_core.methods.common import chi_square
 from retrieval_core.methods.registry import find_method
 from retrieval_core.quality import add_quality_reasons
 from retrieval_core.scenes import Scenes
-from retrieval_core.screening import screen
-from retrieval_core.simulation import simulate_scenes
 
 
 def retrieve(

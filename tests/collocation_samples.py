@@ -9,11 +9,10 @@ import numpy as np
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.geography import DAY_S
 from retrieval_core.atmosphere.thermodynamics import dewpoint_from_mixing_ratio_k
+from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.library import Collocations, Library
-from retrieval_core.simulation import simulate_scenes
-from tests.cloud_samples import NIGHT_S
 from tests.scene_samples import soundings_of
-from tools.experiments.drawn_scenes import KANSAS, blank_scenes, drawn_air
+from tools.experiments.drawn_scenes import KANSAS, NIGHT_S, blank_scenes, drawn_air
 
 STATION = "72456"
 INSTRUMENTS = ("amsua", "vtpr", "profiler")

@@ -6,10 +6,10 @@ import numpy as np
 
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.standard import standard_atmosphere
+from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.library import Soundings
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.scenes import Observations, make_scenes
-from retrieval_core.simulation import simulate_scenes
 
 TIME, TIME_S = "2007-01-24T12:00:00Z", 1169640000.0
 LATITUDE, LONGITUDE, LENGTH_DEG = 40.0, -96.0, 6.0

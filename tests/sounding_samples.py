@@ -4,7 +4,7 @@ import numpy as np
 
 from app.formats.soundings.reader import read_soundings
 from app.formats.soundings.reported import ReportedSounding, Unreadable
-from retrieval_core.atmosphere.levels import Levels
+from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 
 PRESSURE_HPA = np.array([1008.5, 1000, 960, 925, 850, 780, 700, 600, 500, 400, 300, 250, 200, 150, 100, 70, 50])
 
@@ -14,7 +14,7 @@ def standard_air(pressure_hpa=PRESSURE_HPA):
     tropopause_hpa = 226.32
     lower_k = 288.15 * (np.maximum(pressure_hpa, tropopause_hpa) / 1013.25) ** 0.190263
     height_m = (288.15 - lower_k) / 0.0065 + 6341.6 * np.log(np.maximum(tropopause_hpa / pressure_hpa, 1))
-    return Levels.of(
+    return ReportedLevels.of(
         pressure_hpa=pressure_hpa,
         height_m=height_m.round(1),
         temperature_k=lower_k.round(2),

@@ -20,8 +20,8 @@ from tools.infrared_tables import Table, left_out, read_table, table_misfit_k
 
 # Specified noise in mW m-2 sr-1 per cm-1. HIRS/2's stands for the later models too.
 HIRS_NOISE = (3, 0.67, 0.5, 0.31, 0.21, 0.24, 0.2, 0.1, 0.15, 0.2, 0.2, 0.19, 6e-3, 3e-3, 4e-3, 2e-3, 2e-3, 2e-3, 1e-3)
-HIRS_SOURCE = "Fitted to CRTM transmittances (JCSDA). Noise as specified for HIRS/2."
-VTPR_SOURCE = "Fitted to line-by-line transmittances (HITRAN, no line mixing) with assumed filter widths."
+HIRS_SOURCE = "CalibrationFit to CRTM transmittances (JCSDA). Noise as specified for HIRS/2."
+VTPR_SOURCE = "CalibrationFit to line-by-line transmittances (HITRAN, no line mixing) with assumed filter widths."
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def main() -> None:
             if arguments.output.resolve() == path.parent.resolve():
                 raise InputError(f"The coefficients would overwrite {path}. Choose another folder for --output.")
             if arguments.noise:
-                source = f"Fitted to {path.name}."
+                source = f"CalibrationFit to {path.name}."
                 description = Description(arguments.name or path.stem, arguments.noise, arguments.altitude_km, source)
             elif path.stem in BUILT_IN:
                 description = BUILT_IN[path.stem]

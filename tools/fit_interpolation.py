@@ -21,8 +21,15 @@ from scipy.optimize import minimize
 from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.interpolation.analysis import analyse, departures
-from retrieval_core.interpolation.covariance import Model, Scales, fitted_model, relations
-from retrieval_core.interpolation.sources import MOST_SOUNDINGS, Kind, Place, Sources, choose, sources_from_soundings
+from retrieval_core.interpolation.covariance import WeatherModel, WeatherScales, relations, weather_model
+from retrieval_core.interpolation.sources import (
+    MOST_SOUNDINGS,
+    Kind,
+    Place,
+    Sources,
+    nearest_sources,
+    sources_from_soundings,
+)
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context
 from retrieval_core.retrieval import retrieve
@@ -39,7 +46,7 @@ TEMPERATURE_BANDS = {
     2.6: (2.2, 2.6, 3),
 }
 HUMIDITY_BANDS = {0.0: (0, 0.016, 0.04), 0.25: (0.15, 0.25, 0.4), 0.9: (0.65, 0.9, 1.15)}
-# Start, lowest, highest; in the order of the fields of `Scales`.
+# Start, lowest, highest; in the order of the fields of `WeatherScales`.
 SEARCH = {
     "amplitude": (1, 0.3, 3),
     "synoptic_km": (900, 200, 5000),
@@ -79,7 +86,7 @@ def place_of(sources: Sources, row: int) -> Place:
 
 
 def neighbours(sources: Sources, place: Place, allowed: BoolArray) -> IntArray:
-    return choose(replace(sources, time_s=np.where(allowed, sources.time_s, np.inf)), place, MOST_SOUNDINGS)
+    return nearest_sources(replace(sources, time_s=np.where(allowed, sources.time_s, np.inf)), place, MOST_SOUNDINGS)
 
 
 def balanced_rows(sources: Sources) -> list[int]:
@@ -112,7 +119,7 @@ def withhold(sources: Sources) -> Withheld:
     return concatenate(cases)
 
 
-def surprise(scales: Scales, cases: Withheld, elements: list[int]) -> float:
+def surprise(scales: WeatherScales, cases: Withheld, elements: list[int]) -> float:
     """The mean of -ln(likelihood) of the withheld values, for one band."""
     synoptic, local = scales.correlations(cases.apart_km, cases.apart_s)
     correlation, losses = synoptic[0] + cases.both_local * local[0], []
@@ -127,14 +134,14 @@ def surprise(scales: Scales, cases: Withheld, elements: list[int]) -> float:
     return float(np.concatenate(losses).mean())
 
 
-def fit_scales(cases: Withheld, bands: dict[float, tuple[float, ...]], first_element: int) -> Scales:
+def fit_scales(cases: Withheld, bands: dict[float, tuple[float, ...]], first_element: int) -> WeatherScales:
     start, *bounds = np.log(list(SEARCH.values())).T
     fitted = []
     for middle, depths in bands.items():
         elements = [first_element + int(np.argmin(np.abs(LEVEL_DEPTH - depth))) for depth in depths]
 
-        def scales_from(logarithms: Array, middle: float = middle) -> Scales:
-            return Scales(np.array([middle]), *np.exp(logarithms)[:, None])
+        def scales_from(logarithms: Array, middle: float = middle) -> WeatherScales:
+            return WeatherScales(np.array([middle]), *np.exp(logarithms)[:, None])
 
         best = minimize(
             lambda logarithms, elements=elements: surprise(scales_from(logarithms), cases, elements),
@@ -170,12 +177,12 @@ def retrieval_trials(library: Library, sources: Sources) -> list[tuple[int, Sour
             for row in some.sounding_row.tolist():
                 place = place_of(sources, row)
                 around = take(sources, neighbours(sources, place, fold != number))
-                found.append((row, concatenate([around, take(made, choose(made, place, MOST_SOUNDINGS))])))
+                found.append((row, concatenate([around, take(made, nearest_sources(made, place, MOST_SOUNDINGS))])))
         trials += found[:: max(1, len(found) // TRIALS_FOR_AN_INSTRUMENT)]
     return trials
 
 
-def score(model: Model, truth: Sources, trials: list[tuple[int, Sources]]) -> dict[str, float]:
+def score(model: WeatherModel, truth: Sources, trials: list[tuple[int, Sources]]) -> dict[str, float]:
     """Over the measured native levels from about 1 km up to 100 hPa."""
     misses, errors = [], []
     for row, sources in trials:
@@ -194,7 +201,7 @@ def score(model: Model, truth: Sources, trials: list[tuple[int, Sources]]) -> di
     }
 
 
-def report_withheld_stations(model: Model, sources: Sources) -> None:
+def report_withheld_stations(model: WeatherModel, sources: Sources) -> None:
     stations = np.array(sources.station_id)
     trials = []
     for row in np.flatnonzero(sources.kind == Kind.RADIOSONDE).tolist():
@@ -206,7 +213,7 @@ def report_withheld_stations(model: Model, sources: Sources) -> None:
         print(f"radiosondes {nearest_km}-{farthest_km} km from the next station:", score(model, sources, some))
 
 
-def report_retrievals(model: Model, truth: Sources, trials: list[tuple[int, Sources]]) -> None:
+def report_retrievals(model: WeatherModel, truth: Sources, trials: list[tuple[int, Sources]]) -> None:
     for kind in (Kind.RADIOSONDE, Kind.MODEL):
         some = [(row, near) for row, near in trials if truth.kind[row] == kind and (near.kind != Kind.RETRIEVAL).any()]
         alone = [(row, take(near, near.kind != Kind.RETRIEVAL)) for row, near in some]
@@ -219,7 +226,7 @@ def main() -> None:
     parser.add_argument("--keep-scales", action="store_true", help="refit only how retrievals err, which is quicker")
     keep_scales, library = parser.parse_args().keep_scales, reference_library()
     sources = sources_from_soundings(library.soundings)
-    scales = dict(zip(("temperature", "humidity"), fitted_model().bands, strict=True))
+    scales = dict(zip(("temperature", "humidity"), weather_model().bands, strict=True))
     if not keep_scales:
         cases = withhold(sources)
         scales["temperature"] = fit_scales(cases, TEMPERATURE_BANDS, 0)
@@ -228,18 +235,21 @@ def main() -> None:
     choices = [dict(zip(RETRIEVAL_CHOICES, values, strict=True)) for values in product(*RETRIEVAL_CHOICES.values())]
     typical_k = []
     for choice in choices:
-        scores = score(Model.of(*scales.values(), **choice), sources, trials)
+        scores = score(WeatherModel.of(*scales.values(), **choice), sources, trials)
         typical_k.append(scores["typical_rms_k"])
         print(choice, scores, flush=True)
     best = choices[int(np.argmin(typical_k))]
 
     table = {
-        name: {field.name: [float(f"{value:.3g}") for value in getattr(bands, field.name)] for field in fields(Scales)}
+        name: {
+            field.name: [float(f"{value:.3g}") for value in getattr(bands, field.name)]
+            for field in fields(WeatherScales)
+        }
         for name, bands in scales.items()
     }
     table["retrievals"] = best
     TARGET.write_text(json.dumps(table, indent=1) + "\n")
-    model = Model.of(*scales.values(), **best)
+    model = WeatherModel.of(*scales.values(), **best)
     report_withheld_stations(model, sources)
     report_retrievals(model, sources, trials)
 

@@ -20,14 +20,14 @@ from retrieval_core.atmosphere.state import TEMPERATURE
 from retrieval_core.atmosphere.thermodynamics import precipitable_water_mm
 from retrieval_core.calibration.fit import default_calibrations
 from retrieval_core.calibration.model import calibrate
+from retrieval_core.calibration.screening import screen
 from retrieval_core.estimation.problem import Linearisation
 from retrieval_core.estimation.solver import step
 from retrieval_core.library import Library, Soundings
-from retrieval_core.priors.conditioned import Learning, conditioned_prior
+from retrieval_core.priors.conditioned import PriorModel, conditioned_prior
 from retrieval_core.priors.first_look import FirstLook, first_look
-from retrieval_core.priors.kriging import Scales, built_in_scales
+from retrieval_core.priors.kriging import KrigingScales, built_in_scales
 from retrieval_core.scenes import Scenes
-from retrieval_core.screening import screen
 from tools.experiments.reference_data import layer_means, reference_library, track_pairs
 from tools.fit_climatology import ROOT, fit_regimes, read_atmospheres
 from tools.fit_network import fit_network, training_set
@@ -73,14 +73,14 @@ class Fold:
     scenes: Scenes
     look: FirstLook
     library: Library
-    learning: Learning
+    model: PriorModel
     truth: Profiles
     at: Linearisation | None = None
 
-    def errors(self, scales: Scales) -> tuple[Array, Array, Array, Array]:
+    def errors(self, scales: KrigingScales) -> tuple[Array, Array, Array, Array]:
         """The actual and the claimed error in each layer in K, and the errors in ln(humidity) and total water."""
-        learning, truth = replace(self.learning, scales=scales), self.truth
-        prior = conditioned_prior(self.scenes, self.look, self.library, None, learning).prior
+        model, truth = replace(self.model, scales=scales), self.truth
+        prior = conditioned_prior(self.scenes, self.look, self.library, None, model).prior
         solution = step(self.look.problem, prior, self.at or self.look.estimate.linearisation)
         if self.at is None:  # once is near enough for every later trial of the scales
             self.at = self.look.problem.linearise(solution.unknowns)
@@ -103,15 +103,15 @@ def sources(library: Library) -> Array:
     return np.where(soundings.is_radiosonde, sonde, np.where(year == 2011, "global_model", "fronts"))
 
 
-def learning_without(library: Library, left_out: tuple[str, ...]) -> Learning:
+def learning_without(library: Library, left_out: tuple[str, ...]) -> PriorModel:
     """Refit the climatology and the network. Their atmospheres are the library's first soundings, in order."""
     atmospheres = read_atmospheres()
     kept = take(atmospheres, ~np.isin(sources(library)[: len(atmospheres.time_s)], left_out))
     regimes = fit_regimes(kept)[0]
-    return Learning(regimes, fit_network(*training_set(kept, regimes)), built_in_scales())
+    return PriorModel(regimes, fit_network(*training_set(kept, regimes)), built_in_scales())
 
 
-def folds(library: Library, learning: Learning, trial: Trial) -> Iterator[Fold]:
+def folds(library: Library, model: PriorModel, trial: Trial) -> Iterator[Fold]:
     """One trial's scenes, split by what the library must lack."""
     soundings, calibrations = library.soundings, default_calibrations(library)
     own_rows: IntArray = np.flatnonzero(sources(library) == trial.source)
@@ -129,7 +129,7 @@ def folds(library: Library, learning: Learning, trial: Trial) -> Iterator[Fold]:
         held = take(pairs, group[pairs.sounding_row] == name)
         scenes, truth = calibrate(screen(held.scenes, calibrations)[0], calibrations), library.truth(held)
         rest = library.without(own_rows[group[own_rows] == name])
-        yield Fold(scenes, first_look(scenes, learning.regimes), rest, learning, truth)
+        yield Fold(scenes, first_look(scenes, model.regimes), rest, model, truth)
 
 
 def _dense(soundings: Soundings, rows: IntArray) -> IntArray:
@@ -146,7 +146,7 @@ class Outcome(NamedTuple):
     log_claimed: Array
 
     @classmethod
-    def of(cls, trial: Trial, trial_folds: list[Fold], scales: Scales) -> "Outcome":
+    def of(cls, trial: Trial, trial_folds: list[Fold], scales: KrigingScales) -> "Outcome":
         actual_k, claimed_k, humidity, water_mm = map(
             np.concatenate, zip(*(fold.errors(scales) for fold in trial_folds), strict=True)
         )
@@ -167,13 +167,13 @@ class Outcome(NamedTuple):
         return "{:.3f}/{:.3f}/{:.2f}/{:.2f}".format(*self.rms)
 
 
-def descend(trials: dict[int, list[Fold]], scales: Scales, rounds: int = 8) -> Scales:
+def descend(trials: dict[int, list[Fold]], scales: KrigingScales, rounds: int = 8) -> KrigingScales:
     """Damped Gauss-Newton steps in the logarithms of the scales. `trials` is keyed by position in TRIALS."""
     weights = np.array([TRIALS[index].weight for index in trials])
     weights /= weights.sum()
 
     def outcomes(logs: Array) -> list[Outcome]:
-        return [Outcome.of(TRIALS[index], own, Scales(*np.exp(logs).tolist())) for index, own in trials.items()]
+        return [Outcome.of(TRIALS[index], own, KrigingScales(*np.exp(logs).tolist())) for index, own in trials.items()]
 
     def loss(found: list[Outcome]) -> float:
         return float(weights @ [outcome.loss for outcome in found])
@@ -192,7 +192,7 @@ def descend(trials: dict[int, list[Fold]], scales: Scales, rounds: int = 8) -> S
         if not loss(found) < loss(best) - 2e-4:
             break
         logs, best = next_logs, found
-    return Scales(*(float(f"{value:.3g}") for value in np.exp(logs)))
+    return KrigingScales(*(float(f"{value:.3g}") for value in np.exp(logs)))
 
 
 def _derivatives(at: Outcome, nudged: tuple[Outcome, ...]) -> tuple[Array, Array]:
@@ -212,9 +212,7 @@ def _derivatives(at: Outcome, nudged: tuple[Outcome, ...]) -> tuple[Array, Array
 def main() -> None:
     """Start from the present scales, and save better ones."""
     library = reference_library()
-    learnings = {
-        source: learning for half in HALVES for learning in [learning_without(library, half)] for source in half
-    }
+    learnings = {source: model for half in HALVES for model in [learning_without(library, half)] for source in half}
     trials = {index: list(folds(library, learnings[trial.source], trial)) for index, trial in enumerate(TRIALS)}
     OUTPUT.write_text(json.dumps(descend(trials, built_in_scales())._asdict(), indent=1) + "\n")
 

@@ -28,12 +28,12 @@ from retrieval_core.atmosphere.state import (
     state_from_profiles,
 )
 from retrieval_core.atmosphere.thermodynamics import relative_humidity_percent
+from retrieval_core.estimation.simulation import assumed_emissivity, simulate_scenes
 from retrieval_core.priors.first_look import first_look
 from retrieval_core.priors.network import Network, network_inputs
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.scenes import Observations, Scenes, make_scenes
-from retrieval_core.simulation import assumed_emissivity, simulate_scenes
 from tools.fit_climatology import ATMOSPHERES, ROOT, Atmospheres, member_weights, read_atmospheres
 
 OUTPUT = ROOT / "retrieval_core" / "data" / "network.npz"

@@ -11,8 +11,8 @@ from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from retrieval_core.arrays import Array
 from retrieval_core.radiation import planck
-from retrieval_core.radiation.absorption import INFRARED_TERMS, REFERENCE_TEMPERATURE_K
-from retrieval_core.radiation.infrared import knot_shares
+from retrieval_core.radiation.absorption.infrared import knot_shares
+from retrieval_core.radiation.absorption.table import INFRARED_TERMS, REFERENCE_TEMPERATURE_K
 
 KNOTS_HPA = np.array([0.02, 0.15, 0.8, 3, 10, 30, 75, 150, 300, 500, 750, 1100])
 

@@ -7,12 +7,12 @@ import numpy as np
 from sqlalchemy import RowMapping
 
 from app.storage.calibrations import Choice, calibration_from_row
-from retrieval_core.calibration.fit import Fitted
+from retrieval_core.calibration.fit import CalibrationFit
 
 _PLAIN = ("id", "instrument", "version", "created_at", "origin", "requested_form", "form", "library_revision", "tuning")
 
 
-def evidence_document(fitted: Fitted) -> dict[str, Any]:
+def evidence_document(fitted: CalibrationFit) -> dict[str, Any]:
     """The held-out misfit, in the form in which it is stored."""
     return {
         "collocations": fitted.pair_count,

@@ -14,7 +14,7 @@ from app.storage.queries import batched
 from app.storage.soundings import soundings
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.geography import distance_km
-from retrieval_core.collocation import gross_disagreements, with_sounding_pressure
+from retrieval_core.calibration.collocation import gross_disagreements, with_sounding_pressure
 from retrieval_core.library import Soundings
 from retrieval_core.radiation.instruments import Catalogue
 from retrieval_core.scenes import Scenes

@@ -9,7 +9,7 @@ from app.services.file_reading import ReadingOptions
 from app.services.runtime import Runtime
 from app.services.upload_report import Files
 from app.settings import Settings
-from retrieval_core.collocation import Window
+from retrieval_core.calibration.collocation import Window
 
 
 class CollocationOptions(ReadingOptions):

@@ -30,7 +30,7 @@ from app.storage.revision import current_revision
 from app.storage.soundings import changed_since
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.geography import signed_longitude
-from retrieval_core.collocation import Window, nearest_sounding
+from retrieval_core.calibration.collocation import Window, nearest_sounding
 from retrieval_core.library import Soundings
 
 MAX_MEASUREMENTS = 5_000_000  # a day of one satellite, of which few are near a sounding

@@ -15,7 +15,7 @@ from app.storage.collocations import collocations, unpack_scenes, views_of
 from app.storage.library import load_soundings
 from app.storage.queries import Box, Paging, TimeRange, fetch_page
 from app.storage.soundings import soundings
-from retrieval_core.collocation import misses_and_limits_k
+from retrieval_core.calibration.collocation import misses_and_limits_k
 from retrieval_core.library import Soundings
 from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.scenes import Scenes

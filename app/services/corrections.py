@@ -16,10 +16,10 @@ from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.calibration.emissivity import emissivity_at_50_ghz
 from retrieval_core.calibration.limb import limb_correct
 from retrieval_core.calibration.model import calibrate
+from retrieval_core.calibration.screening import screen
 from retrieval_core.methods.base import Context
 from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Observations, Scenes
-from retrieval_core.screening import screen
 
 
 class CorrectionRequest(SceneRequest):

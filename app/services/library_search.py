@@ -15,10 +15,10 @@ from app.services.runtime import Runtime
 from app.services.scenes import locate, scenes_from
 from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.atmosphere.state import TEMPERATURE, profiles_from_state
-from retrieval_core.screening import screen
-from retrieval_core.statistics.library_guess import GuessOptions, guess_errors, library_guess
-from retrieval_core.statistics.matching import Match, matches
-from retrieval_core.statistics.search import SearchOptions
+from retrieval_core.calibration.screening import screen
+from retrieval_core.methods.mcmillin.library_guess import GuessOptions, guess_errors, library_guess
+from retrieval_core.methods.mcmillin.matching import MatchedScenes, matches
+from retrieval_core.methods.mcmillin.search import SearchOptions
 
 
 class SearchRequest(SearchOptions, SceneRequest):
@@ -49,7 +49,7 @@ def search_library(runtime: Runtime, request: SearchRequest) -> dict[str, Any]:
     }
 
 
-def _member(match: Match, member: int, distance: float) -> dict[str, Any]:
+def _member(match: MatchedScenes, member: int, distance: float) -> dict[str, Any]:
     library, row = match.training.library, match.training.pair_row[member]
     pairs, scene = library.collocations, match.scenes
     sounding, latitude, longitude = pairs.sounding_row[row], pairs.scenes.latitude[row], pairs.scenes.longitude[row]

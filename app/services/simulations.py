@@ -16,12 +16,12 @@ from retrieval_core.atmosphere.climatology import with_ozone
 from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG
+from retrieval_core.estimation.simulation import assumed_emissivity
 from retrieval_core.radiation.cloud_top import simulate_cloudy
 from retrieval_core.radiation.forward import Simulation
 from retrieval_core.radiation.instruments import Catalogue
 from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.scenes import Observations, Scenes, make_scenes
-from retrieval_core.simulation import assumed_emissivity
 
 _DEFAULT_LATITUDE = 45.0
 _DEEPEST_LAYER = 0.05  # in ln p; the solver is given deeper ones in parts

@@ -26,7 +26,7 @@ from app.storage.ids import new_id
 from app.storage.queries import batched
 from app.storage.soundings import sounding_levels, soundings
 from app.storage.stations import Station, preferred_id, save_stations
-from retrieval_core.atmosphere.cleaning import clean, usable_levels
+from retrieval_core.atmosphere.cleaning.sounding import clean, usable_levels
 from retrieval_core.errors import InputError
 
 MAX_SOUNDINGS = 200_000  # four a day for 130 years

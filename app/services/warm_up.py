@@ -9,10 +9,10 @@ import numpy as np
 
 from app.services.profile_documents import derived_documents
 from retrieval_core.atmosphere.climatology import mean_profiles
+from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.radiation.instruments import Catalogue
 from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Observations, make_scenes
-from retrieval_core.simulation import simulate_scenes
 
 logger = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ from retrieval_core.atmosphere.standard import standard_atmosphere
 from retrieval_core.errors import InputError
 from retrieval_core.radiation.forward import View
 from retrieval_core.radiation.instruments import Instrument
-from retrieval_core.radiation.weighting import Form, weighting_functions
+from retrieval_core.radiation.weighting import WeightingForm, weighting_functions
 
 _UNITS = {"temperature": "mW m-2 sr-1 per cm-1 per K", "planck": "1", "brightness_temperature": "K per K"}
 
@@ -25,7 +25,7 @@ _UNITS = {"temperature": "mW m-2 sr-1 per cm-1 per K", "planck": "1", "brightnes
 class WeightingQuery(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    form: Form = Field("temperature", description="dR/dT, dR/dB, or dTb/dT")
+    form: WeightingForm = Field("temperature", description="dR/dT, dR/dB, or dTb/dT")
     sounding_id: Name | None = Field(None, description="By default, the US Standard Atmosphere")
     channels: list[Annotated[int, Field(ge=1)]] = Field([], description="By default, all")
     zenith_deg: float = Field(0, ge=-MAX_ZENITH_DEG, le=MAX_ZENITH_DEG, description="For an instrument that looks down")

@@ -14,9 +14,9 @@ from app.storage.queries import Box, Page, Paging, TimeRange, fetch_page
 from app.storage.schema import UtcTime, metadata
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.calibration.model import Calibration
-from retrieval_core.linear.coefficient_set import Channel, CoefficientSet, Evidence, Site
-from retrieval_core.linear.guess_table import GuessTable
-from retrieval_core.linear.settings import AdjustmentSettings
+from retrieval_core.methods.fritz.coefficient_set import Channel, CoefficientSet, Evidence, Site
+from retrieval_core.methods.fritz.guess_table import GuessTable
+from retrieval_core.methods.fritz.settings import AdjustmentSettings
 
 coefficient_sets = Table(
     "coefficient_sets",

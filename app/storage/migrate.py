@@ -7,7 +7,9 @@ from sqlalchemy import Connection, func, select
 from app.errors import Conflict
 from app.storage.database import Database
 
-MIGRATIONS = Path(__file__).with_name("migrations")
+_ROOT = Path(__file__).parents[2]
+# The wheel holds the checkout's `migrations` under a name that cannot clash with another project's.
+MIGRATIONS = _ROOT / ("upwell_migrations" if (_ROOT / "upwell_migrations").is_dir() else "migrations")
 MIGRATION_LOCK = 0x757077656C6C  # "upwell"; PostgreSQL's advisory locks are named by number
 
 

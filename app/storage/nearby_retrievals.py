@@ -14,7 +14,7 @@ from sqlalchemy import Connection, Double, bindparam, func, select
 from app.storage.queries import Box, TimeRange
 from app.storage.retrievals import Selection, retrievals, zone_of
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, signed_longitude
-from retrieval_core.interpolation.sources import MOST_RETRIEVALS, REACH_KM, REACH_S, Place, Positions, choose
+from retrieval_core.interpolation.sources import MOST_RETRIEVALS, REACH_KM, REACH_S, Place, Positions, nearest_sources
 from retrieval_core.methods.base import Severity
 
 USABLE = (Severity.GOOD, Severity.SUSPECT)
@@ -194,4 +194,4 @@ def _chosen(rows: Sequence[Any], place: Place, radius_km: float) -> list[str]:
     if not rows:
         return []
     ids, *columns = zip(*sorted(set(map(tuple, rows)), reverse=True), strict=True)  # the newest first
-    return [ids[row] for row in choose(Positions(*map(np.array, columns)), place, MOST_RETRIEVALS, radius_km)]
+    return [ids[row] for row in nearest_sources(Positions(*map(np.array, columns)), place, MOST_RETRIEVALS, radius_km)]

@@ -8,20 +8,20 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, take
 from retrieval_core.calibration.absorption import TRIAL_SCALE, absorption_scale
-from retrieval_core.calibration.forms import Form, angle_knots_deg, fit_form
+from retrieval_core.calibration.forms import CalibrationForm, angle_knots_deg, fit_form
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.calibration.pairs import Comparison, compare, instrument_pairs
 from retrieval_core.errors import InputError
+from retrieval_core.gaussian import at_least, mean_of_known
 from retrieval_core.library import Library
 from retrieval_core.radiation.instruments import Instrument
-from retrieval_core.statistics.gaussian import at_least, mean_of_known
 
-FormChoice = Literal[Form, "auto"]
+FormChoice = Literal[CalibrationForm, "auto"]
 
 LEAST_PAIRS = 10
 _FOLDS = 5
 # What a form must gain over the best simpler one. Mixing channels costs most: a fault in one then reaches the others.
-_REQUIRED_GAIN: dict[Form, float] = {"rotated": 0.10}
+_REQUIRED_GAIN: dict[CalibrationForm, float] = {"rotated": 0.10}
 _REQUIRED_GAIN_OF_A_SLOPE = 0.02
 # Window channels have no say in the form, since their misfit is mostly that of the fitted surface.
 _WINDOW_SHARE = 0.3
@@ -42,7 +42,7 @@ class Misfit:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class CalibrationFit:
     """A calibration and the evidence for it."""
 
     calibration: Calibration
@@ -67,7 +67,7 @@ def default_calibrations(library: Library) -> dict[str, Calibration]:
 
 def fit_calibration(
     library: Library, instrument: Instrument, form: FormChoice = "auto", optical_depth_scale: Array | None = None
-) -> Fitted:
+) -> CalibrationFit:
     """Fit on the newest pairs. `auto` takes the simplest form that no other clearly beats on held-out ones.
 
     Without a tuning, it first corrects the absorption of any channel that clearly needs it.
@@ -92,7 +92,7 @@ def fit_calibration(
     def by_channel(values: Array) -> Array:
         return np.where(calibrated, mean_of_known(values), np.nan)
 
-    return Fitted(
+    return CalibrationFit(
         replace(
             fit_form(instrument, comparison, chosen, knots_deg),
             error_covariance=_error_covariance(instrument, comparison, after_k),
@@ -129,13 +129,15 @@ def _try_forms(
 ) -> tuple[dict[str, Array], dict[str, float]]:
     """Each form's held-out residuals, and its score over the judged channels."""
     residuals_k, scores = {}, {}
-    for form in get_args(Form):
+    for form in get_args(CalibrationForm):
         residuals_k[form], as_measured_k = _held_out(instrument, comparison, form, knots_deg)
         scores[form] = float(np.sqrt(np.mean((mean_of_known(as_measured_k**2) / _scatter_k(instrument) ** 2)[judged])))
     return residuals_k, scores
 
 
-def _held_out(instrument: Instrument, comparison: Comparison, form: Form, knots_deg: Array) -> tuple[Array, Array]:
+def _held_out(
+    instrument: Instrument, comparison: Comparison, form: CalibrationForm, knots_deg: Array
+) -> tuple[Array, Array]:
     """Each pair's misfit under a fit to the others: corrected minus calculated, and measured minus predicted.
 
     Forms are compared on the second. On the first, a form could win by shrinking signal and noise alike.
@@ -152,9 +154,9 @@ def _held_out(instrument: Instrument, comparison: Comparison, form: Form, knots_
     return corrected_k - comparison.calculated_k, measured_k - predicted_k
 
 
-def _simplest_good_form(scores: dict[str, float]) -> Form:
-    best: Form = "offset"
-    for form in get_args(Form):
+def _simplest_good_form(scores: dict[str, float]) -> CalibrationForm:
+    best: CalibrationForm = "offset"
+    for form in get_args(CalibrationForm):
         if scores[form] < scores[best] * (1 - _REQUIRED_GAIN.get(form, _REQUIRED_GAIN_OF_A_SLOPE)):
             best = form
     return best

@@ -9,10 +9,10 @@ from retrieval_core.arrays import Array
 from retrieval_core.calibration import regressions
 from retrieval_core.calibration.model import Calibration, angle_weights
 from retrieval_core.calibration.pairs import Comparison
+from retrieval_core.gaussian import covariance_with_gaps, fill_missing, mean_of_known
 from retrieval_core.radiation.instruments import Instrument
-from retrieval_core.statistics.gaussian import covariance_with_gaps, fill_missing, mean_of_known
 
-Form = Literal["offset", "measured_on_calculated", "errors_in_both", "calculated_on_measured", "rotated"]
+CalibrationForm = Literal["offset", "measured_on_calculated", "errors_in_both", "calculated_on_measured", "rotated"]
 
 _SLOPES = {
     "measured_on_calculated": regressions.slope_measured_on_calculated,
@@ -38,7 +38,7 @@ def angle_knots_deg(instrument: Instrument, angle_deg: Array) -> Array:
     return np.linspace(angle_deg.min(), angle_deg.max(), 1 + round(np.ptp(angle_deg) / _ZENITH_STEP_DEG))
 
 
-def fit_form(instrument: Instrument, comparison: Comparison, form: Form, knots_deg: Array) -> Calibration:
+def fit_form(instrument: Instrument, comparison: Comparison, form: CalibrationForm, knots_deg: Array) -> Calibration:
     """The offsets and the adjustment. A channel with no usable pair is left as it is measured."""
     usable = comparison.usable
     measured_k, calculated_k = (np.where(usable, k, np.nan) for k in (comparison.measured_k, comparison.calculated_k))
@@ -69,7 +69,7 @@ def _by_angle(values: Array, weights: Array) -> Array:
     return np.asarray(np.linalg.solve(normal, (np.nan_to_num(values).T @ weights)[..., None])[..., 0].T)
 
 
-def _slopes(form: Form, measured: Array, calculated: Array) -> Array:
+def _slopes(form: CalibrationForm, measured: Array, calculated: Array) -> Array:
     var_m, var_c, cov = (mean_of_known(v) for v in (measured**2, calculated**2, measured * calculated))
     telling = cov > _LEAST_CORRELATION * np.sqrt(var_m * var_c)
     slopes = np.ones(len(cov))

@@ -14,12 +14,12 @@ from retrieval_core.atmosphere.geography import YEAR_S
 from retrieval_core.atmosphere.heights import standard_elevation_m
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.calibration.model import angle_weights
+from retrieval_core.estimation.simulation import simulate_scenes
+from retrieval_core.gaussian import equal_rows
+from retrieval_core.priors.synthetic import climate_atmospheres, with_random_cloud, with_random_surface
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.scenes import Observations, make_scenes
-from retrieval_core.simulation import simulate_scenes
-from retrieval_core.statistics.gaussian import equal_rows
-from retrieval_core.statistics.synthetic import climate_atmospheres, with_random_cloud, with_random_surface
 
 # Between these the correction is all but linear in ln(secant).
 _ZENITHS_DEG = np.array([0, 30, 42, 52, 60, 70, 80.0])

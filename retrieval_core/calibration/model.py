@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray
+from retrieval_core.gaussian import fill_missing
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.scenes import Observations, Scenes
-from retrieval_core.statistics.gaussian import fill_missing
 
 
 @dataclass(frozen=True, eq=False)

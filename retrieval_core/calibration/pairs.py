@@ -8,11 +8,11 @@ import numpy as np
 from retrieval_core.arrays import Array, BoolArray, IntArray, take
 from retrieval_core.atmosphere.geography import solar_zenith_deg
 from retrieval_core.calibration.model import scan_angle_deg
+from retrieval_core.estimation.simulation import fit_surface, simulate_scenes
 from retrieval_core.library import Collocations, Library
 from retrieval_core.radiation.forward import Simulation
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.radiation.sunlight import sunlit
-from retrieval_core.simulation import fit_surface, simulate_scenes
 
 # Enough to fix an offset to 3% of the noise. Taking the newest lets a calibration follow an instrument that drifts.
 MOST_PAIRS = 1500

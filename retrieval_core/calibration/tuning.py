@@ -14,13 +14,13 @@ from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
 from retrieval_core.atmosphere.state import HUMIDITY, STATE_SIZE, TEMPERATURE, state_from_profiles
 from retrieval_core.calibration.pairs import MOST_PAIRS, compare, instrument_pairs
 from retrieval_core.errors import InputError
-from retrieval_core.estimation.problem import pose
+from retrieval_core.estimation.problem import inverse_problem
+from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.estimation.solver import Prior, step
 from retrieval_core.library import Collocations, Library
-from retrieval_core.priors.climate import climate_prior
+from retrieval_core.priors.climatology import climate_prior
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.scenes import Scenes
-from retrieval_core.simulation import simulate_scenes
 
 LEAST_SOUNDINGS = 20
 LARGEST_CHANGE = 0.1
@@ -39,7 +39,7 @@ _ZONE_DEG = 15
 
 
 @dataclass(frozen=True)
-class Tuned:
+class TuningResult:
     """Profiles are on `LEVELS_HPA`. Errors are retrieval minus sounding, averaged over pairs that were held out."""
 
     optical_depth_scale: Array  # (channel,)
@@ -52,7 +52,7 @@ class Tuned:
     last_time_s: float
 
 
-def tune(library: Library, instrument: Instrument, start_s: float = -np.inf, end_s: float = np.inf) -> Tuned:
+def tune(library: Library, instrument: Instrument, start_s: float = -np.inf, end_s: float = np.inf) -> TuningResult:
     """Fit on three quarters of the period's soundings, judge on the rest, and then fit on all."""
     library = _period(library, instrument, start_s, end_s)
     pairs, channels = instrument_pairs(library, instrument), len(instrument.channels)
@@ -84,7 +84,7 @@ def tune(library: Library, instrument: Instrument, start_s: float = -np.inf, end
     percent = _cancelling_percent(causes, after - percent @ curves, zone)[:-1]
 
     levels = slice(TEMPERATURE.start, len(LEVELS_HPA))
-    return Tuned(
+    return TuningResult(
         optical_depth_scale=1 + _PERCENT * percent,
         curves_k=curves[:, :, levels].mean(axis=0),
         mean_error_before_k=before[held_out, levels].mean(axis=0),
@@ -126,7 +126,10 @@ def _responses(library: Library, pairs: Collocations) -> tuple[Array, Array]:
     gains = []
     for first in range(0, len(scenes), _CHUNK):
         some, profiles = take((scenes, truth), slice(first, first + _CHUNK))
-        problem, prior = pose(some, profiles), Prior(state_from_profiles(profiles), climate_prior(some).covariance)
+        problem, prior = (
+            inverse_problem(some, profiles),
+            Prior(state_from_profiles(profiles), climate_prior(some).covariance),
+        )
         solution = step(problem, prior, problem.linearise(problem.starting_unknowns(prior.mean)))
         gains.append(solution.gain[:, : some.measured_k.shape[1]])
     plain_k, thicker_k = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
 from retrieval_core.atmosphere.climatology import mean_profiles
-from retrieval_core.clouds.background import background, infrared_columns
+from retrieval_core.clouds.background import cloud_background, infrared_columns
 from retrieval_core.clouds.contrast import Contrast
 from retrieval_core.clouds.fit import Cloud, first_step, fit_cloud
 from retrieval_core.clouds.results import Solve, chunks, unseen_cloud_reasons, with_cloud
@@ -84,9 +84,9 @@ def retrieve_cleared(scenes: Scenes, context: Context, solve: Solve) -> Retrieva
 
 
 def _fit(scenes: Scenes, context: Context, contrast: Contrast) -> tuple[Cloud, Array, Array]:
-    known = background(scenes, context)
-    first = first_step(known, contrast)
-    return fit_cloud(known, first, contrast), first.belief.cloud_log_odds, first.risk
+    background = cloud_background(scenes, context)
+    first = first_step(background, contrast)
+    return fit_cloud(background, first, contrast), first.posterior.cloud_log_odds, first.risk
 
 
 def _group(scenes: Scenes, view: Observations) -> _Group:
@@ -112,8 +112,8 @@ def _group(scenes: Scenes, view: Observations) -> _Group:
 
     # Under a single top, every field of view lies on the line from the warmest to the coldest.
     from_warmest = radiance - radiance[rows, warmest, None]
-    along = from_warmest[rows, :, window] / np.where(span < 0, span, np.inf)[:, None]
-    beyond_noise = np.abs(from_warmest - along[:, :, None] * difference[:, None]) - 4 * noise[:, None]
+    weighted_signal = from_warmest[rows, :, window] / np.where(span < 0, span, np.inf)[:, None]
+    beyond_noise = np.abs(from_warmest - weighted_signal[:, :, None] * difference[:, None]) - 4 * noise[:, None]
     per_kelvin = instrument.radiance_per_kelvin(instrument.brightness_temperature_k(mean, view.index), view.index)
     in_band = instrument.wavenumber[view.index] < _CO2_BAND_WAVENUMBER
     off_line_k = np.nan_to_num(beyond_noise / per_kelvin[:, None]).max(axis=(1, 2), where=in_band, initial=0)

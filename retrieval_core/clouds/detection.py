@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, concatenate, take
-from retrieval_core.clouds.background import Background, background, infrared_columns
+from retrieval_core.clouds.background import Background, cloud_background, infrared_columns
 from retrieval_core.clouds.fit import LOWER_AIR, first_step, fit_cloud
 from retrieval_core.clouds.nearby import with_nearby_soundings
 from retrieval_core.clouds.results import MOST_RISK, Solve, chunks, unseen_cloud_reasons, with_cloud
@@ -65,31 +65,31 @@ def detect(scenes: Scenes, context: Context) -> Detection:
 
 
 def _detect(scenes: Scenes, context: Context) -> Detection:
-    known = background(scenes, context)
-    first = first_step(known)
+    background = cloud_background(scenes, context)
+    first = first_step(background)
     has_others = np.isfinite(scenes.measured_k[:, ~infrared_columns(scenes)]).any(axis=1)
-    doubtful = ~has_others & (first.risk > MOST_RISK) & (first.belief.cloud_log_odds < _CERTAIN_LOG_ODDS)
-    if (sharper := _sharpened(known, context.library, doubtful)) is not None:
-        known, first = sharper, first_step(sharper)
-    cloudy = first.belief.cloud_log_odds > np.where(has_others, _CLOUD_LOG_ODDS, _INFRARED_ONLY_LOG_ODDS)
+    doubtful = ~has_others & (first.risk > MOST_RISK) & (first.posterior.cloud_log_odds < _CERTAIN_LOG_ODDS)
+    if (sharper := _sharpened(background, context.library, doubtful)) is not None:
+        background, first = sharper, first_step(sharper)
+    cloudy = first.posterior.cloud_log_odds > np.where(has_others, _CLOUD_LOG_ODDS, _INFRARED_ONLY_LOG_ODDS)
     top_hpa, fraction = np.full((2, len(scenes)), np.nan)
     signal_k, obscured = np.zeros(scenes.measured_k.shape), np.zeros(scenes.measured_k.shape, bool)
     if cloudy.any():
-        cloud = fit_cloud(*take((known, first), cloudy))
+        cloud = fit_cloud(*take((background, first), cloudy))
         top_hpa[cloudy], fraction[cloudy] = cloud.top_hpa, cloud.fraction
-        limit_k = _MOST_SIGNAL * np.sqrt(np.diag(known.scenes.error_covariance))
+        limit_k = _MOST_SIGNAL * np.sqrt(np.diag(background.scenes.error_covariance))
         cells = np.ix_(cloudy, infrared_columns(scenes))
         signal_k[cells], obscured[cells] = cloud.signal_k, cloud.reach_k > limit_k
     return Detection(cloudy, first.risk, top_hpa, fraction, signal_k, obscured & np.isfinite(scenes.measured_k))
 
 
-def _sharpened(known: Background, library: Library, rows: BoolArray) -> Background | None:
+def _sharpened(background: Background, library: Library, rows: BoolArray) -> Background | None:
     """The background with nearby soundings in those rows, or None if they have none."""
     if not rows.any() or not len(library.soundings):
         return None
-    nearby, replaced = with_nearby_soundings(take(known.air, rows), take(known.scenes, rows), library)
+    nearby, replaced = with_nearby_soundings(take(background.air, rows), take(background.scenes, rows), library)
     if not replaced.any():
         return None
-    air = replace(known.air, mean=known.air.mean.copy(), covariance=known.air.covariance.copy())
+    air = replace(background.air, mean=background.air.mean.copy(), covariance=background.air.covariance.copy())
     air.mean[rows], air.covariance[rows] = nearby.mean, nearby.covariance
-    return replace(known, air=air)
+    return replace(background, air=air)

@@ -6,7 +6,7 @@ from retrieval_core.arrays import BoolArray, take
 from retrieval_core.atmosphere.state import STATE_SIZE, TEMPERATURE, smooth_covariance, state_from_profiles
 from retrieval_core.estimation.solver import Prior
 from retrieval_core.interpolation.analysis import STATE_LEVEL, analyse
-from retrieval_core.interpolation.sources import MOST_SOUNDINGS, Place, choose, sources_from_soundings
+from retrieval_core.interpolation.sources import MOST_SOUNDINGS, Place, nearest_sources, sources_from_soundings
 from retrieval_core.library import Library
 from retrieval_core.scenes import Scenes
 
@@ -20,7 +20,7 @@ def with_nearby_soundings(prior: Prior, scenes: Scenes, library: Library) -> tup
     mean, covariance, replaced = prior.mean.copy(), prior.covariance.copy(), np.zeros(len(scenes), bool)
     facts = (scenes.time_s, scenes.latitude, scenes.longitude, scenes.elevation_m, scenes.surface_pressure_hpa)
     for row, place in enumerate(map(Place, *(values.tolist() for values in facts))):
-        if not len(near := choose(sources, place, MOST_SOUNDINGS)):
+        if not len(near := nearest_sources(sources, place, MOST_SOUNDINGS)):
             continue
         found = analyse(place, take(sources, near))
         share = found.temperature_error_k[0] / np.sqrt(np.diag(covariance[row])[TEMPERATURE])

@@ -49,7 +49,7 @@ class Linearisation:
 
 
 @dataclass(frozen=True)
-class Problem:
+class InverseProblem:
     """A batch of scenes, arranged for the solver."""
 
     scenes: Scenes
@@ -102,7 +102,7 @@ class Problem:
         return Linearisation(unknowns, simulated, per_air, per_extra, model.per_emissivity)
 
 
-def pose(scenes: Scenes, guess: Profiles) -> Problem:
+def inverse_problem(scenes: Scenes, guess: Profiles) -> InverseProblem:
     """Set up the problem. The guess supplies ozone, and tells which surfaces could be frozen."""
     measured, error_covariance = scenes.measured_k, scenes.error_covariance
     width = measured.shape[1]
@@ -115,7 +115,7 @@ def pose(scenes: Scenes, guess: Profiles) -> Problem:
     has_infrared = any(view.instrument.is_infrared for view in scenes.observations)
     air_k = np.where(np.isnan(scenes.air_temperature_k), guess.temperature_k[:, 0], scenes.air_temperature_k)
     degraded_k = np.concatenate([view.instrument.degraded_noise_k[view.index] for view in scenes.observations])
-    return Problem(
+    return InverseProblem(
         scenes,
         measured,
         possible_surfaces(scenes, air_k),

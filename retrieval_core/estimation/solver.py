@@ -8,7 +8,7 @@ import numpy as np
 from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
 from retrieval_core.atmosphere.state import HUMIDITY, STATE_SIZE, TEMPERATURE
 from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG
-from retrieval_core.estimation.problem import LIQUID, Linearisation, Problem, Single, Unknowns
+from retrieval_core.estimation.problem import LIQUID, InverseProblem, Linearisation, Single, Unknowns
 from retrieval_core.estimation.update import Inputs, Update, update
 
 # The model is as good as linear over a step this small, so another iteration would change next to nothing.
@@ -41,7 +41,7 @@ class Estimate:
 
     unknowns: Unknowns
     linearisation: Linearisation
-    spread: Single  # K Sa, shape (scene, measurement, STATE_SIZE)
+    cross_covariance: Single  # K Sa, shape (scene, measurement, STATE_SIZE)
     precision: Array  # (K Sa K' + Se)^-1
     surface_kind: IntArray
     rejected: BoolArray  # (scene, measurement)
@@ -53,11 +53,13 @@ class Estimate:
     @cached_property
     def gain(self) -> Single:
         """The transpose of Sa K' (K Sa K' + Se)^-1 (Rodgers eq. 2.45), shape (scene, measurement, STATE_SIZE)."""
-        return np.asarray(self.precision.astype(np.float32) @ self.spread)
+        return np.asarray(self.precision.astype(np.float32) @ self.cross_covariance)
 
     def error(self, prior: Prior) -> Array:
         """The root of the diagonal of Sa - G K Sa (Rodgers eq. 4.7), shape (scene, STATE_SIZE)."""
-        variance = np.diagonal(prior.covariance, axis1=1, axis2=2) - np.einsum("smn,smn->sn", self.gain, self.spread)
+        variance = np.diagonal(prior.covariance, axis1=1, axis2=2) - np.einsum(
+            "smn,smn->sn", self.gain, self.cross_covariance
+        )
         return np.asarray(np.sqrt(np.maximum(variance, 1e-4), dtype=float))
 
 
@@ -67,22 +69,22 @@ def within_bounds(air: Array) -> Array:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # impossible radiances overflow, and are flagged by their cost
-def step(problem: Problem, prior: Prior, at: Linearisation, damping: Array | None = None) -> Estimate:
+def step(problem: InverseProblem, prior: Prior, at: Linearisation, damping: Array | None = None) -> Estimate:
     """Solve the problem as linearised.
 
     Damping g is that of Rodgers eq. 5.36: the same as a prior 1 + g times as tight, centred nearer the present state.
     """
     present = at.unknowns
-    mean, spread = prior.mean, at.per_air @ prior.covariance
+    mean, cross_covariance = prior.mean, at.per_air @ prior.covariance
     if damping is not None and damping.any():
         share = 1 / (1 + damping)
         mean = present.air + share[:, None] * (mean - present.air)
-        spread *= share[:, None, None].astype(np.float32)
+        cross_covariance *= share[:, None, None].astype(np.float32)
     offset = (present.air - mean).astype(np.float32)
     departure = problem.measured - at.simulated + (at.per_air @ offset[:, :, None])[:, :, 0]
-    solved = _update(problem, at, departure, spread @ at.per_air.swapaxes(1, 2))
+    solved = _update(problem, at, departure, cross_covariance @ at.per_air.swapaxes(1, 2))
 
-    change = (solved.weights.astype(np.float32)[:, None] @ spread)[:, 0] - offset
+    change = (solved.weights.astype(np.float32)[:, None] @ cross_covariance)[:, 0] - offset
     if (lost := ~np.isfinite(change).all(axis=1)).any():
         change[lost], solved.precision[lost], solved.cost[lost] = 0, 0, np.inf
         solved.extras[lost], solved.emissivity[lost] = present.extras[lost], present.emissivity[lost]
@@ -94,11 +96,16 @@ def step(problem: Problem, prior: Prior, at: Linearisation, damping: Array | Non
     )
     converged, iterations = np.ones(len(mean), bool), np.ones(len(mean), np.int64)
     outcome = (solved.kind, solved.rejected, solved.cost, solved.log_evidence)
-    return Estimate(unknowns, at, spread, solved.precision, *outcome, converged, iterations)
+    return Estimate(unknowns, at, cross_covariance, solved.precision, *outcome, converged, iterations)
 
 
 def estimate(
-    problem: Problem, prior: Prior, start: Linearisation, max_iterations: int, proper: bool = True, tolerance: float = 1
+    problem: InverseProblem,
+    prior: Prior,
+    start: Linearisation,
+    max_iterations: int,
+    proper: bool = True,
+    tolerance: float = 1,
 ) -> Estimate:
     """Iterate from `start` until each scene's step is under `tolerance`. No result depends on another scene."""
     rows = np.arange(len(prior.mean))
@@ -134,7 +141,7 @@ def estimate(
     return take(estimates, np.argsort(done_rows))
 
 
-def _update(problem: Problem, at: Linearisation, departure: Array, air_covariance: Single) -> Update:
+def _update(problem: InverseProblem, at: Linearisation, departure: Array, air_covariance: Single) -> Update:
     surfaces = problem.surfaces
     fields = (
         *(departure, air_covariance, problem.error_covariance, problem.degraded_variance),
@@ -153,7 +160,7 @@ def _step_length(before: Unknowns, after: Unknowns) -> Array:
     return np.asarray(np.maximum(air, np.maximum(emissivity, liquid)))
 
 
-def _with_surface(problem: Problem, kind: IntArray) -> Problem:
+def _with_surface(problem: InverseProblem, kind: IntArray) -> InverseProblem:
     log_probability = problem.surfaces.log_probability
     kept = np.where(np.arange(log_probability.shape[1]) == kind[:, None], log_probability, -np.inf)
     return replace(problem, surfaces=replace(problem.surfaces, log_probability=kept))

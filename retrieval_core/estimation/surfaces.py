@@ -17,7 +17,7 @@ from retrieval_core.radiation.surface import SEA_FREEZING_K, SurfaceType, prior_
 from retrieval_core.scenes import Given, Scenes
 
 
-class Kind(IntEnum):
+class SurfaceKind(IntEnum):
     """Surfaces that radiances can tell apart."""
 
     VEGETATED = 0  # nearly black, and the same at all frequencies
@@ -28,7 +28,7 @@ class Kind(IntEnum):
     GREY = 5  # any one emissivity for all channels, as simulations usually assume
 
 
-# Standard deviations by Kind. The first is shared by all microwave channels; the next two vary along the spectrum.
+# Standard deviations by kind. The first is shared by all microwave channels; the next two vary along the spectrum.
 _COMMON_SD = np.array([0.025, 0.04, 0.12, 0.02, 0.0, 0.2])
 _MICROWAVE_SD = np.array([0.002, 0.025, 0.08, 0.015, 0.025, 0.002])
 _INFRARED_SD = np.array([0.005, 0.03, 0.015, 0.005, 0.015, 0.005])
@@ -44,7 +44,7 @@ _ICE_LIKELY_K, _ICE_SPREAD_K = 267.0, 2.0
 
 @dataclass(frozen=True)
 class Surfaces:
-    """Emissivity has the covariance common common' + spectral[kind], in each scene and for each Kind."""
+    """Emissivity has the covariance common common' + spectral[kind], in each scene and for each SurfaceKind."""
 
     log_probability: Array  # (scene, kind); -inf rules it out
     emissivity: Array  # (scene, kind, column)
@@ -65,49 +65,49 @@ def possible_surfaces(scenes: Scenes, air_k: Array) -> Surfaces:
     grey = np.where(microwave, _GREY_EMISSIVITY, land)
     emissivity = np.stack([land, land, ice, sea, sea + land_share * (land - sea), grey], axis=1)
     common = np.tile(_COMMON_SD[:, None] * microwave, (count, 1, 1))
-    common[:, Kind.COAST] = _LAND_SHARE_SD * (land - sea)
+    common[:, SurfaceKind.COAST] = _LAND_SHARE_SD * (land - sea)
 
     sun = np.cos(np.radians(solar_zenith_deg(scenes.time_s, scenes.latitude, scenes.longitude))).clip(0)
-    skin_offset_k, skin_sd_k = np.zeros((count, len(Kind))), np.tile(_SKIN_SD_K, (count, 1))
-    skin_offset_k[:, Kind.SEA] = water_k - air_k
-    skin_offset_k[:, Kind.BARE] = _SUNNY_SKIN_K * sun
-    skin_sd_k[:, Kind.BARE] += _SUNNY_SKIN_K * sun
+    skin_offset_k, skin_sd_k = np.zeros((count, len(SurfaceKind))), np.tile(_SKIN_SD_K, (count, 1))
+    skin_offset_k[:, SurfaceKind.SEA] = water_k - air_k
+    skin_offset_k[:, SurfaceKind.BARE] = _SUNNY_SKIN_K * sun
+    skin_sd_k[:, SurfaceKind.BARE] += _SUNNY_SKIN_K * sun
     # Cold air over open water says little about the water's temperature.
-    skin_sd_k[:, Kind.SEA] += (water_k - air_k - _SEA_SKIN_K) / 2
+    skin_sd_k[:, SurfaceKind.SEA] += (water_k - air_k - _SEA_SKIN_K) / 2
 
     probability = _probability(scenes, air_k)
     if not microwave.any():
-        probability[:, [Kind.COAST, Kind.GREY]] = 0
+        probability[:, [SurfaceKind.COAST, SurfaceKind.GREY]] = 0
     if (given := np.isfinite(scenes.emissivity)).any():
         columns = microwave if microwave.any() else infrared
         emissivity[given] = np.where(columns, scenes.emissivity[given, None, None], emissivity[given])
-        common[given] = _GIVEN_EMISSIVITY_SHARE * _COMMON_SD[Kind.VEGETATED] * microwave
-        probability[given] = np.eye(len(Kind))[Kind.GREY]
+        common[given] = _GIVEN_EMISSIVITY_SHARE * _COMMON_SD[SurfaceKind.VEGETATED] * microwave
+        probability[given] = np.eye(len(SurfaceKind))[SurfaceKind.GREY]
     if not (microwave | infrared).any():
-        probability[:] = np.eye(len(Kind))[Kind.GREY]  # nothing looks at the ground
+        probability[:] = np.eye(len(SurfaceKind))[SurfaceKind.GREY]  # nothing looks at the ground
     with np.errstate(divide="ignore"):
         return Surfaces(np.log(probability), emissivity, common, skin_offset_k, skin_sd_k, spectral)
 
 
 def _probability(scenes: Scenes, air_k: Array) -> Array:
     land, given = scenes.land_fraction, scenes.given[:, Given.TYPE]
-    probability = np.empty((len(scenes), len(Kind)))
-    probability[:, Kind.VEGETATED] = 0.6 * land
-    probability[:, Kind.BARE] = 0.3 * land
+    probability = np.empty((len(scenes), len(SurfaceKind)))
+    probability[:, SurfaceKind.VEGETATED] = 0.6 * land
+    probability[:, SurfaceKind.BARE] = 0.3 * land
     # Air that is far below freezing has come over ice: open water would soon have warmed it.
     ice = 0.98 / (1 + np.exp((air_k - _ICE_LIKELY_K) / _ICE_SPREAD_K))
-    probability[:, Kind.FROZEN] = np.where(air_k < _WARMEST_FROZEN_K, 0.2, 0) + (1 - land) * ice
-    probability[:, Kind.SEA] = (1 - land) * (1 - ice)
+    probability[:, SurfaceKind.FROZEN] = np.where(air_k < _WARMEST_FROZEN_K, 0.2, 0) + (1 - land) * ice
+    probability[:, SurfaceKind.SEA] = (1 - land) * (1 - ice)
     # Even where the map or the client is sure, the footprint may take in a lake or an island.
-    probability[:, Kind.COAST] = 0.02 + land * (1 - land)
-    probability[:, Kind.GREY] = np.where(given, 0.1, 0.002)
+    probability[:, SurfaceKind.COAST] = 0.02 + land * (1 - land)
+    probability[:, SurfaceKind.GREY] = np.where(given, 0.1, 0.002)
     probability[scenes.surface_type == SurfaceType.ICE] = [0.1, 0, 1, 0, 0.1, 0.1]
     return probability
 
 
 @lru_cache(maxsize=64)
 def _spectral_covariance(layout: tuple[tuple[Instrument, tuple[int, ...]], ...]) -> tuple[BoolArray, BoolArray, Array]:
-    """Which columns see the ground in the microwave and in the infrared, and the covariance for each Kind."""
+    """Which columns see the ground in the microwave and in the infrared, and the covariance for each SurfaceKind."""
     columns = [(instrument, channel - 1) for instrument, channels in layout for channel in channels]
     down = np.array([not instrument.looks_up for instrument, _ in columns])
     infrared = down & np.array([instrument.is_infrared for instrument, _ in columns])

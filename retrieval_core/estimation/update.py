@@ -21,7 +21,7 @@ _DEGRADED_LOG_ODDS = 0.0
 
 
 class Inputs(NamedTuple):
-    """Fields are those of `Problem`, `Surfaces` and `Linearisation`, with a leading scene axis unless shared."""
+    """Fields are those of `InverseProblem`, `Surfaces` and `Linearisation`, with a leading scene axis unless shared."""
 
     departure: Array  # y - F(x) + K (x - xa), for the air alone; NaN where nothing was measured
     air_covariance: Single  # K Sa K'
@@ -79,8 +79,12 @@ def _update_scenes(inputs: Inputs, result: Update) -> None:
         precision = inverse(factor)
         if cloudy:
             departure = departure - _CLOUD_MM * per_liquid
-            along = times(precision, per_liquid)
-            subtract_outer(precision, along, _CLOUD_SD_MM**2 / (1 + _CLOUD_SD_MM**2 * np.sum(along * per_liquid)))
+            weighted_signal = times(precision, per_liquid)
+            subtract_outer(
+                precision,
+                weighted_signal,
+                _CLOUD_SD_MM**2 / (1 + _CLOUD_SD_MM**2 * np.sum(weighted_signal * per_liquid)),
+            )
         _discount_channels(precision, departure, rows, inputs.degraded_variance, result.rejected[scene])
         weights = times(precision, departure)
 
@@ -119,10 +123,10 @@ def _likeliest(
         clear, liquid = forward_substitute(factor, departure), forward_substitute(factor, per_liquid)
         evidence = inputs.log_probability[scene, kind] - (log_determinant + np.sum(clear * clear)) / 2
         # Cloud adds one rank to C, so its evidence follows from the same factor.
-        signal, match = np.sum(liquid * liquid), np.sum(liquid * clear)
-        sharpness = signal + _CLOUD_SD_MM**-2
-        liquid_mm = (match + _CLOUD_MM / _CLOUD_SD_MM**2) / sharpness
-        gain = sharpness * liquid_mm**2 - (_CLOUD_MM / _CLOUD_SD_MM) ** 2 - np.log(sharpness * _CLOUD_SD_MM**2)
+        signal, projection = np.sum(liquid * liquid), np.sum(liquid * clear)
+        information = signal + _CLOUD_SD_MM**-2
+        liquid_mm = (projection + _CLOUD_MM / _CLOUD_SD_MM**2) / information
+        gain = information * liquid_mm**2 - (_CLOUD_MM / _CLOUD_SD_MM) ** 2 - np.log(information * _CLOUD_SD_MM**2)
         cloudy = liquid_mm > 0 and gain / 2 + _CLOUD_LOG_ODDS > 0
         if cloudy:
             evidence += gain / 2 + _CLOUD_LOG_ODDS

@@ -12,7 +12,7 @@ from retrieval_core.atmosphere.regimes import place_features
 from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, TEMPERATURE, profiles_from_state, state_from_profiles
 from retrieval_core.atmosphere.thermodynamics import mixing_ratio_from_dewpoint_gkg
 from retrieval_core.interpolation import ground
-from retrieval_core.interpolation.covariance import Model, climatological_spread, fitted_model
+from retrieval_core.interpolation.covariance import WeatherModel, climatological_spread, weather_model
 from retrieval_core.interpolation.sources import Kind, Place, Sources, without_repeats
 from retrieval_core.interpolation.weights import optimal_weights
 
@@ -51,9 +51,9 @@ class Departures:
     unmeasured: Array  # variance, in units of the climatology's, where a sounding has ended
 
 
-def analyse(place: Place, sources: Sources, model: Model | None = None) -> Analysis:
+def analyse(place: Place, sources: Sources, model: WeatherModel | None = None) -> Analysis:
     """Interpolate at one place. At a radiosonde's own place and time, the result is that radiosonde."""
-    model = model or fitted_model()
+    model = model or weather_model()
     sources = without_repeats(take(sources, np.argsort(sources.kind, kind="stable")))
     count = int(np.sum(sources.kind != Kind.RETRIEVAL))
     synoptic, local = model.correlations(

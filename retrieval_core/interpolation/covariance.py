@@ -16,7 +16,7 @@ from retrieval_core.atmosphere.state import HUMIDITY_LEVELS
 
 
 @dataclass(frozen=True)
-class Scales:
+class WeatherScales:
     """The covariance of one quantity in a few bands of height, shape (band,). Levels between bands blend them."""
 
     depth: Array  # of the band's middle, in ln p above the ground
@@ -57,15 +57,15 @@ class RetrievalErrors:
 
 
 @dataclass(frozen=True)
-class Model:
+class WeatherModel:
     """The covariance at each element of the state, and how retrievals err."""
 
-    bands: tuple[Scales, ...]  # temperature, then ln(humidity)
+    bands: tuple[WeatherScales, ...]  # temperature, then ln(humidity)
     blend: Array  # (state, band), with the bands of both side by side
     retrievals: RetrievalErrors
 
     @classmethod
-    def of(cls, temperature: Scales, humidity: Scales, **retrievals: float) -> "Model":
+    def of(cls, temperature: WeatherScales, humidity: WeatherScales, **retrievals: float) -> "WeatherModel":
         upper, lower = temperature.blend(len(LEVEL_DEPTH)), humidity.blend(HUMIDITY_LEVELS)
         blend = np.block(
             [[upper, np.zeros((len(upper), lower.shape[1]))], [np.zeros((len(lower), upper.shape[1])), lower]]
@@ -104,9 +104,10 @@ def climatological_spread(features: Array) -> Array:
 
 
 @cache
-def fitted_model() -> Model:
+def weather_model() -> WeatherModel:
     table = json.loads((files("retrieval_core") / "data" / "interpolation.json").read_text())
     temperature, humidity = (
-        Scales(*(np.array(table[name][field.name]) for field in fields(Scales))) for name in ("temperature", "humidity")
+        WeatherScales(*(np.array(table[name][field.name]) for field in fields(WeatherScales)))
+        for name in ("temperature", "humidity")
     )
-    return Model.of(temperature, humidity, **table["retrievals"])
+    return WeatherModel.of(temperature, humidity, **table["retrievals"])

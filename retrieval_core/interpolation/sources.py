@@ -92,7 +92,7 @@ def sources_from_soundings(soundings: Soundings) -> Sources:
     )
 
 
-def choose(candidates: Positions, place: Place, most: int, reach_km: float = REACH_KM) -> IntArray:
+def nearest_sources(candidates: Positions, place: Place, most: int, reach_km: float = REACH_KM) -> IntArray:
     """Rows of the nearest candidates in reach, at up to `most` spots, thinned more widely the farther they are.
 
     A few that share a spot and a time are all kept, in their given order, since only their errors can rank them.

@@ -7,15 +7,15 @@ from pydantic import Field
 
 from retrieval_core.atmosphere.state import profiles_from_state
 from retrieval_core.clouds.detection import retrieve_through_cloud
-from retrieval_core.estimation.report import report
 from retrieval_core.estimation.solver import estimate
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context, Method, Reason, Retrievals, Severity
 from retrieval_core.methods.common import in_chunks, starting_guess
+from retrieval_core.methods.estimation_report import report
 from retrieval_core.methods.optimal_estimation import EstimationOptions
-from retrieval_core.priors.conditioned import Conditioned, Learning, conditioned_prior
+from retrieval_core.priors.analogues import MEMBER_COUNT
+from retrieval_core.priors.conditioned import ConditionedPrior, PriorModel, conditioned_prior
 from retrieval_core.priors.first_look import first_look
-from retrieval_core.priors.members import MEMBER_COUNT
 from retrieval_core.scenes import Scenes
 
 _LEAST_NAMED_WEIGHT = 0.04  # a member with less moves the result by a small part of its error
@@ -32,9 +32,9 @@ def _run(scenes: Scenes, context: Context, options: AutoOptions) -> Retrievals:
 
 
 def _run_clear(scenes: Scenes, context: Context, options: AutoOptions) -> Retrievals:
-    learning, proper = Learning.built_in(), options.weighting_function == "proper"
-    look = first_look(scenes, learning.regimes, proper=proper)
-    conditioned = conditioned_prior(scenes, look, context.library, context.first_guess, learning)
+    model, proper = PriorModel.built_in(), options.weighting_function == "proper"
+    look = first_look(scenes, model.regimes, proper=proper)
+    conditioned = conditioned_prior(scenes, look, context.library, context.first_guess, model)
     solution = estimate(look.problem, conditioned.prior, look.estimate.linearisation, options.max_iterations, proper)
     result = report(
         look.problem,
@@ -53,7 +53,7 @@ def _run_clear(scenes: Scenes, context: Context, options: AutoOptions) -> Retrie
     return result
 
 
-def _provenance(conditioned: Conditioned, library: Library) -> list[dict[str, Any]]:
+def _provenance(conditioned: ConditionedPrior, library: Library) -> list[dict[str, Any]]:
     """The members that mattered, the weightiest first."""
     order = np.argsort(-np.abs(conditioned.weights), axis=1)
     rows, weights = (

@@ -8,9 +8,9 @@ import numpy as np
 from retrieval_core.arrays import Array, BoolArray, concatenate, take
 from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.estimation.simulation import fit_surface
 from retrieval_core.methods.base import Context, FirstGuess, Reason, Retrievals, Settings
 from retrieval_core.scenes import Scenes
-from retrieval_core.simulation import fit_surface
 
 _CHUNK = 96  # scenes whose covariances fit in the processor's cache
 

@@ -4,12 +4,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from retrieval_core.estimation.problem import pose
-from retrieval_core.estimation.report import report
+from retrieval_core.estimation.problem import inverse_problem
 from retrieval_core.estimation.solver import estimate
 from retrieval_core.methods.base import Context, Method, Options, Retrievals
 from retrieval_core.methods.common import in_chunks, starting_guess
-from retrieval_core.priors.climate import guess_prior
+from retrieval_core.methods.estimation_report import report
+from retrieval_core.priors.climatology import guess_prior
 from retrieval_core.scenes import Scenes
 
 
@@ -24,7 +24,7 @@ class EstimationOptions(Options):
 
 def _run(scenes: Scenes, context: Context, options: EstimationOptions) -> Retrievals:
     guess, prior = starting_guess(scenes, context), guess_prior(scenes, context.first_guess)
-    problem, proper = pose(scenes, guess.profiles), options.weighting_function == "proper"
+    problem, proper = inverse_problem(scenes, guess.profiles), options.weighting_function == "proper"
     start = problem.linearise(problem.starting_unknowns(prior.mean), proper=proper)
     solution = estimate(problem, prior, start, options.max_iterations, proper)
     return report(problem, prior, solution, guess, limits=options.limits, full_diagnostics=context.full_diagnostics)

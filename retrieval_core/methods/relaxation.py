@@ -16,11 +16,11 @@ from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, TEMPERATURE
 from retrieval_core.atmosphere.thermodynamics import saturation_vapour_pressure_hpa
 from retrieval_core.errors import InputError
+from retrieval_core.estimation.simulation import assumed_emissivity, simulate_scenes
 from retrieval_core.methods.base import Context, Method, Options, Reason, Retrievals, Severity
 from retrieval_core.methods.common import assemble, in_chunks, starting_guess
-from retrieval_core.priors.climate import guess_prior
+from retrieval_core.priors.climatology import guess_prior
 from retrieval_core.scenes import Scenes
-from retrieval_core.simulation import assumed_emissivity, simulate_scenes
 
 # What is held fixed is uncertain by this much, and so counts as noise: ln(humidity), ln(ozone), the skin when given.
 _HUMIDITY_SD, _OZONE_SD, _SKIN_SD_K = 0.35, 0.25, 1.2

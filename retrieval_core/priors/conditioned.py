@@ -15,9 +15,24 @@ from retrieval_core.estimation.problem import Single
 from retrieval_core.estimation.solver import Prior, within_bounds
 from retrieval_core.library import Library
 from retrieval_core.methods.base import FirstGuess
+from retrieval_core.priors.analogues import (
+    LAYER_MEANS,
+    MEMBER_COUNT,
+    AnalogueIndex,
+    Members,
+    informed_levels,
+    site_features,
+    space_time,
+)
 from retrieval_core.priors.first_look import FirstLook
-from retrieval_core.priors.kriging import FORECAST_VARIANCE, Points, Scales, Weights, built_in_scales, krige
-from retrieval_core.priors.members import MEMBER_COUNT, OUTLINE, Index, Members, event, informed_levels, setting
+from retrieval_core.priors.kriging import (
+    FORECAST_VARIANCE,
+    KrigingPoints,
+    KrigingScales,
+    KrigingWeights,
+    built_in_scales,
+    krige,
+)
 from retrieval_core.priors.network import Network, built_in_network, network_inputs
 from retrieval_core.scenes import Scenes
 
@@ -27,21 +42,21 @@ _FADING = np.exp(-np.diff(LEVEL_DEPTH, prepend=0) / 0.2).astype(np.float32)  # o
 
 
 @dataclass(frozen=True)
-class Learning:
+class PriorModel:
     """Everything fitted that the prior rests on. Cross-validation supplies its own."""
 
     regimes: Regimes
     network: Network
-    scales: Scales
+    scales: KrigingScales
 
     @classmethod
-    def built_in(cls) -> "Learning":
+    def built_in(cls) -> "PriorModel":
         """What ships with Upwell."""
         return cls(regimes(), built_in_network(), built_in_scales())
 
 
 @dataclass(frozen=True)
-class Conditioned:
+class ConditionedPrior:
     """The prior, and what went into it."""
 
     prior: Prior
@@ -56,34 +71,34 @@ class _Ensemble:
 
     departure: Single  # from the network's state, over the scene's ground; fades above the member's top
     informed_levels: IntArray
-    setting: Array
-    event: Array
+    site_features: Array
+    space_time: Array
     own_variance: Array
     is_model: Array
 
 
 def conditioned_prior(
-    scenes: Scenes, look: FirstLook, library: Library, guess: FirstGuess | None, learning: Learning
-) -> Conditioned:
+    scenes: Scenes, look: FirstLook, library: Library, guess: FirstGuess | None, model: PriorModel
+) -> ConditionedPrior:
     """Members are compared with the scene only in what its instruments can see, so no collocations are needed."""
-    scales, seen = learning.scales, look.estimate.unknowns.air
-    centre = within_bounds(seen + learning.network.correction(network_inputs(scenes, look.climate, look.estimate)))
+    scales, seen = model.scales, look.estimate.unknowns.air
+    centre = within_bounds(seen + model.network.correction(network_inputs(scenes, look.climate, look.estimate)))
     place = (scenes.time_s, scenes.latitude, scenes.longitude)
-    own_setting = setting(*place, scenes.surface_pressure_hpa, scenes.land_fraction, scenes.tropopause_height_m)
-    own_event, setting_scale = event(*place), scales.setting_scale(np.isfinite(scenes.tropopause_height_m))
+    own_site = site_features(*place, scenes.surface_pressure_hpa, scenes.land_fraction, scenes.tropopause_height_m)
+    own_space_time, site_scale = space_time(*place), scales.site_scale(np.isfinite(scenes.tropopause_height_m))
 
-    index = library.fitted("auto", lambda: Index.of(library.soundings))
-    outline_scale = np.tile(scales.outline_scale / scales.analogue_k, (len(scenes), 1))
-    traits = np.column_stack([centre @ OUTLINE, own_setting])
-    rows = index.search(traits, np.column_stack([outline_scale, setting_scale / 2]), own_event)
+    index = library.fitted("auto", lambda: AnalogueIndex.of(library.soundings))
+    layer_scale = np.tile(scales.layer_scale / scales.analogue_k, (len(scenes), 1))
+    traits = np.column_stack([centre @ LAYER_MEANS, own_site])
+    rows = index.search(traits, np.column_stack([layer_scale, site_scale / 2]), own_space_time)
     ensemble = _library_ensemble(index.members, rows, centre, np.log(scenes.surface_pressure_hpa), scales)
-    if guess is not None and _is_news(guess).any():
-        ensemble = _with_guess(ensemble, guess, centre, own_setting, own_event, scales)
+    if guess is not None and _adds_information(guess).any():
+        ensemble = _with_guess(ensemble, guess, centre, own_site, own_space_time, scales)
 
-    points = Points(
-        _seen_outlines(look, centre, ensemble.departure, scales),
-        _about(ensemble.setting * setting_scale[:, None], own_setting * setting_scale),
-        _about(ensemble.event, own_event),
+    points = KrigingPoints(
+        _retrievable_layers(look, centre, ensemble.departure, scales),
+        _about(ensemble.site_features * site_scale[:, None], own_site * site_scale),
+        _about(ensemble.space_time, own_space_time),
         np.column_stack([ensemble.own_variance, np.ones(len(scenes))]),
         np.column_stack([ensemble.is_model, np.zeros(len(scenes))]),
     )
@@ -91,35 +106,37 @@ def conditioned_prior(
     shift = (weights.kriging.astype(np.float32)[:, None] @ ensemble.departure)[:, 0]
     prior = Prior(within_bounds(centre + shift), _covariance(look.climate.covariance, ensemble, shift, weights, scales))
     of_members, of_guess = np.split(weights.kriging, [rows.shape[1]], axis=1)
-    return Conditioned(prior, rows, of_members, of_guess.sum(axis=1))
+    return ConditionedPrior(prior, rows, of_members, of_guess.sum(axis=1))
 
 
-def _seen_outlines(look: FirstLook, centre: Array, departure: Single, scales: Scales) -> Single:
-    """Each member's outline as this scene's instruments would retrieve it, less the scene's own."""
-    first, outline = look.estimate, OUTLINE * scales.outline_scale
-    to_outline = first.linearisation.per_air.swapaxes(1, 2) @ (first.gain @ outline)
-    centre_outline = ((centre - look.climate.mean)[:, None] @ to_outline)[:, 0]
-    return _about(departure @ to_outline, (first.unknowns.air - look.climate.mean) @ outline - centre_outline)
+def _retrievable_layers(look: FirstLook, centre: Array, departure: Single, scales: KrigingScales) -> Single:
+    """Each member's layer means as this scene's instruments would retrieve them, less the scene's own."""
+    first, layers = look.estimate, LAYER_MEANS * scales.layer_scale
+    to_layers = first.linearisation.per_air.swapaxes(1, 2) @ (first.gain @ layers)
+    centre_layers = ((centre - look.climate.mean)[:, None] @ to_layers)[:, 0]
+    return _about(departure @ to_layers, (first.unknowns.air - look.climate.mean) @ layers - centre_layers)
 
 
-def _is_news(guess: FirstGuess) -> BoolArray:
+def _adds_information(guess: FirstGuess) -> BoolArray:
     """A stored sounding is a member already, and the climatology is in the network's state."""
     return np.array([source["kind"] in ("inline", "retrieval") for source in guess.source])
 
 
-def _library_ensemble(members: Members, rows: IntArray, centre: Array, log_hpa: Array, scales: Scales) -> _Ensemble:
+def _library_ensemble(
+    members: Members, rows: IntArray, centre: Array, log_hpa: Array, scales: KrigingScales
+) -> _Ensemble:
     levels, lift = members.informed_levels[rows], log_hpa[:, None] - members.log_surface_hpa[rows]
     departure = _departures(members.state, members.per_log_pressure, rows, lift, levels, centre.astype(np.float32))
     is_model = 1 - members.is_radiosonde[rows]
     own_variance = np.where(is_model, scales.model_column, 1)
-    return _Ensemble(departure, levels, members.setting[rows], members.event[rows], own_variance, is_model)
+    return _Ensemble(departure, levels, members.site_features[rows], members.space_time[rows], own_variance, is_model)
 
 
 def _with_guess(
-    ensemble: _Ensemble, guess: FirstGuess, centre: Array, own_setting: Array, own_event: Array, scales: Scales
+    ensemble: _Ensemble, guess: FirstGuess, centre: Array, own_site: Array, own_space_time: Array, scales: KrigingScales
 ) -> _Ensemble:
     """A forecast or an earlier retrieval joins as a member at the scene itself, less sure as it ages."""
-    counts = _is_news(guess)
+    counts = _adds_information(guess)
     levels = (informed_levels(guess.profiles, guess.top_hpa, guess.top_hpa) * counts[:, None])[:, None]
     state, rows = state_from_profiles(guess.profiles).astype(np.float32), np.arange(len(centre))[:, None]
     departure = _departures(state, state, rows, np.zeros(rows.shape), levels, centre.astype(np.float32))
@@ -131,8 +148,8 @@ def _with_guess(
     added: tuple[Any, ...] = (
         departure,
         levels,
-        own_setting[:, None],
-        own_event[:, None],
+        own_site[:, None],
+        own_space_time[:, None],
         variance[:, None],
         np.zeros(rows.shape),
     )
@@ -146,9 +163,11 @@ def _about(points: Array | Single, origin: Array) -> Single:
     return relative
 
 
-def _covariance(climate: Single, ensemble: _Ensemble, shift: Single, weights: Weights, scales: Scales) -> Single:
+def _covariance(
+    climate: Single, ensemble: _Ensemble, shift: Single, weights: KrigingWeights, scales: KrigingScales
+) -> Single:
     """The members' scatter takes the place of part of the climatology's, at the levels that they measured."""
-    share = (weights.likeness * (scales.member_share / MEMBER_COUNT)).astype(np.float32)
+    share = (weights.similarity * (scales.member_share / MEMBER_COUNT)).astype(np.float32)
     # Members that carry weight yet disagree, as across a front, leave the mean less sure.
     weighty = (scales.weighty_share * np.abs(weights.kriging)).astype(np.float32)
     scatter = (ensemble.departure - shift[:, None]) * np.sqrt(share + weighty)[:, :, None]
@@ -161,7 +180,7 @@ def _covariance(climate: Single, ensemble: _Ensemble, shift: Single, weights: We
 
 
 @lru_cache(maxsize=1)
-def _floors(scales: Scales) -> tuple[Single, Single]:
+def _floors(scales: KrigingScales) -> tuple[Single, Single]:
     fine = smooth_covariance(scales.fine_k, _HUMIDITY_PER_K * scales.fine_k, scales.fine_depth)
     deep = smooth_covariance(scales.deep_k, _HUMIDITY_PER_K * scales.deep_k, _DEEP)
     deep += smooth_covariance(_LEAST_FINE_K, _HUMIDITY_PER_K * _LEAST_FINE_K, scales.fine_depth)
@@ -204,7 +223,7 @@ def _blend(
     share: Single,
     weight: Array,
     left: Array,
-    scales: Scales,
+    scales: KrigingScales,
     fine: Single,
     deep: Single,
 ) -> None:

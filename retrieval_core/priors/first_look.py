@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from retrieval_core.atmosphere.regimes import Regimes
 from retrieval_core.atmosphere.state import profiles_from_state
-from retrieval_core.estimation.problem import Problem, pose
+from retrieval_core.estimation.problem import InverseProblem, inverse_problem
 from retrieval_core.estimation.solver import Estimate, Prior, estimate
-from retrieval_core.priors.climate import climate_prior
+from retrieval_core.priors.climatology import climate_prior
 from retrieval_core.scenes import Scenes
 
 _MOST_ITERATIONS, _TOLERANCE = 8, 2.0
@@ -16,7 +16,7 @@ _MOST_ITERATIONS, _TOLERANCE = 8, 2.0
 class FirstLook:
     """The problem, the climatological prior, and the estimate that the two give."""
 
-    problem: Problem
+    problem: InverseProblem
     climate: Prior
     estimate: Estimate
 
@@ -24,6 +24,6 @@ class FirstLook:
 def first_look(scenes: Scenes, regimes: Regimes, *, proper: bool = True) -> FirstLook:
     """It stops early, mostly after two iterations: close enough to tell what kind of air this is."""
     climate = climate_prior(scenes, regimes)
-    problem = pose(scenes, profiles_from_state(climate.mean, scenes.surface_pressure_hpa))
+    problem = inverse_problem(scenes, profiles_from_state(climate.mean, scenes.surface_pressure_hpa))
     start = problem.linearise(problem.starting_unknowns(climate.mean), proper=proper)
     return FirstLook(problem, climate, estimate(problem, climate, start, _MOST_ITERATIONS, proper, _TOLERANCE))

@@ -1,6 +1,6 @@
 """How much of a scene's unresolved structure each library member shares: a Gaussian process, solved scene by scene.
 
-Two atmospheres share structure if they look alike to the instrument in a like setting (analogues), and more so if
+Two atmospheres share structure if they look alike to the instrument at a like site (analogues), and more so if
 they are also close in place and time (the same weather). tools/fit_kriging.py chooses the scales by cross-validation.
 """
 
@@ -14,23 +14,23 @@ import numpy as np
 from retrieval_core.arrays import Array, compiled
 from retrieval_core.estimation.problem import Single
 from retrieval_core.numerics import back_substitute, factorise, fast_exp
-from retrieval_core.priors.members import OUTLINE_WIDTHS
+from retrieval_core.priors.analogues import LAYER_GROUP_SIZES
 
 
-class Scales(NamedTuple):
+class KrigingScales(NamedTuple):
     """Variances are relative to that of a radiosonde's own fine structure."""
 
     analogue: float
-    analogue_k: float  # the difference in outline over which analogues fade
+    analogue_k: float  # the difference in layer means over which analogues fade
     analogue_km: float
-    moisture: float  # kelvins of outline for each unit of ln(humidity)
+    moisture: float  # kelvins for each unit of ln(humidity)
     lapse: float  # and for each kelvin between two low layers
-    latitude: float  # this and the next four are inverse lengths for the parts of `members.setting`
+    latitude: float  # this and the next four are inverse lengths for the parts of `analogues.site_features`
     season: float
     terrain: float
     land: float
     sunshine: float
-    slope: float  # a trend with the outline, for each squared `analogue_k`
+    slope: float  # a trend with the layer means, for each squared `analogue_k`
     weather: float  # Matern 3/2 in place and time
     dense: float  # more of it for each close model column. Models are smooth, so a dense grid is simply interpolated
     dense_reach: float  # how near counts as close, in the two lengths below
@@ -48,12 +48,12 @@ class Scales(NamedTuple):
     deep_k: float  # the same for a shift of the whole column, which neighbours do not shrink
 
     @property
-    def outline_scale(self) -> Single:
-        """Weights for the columns of `members.OUTLINE`."""
-        return np.repeat(np.array([1, self.moisture, self.lapse], np.float32), OUTLINE_WIDTHS)
+    def layer_scale(self) -> Single:
+        """KrigingWeights for the columns of `analogues.LAYER_MEANS`."""
+        return np.repeat(np.array([1, self.moisture, self.lapse], np.float32), LAYER_GROUP_SIZES)
 
-    def setting_scale(self, has_tropopause: Array) -> Array:
-        """Inverse lengths for `members.setting`, shape (scene, setting)."""
+    def site_scale(self, has_tropopause: Array) -> Array:
+        """Inverse lengths for `analogues.site_features`, shape (scene, feature)."""
         scale = np.tile(
             [self.latitude, self.season, self.season, self.terrain, self.land, self.sunshine, 0.0],
             (len(has_tropopause), 1),
@@ -71,49 +71,49 @@ _TROPOPAUSE_KM = 1.5  # assumed: about the depth over which the shape of a tropo
 
 
 @cache
-def built_in_scales() -> Scales:
+def built_in_scales() -> KrigingScales:
     """The scales that ship with Upwell."""
     table = json.loads((files("retrieval_core") / "data" / "kriging.json").read_text())
-    return Scales(**{name: float(value) for name, value in table.items()})
+    return KrigingScales(**{name: float(value) for name, value in table.items()})
 
 
-class Weights(NamedTuple):
+class KrigingWeights(NamedTuple):
     """The outcome for each scene."""
 
     kriging: Array  # (scene, member)
-    likeness: Array  # (scene, member): the analogue correlation with the scene
+    similarity: Array  # (scene, member): the analogue correlation with the scene
     unexplained: Array  # (scene,): the share that is left of the variance that soundings have in common
 
 
-class Points(NamedTuple):
+class KrigingPoints(NamedTuple):
     """Coordinates have shape (scene, axis, point). The members come first, and then the scene, at the origin."""
 
-    outline: Single
-    setting: Single
-    event: Single
+    layers: Single
+    site_features: Single
+    space_time: Single
     own_variance: Array  # (scene, point)
     is_model: Array  # (scene, point)
 
 
 @compiled
-def krige(points: Points, scales: Scales) -> Weights:
+def krige(points: KrigingPoints, scales: KrigingScales) -> KrigingWeights:
     """The weight of each member, and what they leave unknown."""
     count, size = points.own_variance.shape
-    weights = Weights(np.zeros((count, size - 1)), np.zeros((count, size - 1)), np.ones(count))
-    covariance, extra, likeness = np.empty((size, size)), np.empty((size, size)), np.empty(size)
+    weights = KrigingWeights(np.zeros((count, size - 1)), np.zeros((count, size - 1)), np.ones(count))
+    covariance, extra, similarity = np.empty((size, size)), np.empty((size, size)), np.empty(size)
     squares, reach = np.empty((4, size), np.float32), np.empty(size, np.float32)
     for scene in range(count):
         is_model = points.is_model[scene]
-        _separations(points.outline[scene], size - 1, reach)
-        dense = scales.dense * _close_count(points.event[scene], is_model, scales)
+        _separations(points.layers[scene], size - 1, reach)
+        dense = scales.dense * _close_count(points.space_time[scene], is_model, scales)
         forecast = FORECAST_VARIANCE * dense / (dense + _DENSE_ENOUGH)  # so that a radiosonde outweighs a model
         for point in range(size):
-            _separations(points.outline[scene], point, squares[0])
-            _separations(points.setting[scene], point, squares[1])
-            _separations(points.event[scene, :3], point, squares[2])
-            _separations(points.event[scene, 3:], point, squares[3])
+            _separations(points.layers[scene], point, squares[0])
+            _separations(points.site_features[scene], point, squares[1])
+            _separations(points.space_time[scene, :3], point, squares[2])
+            _separations(points.space_time[scene, 3:], point, squares[3])
             row, smooth = covariance[point], extra[point]
-            _covariances(squares, min(point + 8 - point % 8, size), scales, row, smooth, likeness)
+            _covariances(squares, min(point + 8 - point % 8, size), scales, row, smooth, similarity)
             for other in range(point + 1):
                 smooth[other] *= dense + forecast * is_model[point] * is_model[other]
                 if other < point and not (is_model[point] or is_model[other]):
@@ -125,7 +125,7 @@ def krige(points: Points, scales: Scales) -> Weights:
         # The last row of the joint factor is L^-1 k, and its last element the root of the variance that is left.
         factorise(covariance)
         weights.kriging[scene] = back_substitute(covariance, covariance[-1, :-1])
-        weights.likeness[scene] = likeness[:-1]
+        weights.similarity[scene] = similarity[:-1]
         # The extra covariance only steers the weights. Their error is that under the plain covariance.
         left = covariance[-1, -1] ** 2 - _error_variance(extra, weights.kriging[scene])
         weights.unexplained[scene] = min(max(left - 1, 0) / (total - 1), 1)
@@ -139,8 +139,8 @@ def _shared_fine_structure(km_squared: float, hours_squared: float) -> float:
 
 
 @compiled
-def _close_count(event: Single, is_model: Array, scales: Scales) -> float:
-    km, hours = event[:3] / scales.weather_km, event[3] / scales.weather_h
+def _close_count(space_time: Single, is_model: Array, scales: KrigingScales) -> float:
+    km, hours = space_time[:3] / scales.weather_km, space_time[3] / scales.weather_h
     return float(np.sum(is_model * np.exp(-(np.sum(km**2, axis=0) + hours**2) / scales.dense_reach**2)))
 
 
@@ -167,15 +167,15 @@ def _separations(coordinates: Single, point: int, squares: Single) -> None:
 
 @compiled
 def _covariances(
-    squares: Single, count: int, scales: Scales, covariance: Array, smooth: Array, likeness: Array
+    squares: Single, count: int, scales: KrigingScales, covariance: Array, smooth: Array, similarity: Array
 ) -> None:
     """One loop for each part, so that they vectorise."""
-    outline, setting, km, hours = squares[0], squares[1], squares[2], squares[3]
+    layers, site_features, km, hours = squares[0], squares[1], squares[2], squares[3]
     for other in range(count):
-        unlike = np.sqrt(3 * (outline[other] / scales.analogue_k**2 + setting[other]))
-        likeness[other] = (1 + unlike) * fast_exp(-unlike)
+        unlike = np.sqrt(3 * (layers[other] / scales.analogue_k**2 + site_features[other]))
+        similarity[other] = (1 + unlike) * fast_exp(-unlike)
     for other in range(count):
-        covariance[other] = scales.analogue * likeness[other] * fast_exp(-np.sqrt(km[other]) / scales.analogue_km)
+        covariance[other] = scales.analogue * similarity[other] * fast_exp(-np.sqrt(km[other]) / scales.analogue_km)
     for other in range(count):
         apart = np.sqrt(3 * (km[other] / scales.weather_km**2 + hours[other] / scales.weather_h**2))
         smooth[other] = (1 + apart) * fast_exp(-apart)

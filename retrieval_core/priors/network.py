@@ -53,8 +53,11 @@ def network_inputs(scenes: Scenes, climate: Prior, first: Estimate, is_radiosond
 
     Model columns are smoother than real air. Training says which is which, and retrievals ask for the real.
     """
-    spread = first.spread[:, :, _PROBES]
-    explained = np.sum(spread * (first.precision @ spread), axis=1) / climate.covariance[:, _PROBES, _PROBES]
+    cross_covariance = first.cross_covariance[:, :, _PROBES]
+    explained = (
+        np.sum(cross_covariance * (first.precision @ cross_covariance), axis=1)
+        / climate.covariance[:, _PROBES, _PROBES]
+    )
     sun = np.cos(np.radians(solar_zenith_deg(scenes.time_s - _SUN_LAG_S, scenes.latitude, scenes.longitude))).clip(0)
     return np.column_stack(
         [

@@ -14,8 +14,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from retrieval_core.arrays import Array
 from retrieval_core.errors import InputError
 from retrieval_core.radiation import planck
-from retrieval_core.radiation.absorption import AbsorptionTable
-from retrieval_core.radiation.microwave import Passband, microwave_table
+from retrieval_core.radiation.absorption.microwave import Passband, microwave_table
+from retrieval_core.radiation.absorption.table import AbsorptionTable
 
 BUILT_IN_FOLDER = Path(__file__).parent.parent / "data" / "instruments"
 _NOISE_REFERENCE_K = 250.0
@@ -121,7 +121,7 @@ class Instrument:
         """Built on first use, so that instruments which nobody asks for cost nothing."""
         if self._coefficients is None:
             return microwave_table([channel.passbands_ghz for channel in self._microwave])
-        from retrieval_core.radiation.infrared import infrared_table
+        from retrieval_core.radiation.absorption.infrared import infrared_table
 
         return infrared_table(self._coefficients)
 

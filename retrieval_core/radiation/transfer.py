@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from retrieval_core.arrays import Array, IntArray, compiled
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
 from retrieval_core.numerics import fast_exp
-from retrieval_core.radiation.absorption import LOG_PRESSURE_STEP, LOWEST_LOG_PRESSURE, REFERENCE_TEMPERATURE_K
+from retrieval_core.radiation.absorption.table import LOG_PRESSURE_STEP, LOWEST_LOG_PRESSURE, REFERENCE_TEMPERATURE_K
 from retrieval_core.radiation.planck import COSMIC_BACKGROUND_K, FIRST_CONSTANT, SECOND_CONSTANT_K_CM
 
 Table = NDArray[np.float32]

@@ -9,7 +9,7 @@ from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.radiation.forward import View, simulate
 
-Form = Literal["temperature", "planck", "brightness_temperature"]
+WeightingForm = Literal["temperature", "planck", "brightness_temperature"]
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,11 @@ class WeightingFunctions:
 
 
 def weighting_functions(
-    profiles: Profiles, view: View, form: Form, emissivity: Array | float = 1.0, co2_ppmv: Array | float | None = None
+    profiles: Profiles,
+    view: View,
+    form: WeightingForm,
+    emissivity: Array | float = 1.0,
+    co2_ppmv: Array | float | None = None,
 ) -> WeightingFunctions:
     """dR/dT in the `temperature` form, dR/dB in the `planck` form, and dTb/dT in the third."""
     proper = simulate(profiles, [view], emissivity, co2_ppmv, jacobians=True, transmittance=True)

@@ -16,8 +16,8 @@ from retrieval_core.library import Collocations, Library, Soundings
 from retrieval_core.methods.base import Context, Severity
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.retrieval import retrieve
-from retrieval_core.verification.sampling import Samples, Sampling
-from retrieval_core.verification.tally import Errors, Tally
+from retrieval_core.verification.sampling import SampledProfiles, Sampling
+from retrieval_core.verification.statistics import Errors, ErrorStatistics
 
 HoldOut = Literal["station", "week"]
 
@@ -73,7 +73,7 @@ def cross_validate(
     library: Library, plan: Plan, methods: Sequence[str], sampling: Sampling, active: Mapping[str, Calibration]
 ) -> Scores:
     """Run the methods fold by fold. Calibrations are refitted too, keeping the `active` ones' tuning and channels."""
-    tally, refusals = Tally[str](sampling), dict[str, str]()
+    tally, refusals = ErrorStatistics[str](sampling), dict[str, str]()
     for fold in plan.folds:
         rest = library.without(np.flatnonzero(plan.sounding_fold == fold))
         pairs = take(plan.pairs, plan.sounding_fold[plan.pairs.sounding_row] == fold)
@@ -126,7 +126,7 @@ def _refitted(library: Library, instrument: Instrument, active: Calibration | No
     return replace(fitted, optical_depth_scale=scale, switched_off=switched_off)
 
 
-def _measured(soundings: Soundings, sampling: Sampling) -> Samples:
+def _measured(soundings: Soundings, sampling: Sampling) -> SampledProfiles:
     """Without the climatology that completes a sounding."""
     profiles = soundings.profiles
     measured = profiles.pressure_hpa >= soundings.measured_top_hpa[:, None]

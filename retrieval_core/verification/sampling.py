@@ -30,7 +30,7 @@ class Slot(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Samples:
+class SampledProfiles:
     """NaN below the ground and wherever nothing was measured."""
 
     values: Array  # (profile, slot)
@@ -46,7 +46,7 @@ class Sampling:
 
     @cached_property
     def slots(self) -> list[Slot]:
-        """What each column of `Samples.values` holds."""
+        """What each column of `SampledProfiles.values` holds."""
         at_levels = [Slot(name, level, level) for name in _LEVEL_QUANTITIES for level in self.levels_hpa]
         return at_levels + [
             Slot(name, *edges) for name in _LAYER_QUANTITIES for edges in pairwise(self.layer_edges_hpa)
@@ -56,12 +56,14 @@ class Sampling:
         """Which slots hold a layer's temperature, or else a level's."""
         return np.array([name == "temperature_k" and (bottom > top) == layers for name, bottom, top in self.slots])
 
-    def of_profiles(self, profiles: Profiles, elevation_m: Array) -> Samples:
+    def of_profiles(self, profiles: Profiles, elevation_m: Array) -> SampledProfiles:
         """Sample complete profiles, whose heights are hydrostatic."""
         height_m = profiles.heights_m(elevation_m)
         return self.of_levels(profiles.pressure_hpa, profiles.temperature_k, profiles.mixing_ratio_gkg, height_m)
 
-    def of_levels(self, pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array, height_m: Array) -> Samples:
+    def of_levels(
+        self, pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array, height_m: Array
+    ) -> SampledProfiles:
         """Sample (profile, level) arrays. A layer's mean is by mass, and needs the profile to span all of it."""
         log_humidity = np.log(np.maximum(mixing_ratio_gkg, DRIEST_GKG))
 
@@ -82,7 +84,7 @@ class Sampling:
         ]
         values = np.concatenate([*air(levels_hpa), heights(levels_hpa), *means, np.diff(heights(edges_hpa))], axis=1)
         cooling_k = -np.diff(interpolate(_LAPSE_EDGES_HPA, pressure_hpa, temperature_k))
-        return Samples(values, 1000 * cooling_k / np.diff(heights(_LAPSE_EDGES_HPA)))
+        return SampledProfiles(values, 1000 * cooling_k / np.diff(heights(_LAPSE_EDGES_HPA)))
 
 
 def _height_at_m(target_hpa: Array, pressure_hpa: Array, temperature_k: Array, height_m: Array) -> Array:

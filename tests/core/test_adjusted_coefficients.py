@@ -8,13 +8,13 @@ import pytest
 from retrieval_core.arrays import concatenate, take
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.errors import InputError
-from retrieval_core.linear.coefficient_set import build_set
-from retrieval_core.linear.coefficients import adjust
-from retrieval_core.linear.settings import AdjustmentSettings
+from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.methods.base import Context, FirstGuess, Severity
+from retrieval_core.methods.fritz.coefficient_set import build_set
+from retrieval_core.methods.fritz.coefficients import adjust
+from retrieval_core.methods.fritz.settings import AdjustmentSettings
 from retrieval_core.radiation.cloud_top import simulate_cloudy
 from retrieval_core.retrieval import retrieve
-from retrieval_core.simulation import simulate_scenes
 from tests.front_samples import air_at, codes, on_ground, scenes_over, soundings_at
 
 # The report's 1000 hPa row.

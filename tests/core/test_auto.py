@@ -10,9 +10,8 @@ from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context, FirstGuess
 from retrieval_core.retrieval import retrieve
-from tests.cloud_samples import NIGHT_S
 from tests.scene_samples import codes, error_k, rms, soundings_of
-from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
+from tools.experiments.drawn_scenes import NIGHT_S, blank_scenes, drawn_air, measured
 
 COUNT = 40
 

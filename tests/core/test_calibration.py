@@ -11,12 +11,12 @@ from retrieval_core.arrays import take
 from retrieval_core.calibration import regressions
 from retrieval_core.calibration.emissivity import emissivity_at_50_ghz
 from retrieval_core.calibration.fit import default_calibrations, fit_calibration
-from retrieval_core.calibration.forms import Form
+from retrieval_core.calibration.forms import CalibrationForm
 from retrieval_core.calibration.limb import limb_correct
 from retrieval_core.calibration.model import as_measured, calibrate
 from retrieval_core.errors import InputError
+from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.radiation.instruments import catalogue
-from retrieval_core.simulation import simulate_scenes
 from tests.collocation_samples import library_of, station_scenes
 from tests.scene_samples import PACIFIC, rms
 from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
@@ -89,7 +89,7 @@ def test_the_default_is_the_simplest_form_that_removes_the_fault(fault, form):
     assert fit.misfit.rms_before_k[SOUNDING].max() > 2 * fit.misfit.rms_after_k[SOUNDING].max()
 
 
-@pytest.mark.parametrize("form", get_args(Form))
+@pytest.mark.parametrize("form", get_args(CalibrationForm))
 def test_every_form_removes_an_offset_and_can_be_undone_on_any_channels(form):
     calibrations = {"amsua": fitted(offset, form).calibration}
     assert rms(left_over_k(calibrations["amsua"], offset)) < 0.12

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from retrieval_core.arrays import concatenate, take
-from retrieval_core.atmosphere.cleaning import clean
-from retrieval_core.atmosphere.levels import QUANTITIES, Levels
+from retrieval_core.atmosphere.cleaning.levels import QUANTITIES, ReportedLevels
+from retrieval_core.atmosphere.cleaning.sounding import clean
 from retrieval_core.errors import InputError
 from tests.sounding_samples import PRESSURE_HPA, assert_same_levels, standard_air
 
@@ -53,7 +53,7 @@ def test_order_and_repeats_do_not_change_the_result(data):
 
 
 def test_a_repeated_pressure_pools_what_each_report_has():
-    wind = Levels.of(pressure_hpa=[850, 850], wind_direction_deg=[350, 10], wind_speed_m_s=[5, 6])
+    wind = ReportedLevels.of(pressure_hpa=[850, 850], wind_direction_deg=[350, 10], wind_speed_m_s=[5, 6])
     sounding = cleaned(concatenate([AIR, wind]))
     assert value_at(sounding, "temperature_k", 850) == AIR.temperature_k[4]
     assert value_at(sounding, "wind_direction_deg", 850) == 10  # not their mean, which is south
@@ -185,14 +185,14 @@ def test_heights_above_the_ground_become_heights_above_the_sea():
 )
 def test_extreme_but_real_weather_is_kept(departure_k):
     temperature_k = AIR.temperature_k + [departure_k.get(level, 0) for level in PRESSURE_HPA]
-    sounding = cleaned(Levels.of(pressure_hpa=PRESSURE_HPA, temperature_k=temperature_k))
+    sounding = cleaned(ReportedLevels.of(pressure_hpa=PRESSURE_HPA, temperature_k=temperature_k))
     np.testing.assert_array_equal(sounding.levels.temperature_k, temperature_k)
 
 
 @pytest.mark.parametrize(
     ("levels", "reason"),
     [
-        (Levels.of(pressure_hpa=[850, 700], wind_speed_m_s=[5, 8]), "winds only"),
+        (ReportedLevels.of(pressure_hpa=[850, 700], wind_speed_m_s=[5, 8]), "winds only"),
         (replace(AIR, pressure_hpa=NO_VALUES), "no pressures"),
         (take(AIR, slice(2)), "needs 3 levels"),
         (replace(AIR, pressure_hpa=PRESSURE_HPA * 100), "pressure_hpa are impossible"),
@@ -223,7 +223,7 @@ def test_any_damage_gives_a_physical_sounding_or_a_reason(damages, elevation_m):
     for name, level, value in damages:
         columns[name][level] = value
     try:
-        sounding = cleaned(Levels(**columns), elevation_m)
+        sounding = cleaned(ReportedLevels(**columns), elevation_m)
     except InputError:
         return
     levels, profile = sounding.levels, sounding.profile

@@ -8,9 +8,9 @@ from retrieval_core.atmosphere import thermodynamics
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.errors import InputError
+from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.methods.base import Context
 from retrieval_core.retrieval import retrieve
-from retrieval_core.simulation import simulate_scenes
 from tests.core.test_optimal_estimation import usual_air
 from tests.scene_samples import codes, with_values
 from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured

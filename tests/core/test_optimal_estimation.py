@@ -6,12 +6,12 @@ import pytest
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.atmosphere.state import STATE_SIZE
-from retrieval_core.estimation.problem import pose
+from retrieval_core.estimation.problem import inverse_problem
+from retrieval_core.estimation.simulation import assumed_emissivity, fit_surface, simulate_scenes
 from retrieval_core.estimation.solver import Prior, estimate
 from retrieval_core.methods.base import Context
-from retrieval_core.priors.climate import climate_prior
+from retrieval_core.priors.climatology import climate_prior
 from retrieval_core.retrieval import retrieve
-from retrieval_core.simulation import assumed_emissivity, fit_surface, simulate_scenes
 from tests.scene_samples import PACIFIC, codes, error_k, rms, with_values
 from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
 
@@ -47,7 +47,7 @@ def test_a_prior_of_rank_one_allows_only_its_own_shape():
     usual, mean = usual_air(scenes), climate_prior(scenes).mean
     shape = np.r_[np.ones(72), np.zeros(STATE_SIZE - 72)]
     warm = replace(usual, temperature_k=usual.temperature_k + 4, skin_temperature_k=usual.skin_temperature_k + 4)
-    problem = pose(measured(scenes, warm, noise=0), usual)
+    problem = inverse_problem(measured(scenes, warm, noise=0), usual)
     prior = Prior(mean, 100 * np.outer(shape, shape)[None].astype(np.float32))
     found = estimate(problem, prior, problem.linearise(problem.starting_unknowns(mean)), 10)
     assert found.unknowns.air - mean == pytest.approx(4 * shape[None], abs=0.05)

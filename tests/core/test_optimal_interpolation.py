@@ -10,7 +10,7 @@ from retrieval_core.atmosphere.climatology import mean_profiles, surface_pressur
 from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.interpolation.analysis import RADIOSONDE_ERROR_K, analyse
 from retrieval_core.interpolation.covariance import RetrievalErrors
-from retrieval_core.interpolation.sources import Kind, Place, Positions, Sources, choose
+from retrieval_core.interpolation.sources import Kind, Place, Positions, Sources, nearest_sources
 from retrieval_core.interpolation.weights import optimal_weights
 
 NOON_S = 1705320000.0
@@ -145,7 +145,7 @@ def test_above_a_burst_balloon_the_neighbour_takes_over():
 def test_a_dense_series_does_not_crowd_out_the_next_station_and_reach_has_an_end():
     time_s = NOON_S + np.array([*range(500), 0, 0, 40 * 3600.0])
     longitude = np.array([*[-160.0] * 500, -155, -140, -160])
-    chosen = choose(Positions(time_s, np.full(503, 40.0), longitude), at(1), 12)
+    chosen = nearest_sources(Positions(time_s, np.full(503, 40.0), longitude), at(1), 12)
     assert chosen.tolist() == [0, 500]
 
 

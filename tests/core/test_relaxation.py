@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from retrieval_core.errors import InputError
+from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.methods.base import Context, FirstGuess, Severity
 from retrieval_core.retrieval import retrieve
-from retrieval_core.simulation import simulate_scenes
 from tests.cloud_samples import codes, lower_error_k, made_up_sky, one_view
 from tools.experiments.clouds import flags
 from tools.experiments.relaxation import fronts_errors_k

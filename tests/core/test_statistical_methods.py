@@ -13,8 +13,8 @@ from retrieval_core.atmosphere.thermodynamics import precipitable_water_mm
 from retrieval_core.errors import InputError
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context
+from retrieval_core.methods.mcmillin import held_out
 from retrieval_core.retrieval import retrieve
-from retrieval_core.statistics import held_out
 from tests.collocation_samples import STATION, library_of, station_library, station_scenes
 from tests.scene_samples import codes, error_k, rms
 from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured

@@ -6,8 +6,7 @@ from retrieval_core.atmosphere.geography import YEAR_S, solar_zenith_deg
 from retrieval_core.atmosphere.grid import interpolate, native_pressure_hpa
 from retrieval_core.atmosphere.heights import heights_m
 from retrieval_core.radiation.surface import fresnel_emissivity, sea_emissivity
-from tests.cloud_samples import NIGHT_S
-from tools.experiments.drawn_scenes import blank_scenes
+from tools.experiments.drawn_scenes import NIGHT_S, blank_scenes
 
 
 def test_a_dielectric_reflects_no_vertical_polarisation_at_brewsters_angle():

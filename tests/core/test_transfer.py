@@ -10,7 +10,7 @@ from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.radiation import planck
 from retrieval_core.radiation.forward import View, simulate
 from retrieval_core.radiation.instruments import catalogue
-from tests.cloud_samples import NIGHT_S
+from tools.experiments.drawn_scenes import NIGHT_S
 from tools.experiments.peers import monochromatic, pyrtlib_k
 
 AIR = mean_profiles(np.full(3, NIGHT_S), np.array([5.0, 45.0, 75.0]), np.array([1010.0, 850.0, 1020.0]))

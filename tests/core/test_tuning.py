@@ -5,7 +5,7 @@ import pytest
 
 from retrieval_core.calibration.tuning import LEVELS_HPA, tune
 from retrieval_core.errors import InputError
-from retrieval_core.simulation import simulate_scenes
+from retrieval_core.estimation.simulation import simulate_scenes
 from tests.cloud_samples import NIGHT_S, made_up_sky
 from tools.experiments.tuning import as_library, error_removed
 

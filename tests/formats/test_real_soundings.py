@@ -11,7 +11,7 @@ import pytest
 
 from app.errors import InvalidInput
 from app.formats.soundings.reader import read_soundings
-from retrieval_core.atmosphere.cleaning import clean
+from retrieval_core.atmosphere.cleaning.sounding import clean
 from retrieval_core.errors import InputError
 
 # For each file: the number of soundings, and the first one's station, nominal time, position and lowest pressure.

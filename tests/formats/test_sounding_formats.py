@@ -14,14 +14,14 @@ from hypothesis import strategies as st
 from app.errors import InvalidInput
 from app.formats.soundings.reader import read_soundings
 from app.formats.soundings.reported import ReportedSounding, Unreadable
-from retrieval_core.atmosphere.cleaning import clean
-from retrieval_core.atmosphere.levels import Levels
+from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
+from retrieval_core.atmosphere.cleaning.sounding import clean
 from retrieval_core.errors import InputError
 from tests.sounding_samples import assert_same_levels, only_reason, only_sounding
 
 NAN = np.nan
 MIDNIGHT, LAUNCH = datetime(2020, 3, 1, tzinfo=UTC), datetime(2020, 2, 29, 23, 15, tzinfo=UTC)
-FLIGHT = Levels.of(
+FLIGHT = ReportedLevels.of(
     pressure_hpa=[1000, 985, 850, 700, 500],
     height_m=[85, 210, 1425, 2975, 5530],
     temperature_k=[NAN, 285.65, 277.15, 268.05, 251.75],

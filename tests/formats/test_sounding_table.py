@@ -16,7 +16,7 @@ from app.formats.observation_table import read_observation_table
 from app.formats.soundings import table as table_reader
 from app.formats.soundings.reader import read_soundings
 from retrieval_core.arrays import take
-from retrieval_core.atmosphere.cleaning import clean
+from retrieval_core.atmosphere.cleaning.sounding import clean
 from tests.sounding_samples import assert_same_levels, only_reason, only_sounding, standard_air
 
 AIR = standard_air()

@@ -1,5 +1,7 @@
 """What is shipped is whole. `python -m tools.check_install` goes further, and serves from new installations."""
 
+import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,18 +12,31 @@ import pytest
 import yaml
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-PACKAGES = ("app", "retrieval_core")
+PACKAGES = ("app", "retrieval_core", "migrations")
 
 
-def test_the_wheel_holds_every_file_of_the_packages(tmp_path):
+def test_the_wheel_holds_every_file_and_migrates_on_its_own(tmp_path):
     for package in PACKAGES:
         shutil.copytree(CHECKOUT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__", ".*"))
-    sources = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*") if path.is_file()}
+    found = (path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*") if path.is_file())
+    sources = {re.sub("^migrations/", "upwell_migrations/", name) for name in found}
     for name in ("pyproject.toml", "LICENSE", "README.md"):
         shutil.copy(CHECKOUT / name, tmp_path)
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=tmp_path, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == sources
+        wheel.extractall(installed := tmp_path / "installed")
+    environment = os.environ | {"PYTHONPATH": str(installed)}
+    program = "from app.cli import main; from app.storage.migrate import MIGRATIONS; print(MIGRATIONS); main()"
+    command = [sys.executable, "-c", program, "keys", "list"]
+    output = subprocess.check_output(command, cwd=tmp_path / "dist", env=environment, text=True)
+    assert output.startswith(str(installed / "upwell_migrations"))
+
+
+def test_the_image_is_built_from_every_package():
+    for package in PACKAGES:
+        assert f"COPY {package} {package}" in (CHECKOUT / "Dockerfile").read_text()
+        assert f"!{package}" in (CHECKOUT / ".dockerignore").read_text().split()
 
 
 def test_the_compose_file_is_valid_and_publishes_only_the_gateway():

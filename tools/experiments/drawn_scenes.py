@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from retrieval_core.estimation.simulation import simulate_scenes
+from retrieval_core.priors.synthetic import climate_atmospheres
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.scenes import Observations, make_scenes
-from retrieval_core.simulation import simulate_scenes
-from retrieval_core.statistics.synthetic import climate_atmospheres
 
 NIGHT_S = 1_618_466_400.0  # 15 April 2021, 06 UTC
 KANSAS = (39.0, -98.0)

@@ -19,7 +19,7 @@ from retrieval_core.errors import InputError
 from retrieval_core.methods.base import Severity
 from retrieval_core.verification.cross_validation import HoldOut
 from retrieval_core.verification.sampling import Sampling
-from retrieval_core.verification.tally import GROSS_ERROR_K
+from retrieval_core.verification.statistics import GROSS_ERROR_K
 
 router = APIRouter(prefix="/v1/verification", tags=["verification"])
 

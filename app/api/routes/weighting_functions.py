@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from app.api.dependencies import READER, Service
 from app.api.responses import JsonResponse
 from app.services.weighting_functions import WeightingQuery, describe_weighting
-from retrieval_core.radiation.weighting import Form
+from retrieval_core.radiation.weighting import WeightingForm
 
 router = APIRouter(prefix="/v1/instruments", tags=["capabilities"], dependencies=[READER])
 
@@ -28,7 +28,7 @@ class ChannelWeighting(BaseModel):
 
 class WeightingDocument(BaseModel):
     instrument: str
-    form: Form
+    form: WeightingForm
     unit: str = Field(description="W1, W2 and W are in this per unit of ln p")
     sounding_id: str | None = Field(description="Null for the US Standard Atmosphere")
     zenith_deg: float | None

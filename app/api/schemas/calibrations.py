@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.services.fields import Name, Strict
 from retrieval_core.calibration.fit import FormChoice
-from retrieval_core.calibration.forms import Form
+from retrieval_core.calibration.forms import CalibrationForm
 
 
 class CalibrationRequest(Strict):
@@ -55,7 +55,7 @@ class CalibrationDocument(BaseModel):
     created_at: datetime
     origin: Literal["automatic", "admin"]
     requested_form: FormChoice
-    form: Form
+    form: CalibrationForm
     library_revision: int
     active: bool = Field(description="Whether retrievals use this version now")
     pinned: bool

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from retrieval_core.linear.settings import AdjustmentSettings
+from retrieval_core.methods.fritz.settings import AdjustmentSettings
 
 
 class SetSounding(BaseModel):

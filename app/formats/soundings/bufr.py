@@ -12,7 +12,7 @@ from app.formats.observations.bufr_messages import DamagedMessage, Message, mess
 from app.formats.soundings import quantities
 from app.formats.soundings.reported import Item, ReportedSounding, Unreadable, nominal_time
 from retrieval_core.arrays import Array, take
-from retrieval_core.atmosphere.levels import Levels
+from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 from retrieval_core.atmosphere.thermodynamics import GRAVITY_M_S2
 
 # For each quantity, the keys that may hold it, and the factor to Upwell's unit.
@@ -76,8 +76,8 @@ def _reports(message: Message, place: str) -> Iterator[Item]:
         yield _sounding(where, station_id, levels, {key: float(values[subset]) for key, values in facts.items()})
 
 
-def _levels(columns: dict[str, Array]) -> Levels:
-    levels = Levels.of(**{quantity: values.round(4) for quantity, values in columns.items()})
+def _levels(columns: dict[str, Array]) -> ReportedLevels:
+    levels = ReportedLevels.of(**{quantity: values.round(4) for quantity, values in columns.items()})
     measured = np.isfinite([levels.height_m, levels.temperature_k, levels.dewpoint_k, levels.wind_speed_m_s])
     return take(levels, np.any(measured, axis=0))
 
@@ -92,7 +92,7 @@ def _station_ids(message: Message) -> Iterator[str | None]:
         yield (call_sign or wigos_id or None) if math.isnan(number) else f"{number:05.0f}"
 
 
-def _sounding(where: str, station_id: str | None, levels: Levels, facts: dict[str, float]) -> Item:
+def _sounding(where: str, station_id: str | None, levels: ReportedLevels, facts: dict[str, float]) -> Item:
     try:
         time = _time(*(facts[key] for key in TIME_KEYS))
         latitude, longitude = quantities.position(round(facts["latitude"], 5), round(facts["longitude"], 5))

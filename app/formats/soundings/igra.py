@@ -11,7 +11,7 @@ from app.formats.decompression import Member
 from app.formats.soundings import quantities
 from app.formats.soundings.reported import Item, ReportedSounding, Unreadable
 from app.formats.text import head_text, read_lines
-from retrieval_core.atmosphere.levels import Levels
+from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 from retrieval_core.atmosphere.thermodynamics import ZERO_CELSIUS_K
 
 _HEADER = re.compile(
@@ -97,7 +97,7 @@ def _times(fields: re.Match[str]) -> tuple[datetime, datetime | None]:
     return time, launch and launch + timedelta(days=round((time - launch) / timedelta(days=1)))
 
 
-def _levels(number: int, lines: list[str]) -> Levels:
+def _levels(number: int, lines: list[str]) -> ReportedLevels:
     rows = []
     for offset, line in enumerate(lines, 1):
         try:
@@ -109,7 +109,7 @@ def _levels(number: int, lines: list[str]) -> Levels:
     values = np.array(rows, float).reshape(-1, len(_COLUMNS)).T
     values[(values == _MISSING) | (values == _REMOVED)] = np.nan
     pressure, height, temperature, humidity, depression, direction, speed = values
-    return Levels.of(
+    return ReportedLevels.of(
         pressure_hpa=pressure / 100,
         height_m=height,
         temperature_k=np.round(temperature / 10 + ZERO_CELSIUS_K, 9),

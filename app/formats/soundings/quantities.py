@@ -11,7 +11,7 @@ from app.formats.tables import columns
 from app.formats.tables.cells import FILL_VALUES
 from app.formats.tables.columns import CELSIUS, PASCAL, SAME, Meaning, Quantity, Unit, heading_key
 from retrieval_core.arrays import Array
-from retrieval_core.atmosphere.levels import Levels
+from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 
 _LEVEL_QUANTITIES = (
     Quantity("pressure_hpa", "pressure airpressure pres press prs p plev pressurelevel level", columns.PRESSURE),
@@ -63,7 +63,7 @@ def is_launch_heading(heading: str) -> bool:
     return heading_key(heading).startswith(("launch", "release"))
 
 
-def levels_from(series: Mapping[str, Series], unknown: Sequence[str] = ()) -> tuple[Levels, list[str]]:
+def levels_from(series: Mapping[str, Series], unknown: Sequence[str] = ()) -> tuple[ReportedLevels, list[str]]:
     """The levels in Upwell's units, and what had to be assumed. Raises ValueError if a unit cannot be told."""
     notes, found = [], {}
     for field, (heading, stated, written) in series.items():
@@ -85,7 +85,7 @@ def levels_from(series: Mapping[str, Series], unknown: Sequence[str] = ()) -> tu
             found.setdefault("mixing_ratio_gkg", specific_gkg / (1 - specific_gkg / 1000))
     if unknown and not ("height_m" in found and found.keys() & _HUMIDITY_FIELDS):
         notes.append(f"Ignored {', '.join(map(repr, unknown[:10]))}: the name or the unit is not known.")
-    return Levels.of(**found), notes
+    return ReportedLevels.of(**found), notes
 
 
 def position(latitude: float, longitude: float) -> tuple[float | None, float | None]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
-from retrieval_core.atmosphere.levels import Levels
+from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 
 MOST_LEVELS = 100_000  # a flight at one level a second has some 7,000
 
@@ -20,7 +20,7 @@ class ReportedSounding:
 
     where: str  # its place in the upload, such as "line 12"
     format: str
-    levels: Levels
+    levels: ReportedLevels
     station_id: str | None = None
     aliases: tuple[str, ...] = ()
     station_name: str | None = None

@@ -14,7 +14,7 @@ from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, 
 from app.formats.tables.columns import CELSIUS, KNOT, SAME
 from app.formats.text import head_text, read_lines
 from app.formats.times import parse_time
-from retrieval_core.atmosphere.levels import Levels
+from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 
 _TITLE = re.compile(
     r"(?:(?P<station>\S+)\s+)?(?P<date>\d{6}|\d{8})/(?P<clock>\d{4})"
@@ -76,7 +76,7 @@ def _time(date: str, clock: str) -> datetime:
     return parse_time(f"{year}{date[-4:]}{clock}")
 
 
-def _levels(rows: list[tuple[int, str]]) -> Levels:
+def _levels(rows: list[tuple[int, str]]) -> ReportedLevels:
     if len(rows) > MOST_LEVELS:
         raise ValueError(f"the sounding has over {MOST_LEVELS:,} levels")
     values = np.empty((len(_COLUMNS), len(rows)))

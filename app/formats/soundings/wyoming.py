@@ -14,7 +14,7 @@ from app.formats.soundings.quantities import Series
 from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, Unreadable
 from app.formats.text import head_text, read_lines
 from app.formats.times import parse_time
-from retrieval_core.atmosphere.levels import Levels
+from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 
 _COLUMN_NAMES = re.compile(r"^ *PRES +HGHT +TEMP +DWPT", re.MULTILINE)
 _TITLE = re.compile(
@@ -100,7 +100,7 @@ def _sounding(listing: _Listing) -> Item:
     )
 
 
-def _levels(listing: _Listing) -> tuple[Levels, list[str]]:
+def _levels(listing: _Listing) -> tuple[ReportedLevels, list[str]]:
     if len(listing.rows) > MOST_LEVELS:
         raise ValueError(f"the sounding has over {MOST_LEVELS:,} levels")
     names, units = listing.names.split(), listing.units.split()

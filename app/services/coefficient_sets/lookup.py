@@ -10,9 +10,9 @@ from app.services.coefficient_sets.store import SetStore
 from app.services.runtime import Runtime
 from app.storage.stations import find_stations
 from retrieval_core.errors import InputError
-from retrieval_core.linear.coefficient_set import CoefficientSet
-from retrieval_core.linear.settings import AdjustmentSettings
-from retrieval_core.methods.adjusted import AdjustedOptions
+from retrieval_core.methods.fritz.adjusted import AdjustedOptions
+from retrieval_core.methods.fritz.coefficient_set import CoefficientSet
+from retrieval_core.methods.fritz.settings import AdjustmentSettings
 from retrieval_core.scenes import Scenes
 
 Names = Sequence[str | None]

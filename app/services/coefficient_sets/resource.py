@@ -14,8 +14,8 @@ from app.services.runtime import Runtime
 from app.storage import coefficient_sets as table
 from app.storage.coefficient_sets import StoredSet
 from app.storage.queries import Box, Paging, TimeRange
-from retrieval_core.linear.coefficient_set import Site
-from retrieval_core.linear.settings import MOST_ANCHORS, AdjustmentSettings
+from retrieval_core.methods.fritz.coefficient_set import Site
+from retrieval_core.methods.fritz.settings import MOST_ANCHORS, AdjustmentSettings
 from retrieval_core.scenes import Observations
 
 

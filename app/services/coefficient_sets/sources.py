@@ -13,8 +13,8 @@ from app.errors import InvalidInput
 from app.services.sounding_index import sounding_index
 from retrieval_core.arrays import Array, IntArray, take
 from retrieval_core.library import Library
-from retrieval_core.linear.coefficient_set import channels_of
-from retrieval_core.linear.response import sounding_columns
+from retrieval_core.methods.fritz.coefficient_set import channels_of
+from retrieval_core.methods.fritz.response import sounding_columns
 from retrieval_core.scenes import Observations, Scenes
 
 ViewFilter = Callable[[Observations], bool]

@@ -18,8 +18,8 @@ from app.storage.coefficient_sets import StoredSet, find_id, insert_set, load_se
 from app.storage.ids import new_id
 from app.version import VERSION
 from retrieval_core.arrays import take
-from retrieval_core.linear.coefficient_set import build_set, channels_of
-from retrieval_core.linear.settings import AdjustmentSettings
+from retrieval_core.methods.fritz.coefficient_set import build_set, channels_of
+from retrieval_core.methods.fritz.settings import AdjustmentSettings
 
 _SETS_IN_MEMORY = 256
 

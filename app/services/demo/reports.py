@@ -15,9 +15,9 @@ from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
 from retrieval_core.atmosphere.terrain import elevation_and_land_fraction
 from retrieval_core.atmosphere.thermodynamics import dewpoint_from_mixing_ratio_k, relative_humidity_percent
+from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.scenes import Observations, make_scenes
-from retrieval_core.simulation import simulate_scenes
 
 _BURST_HPA = 8.0
 _ORBIT_KM = 850.0

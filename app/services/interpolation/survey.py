@@ -18,7 +18,7 @@ from retrieval_core.interpolation.sources import (
     Kind,
     Place,
     Sources,
-    choose,
+    nearest_sources,
     sources_from_soundings,
 )
 from retrieval_core.library import Library
@@ -44,7 +44,7 @@ class Survey:
 
 
 def survey(connection: Connection, library: Library, place: Place) -> Survey:
-    rows = choose(all_soundings(library), place, MOST_SOUNDINGS)
+    rows = nearest_sources(all_soundings(library), place, MOST_SOUNDINGS)
     return Survey(place, library, rows, choose_retrievals(connection, place))
 
 
@@ -76,7 +76,7 @@ def nearest_radiosonde(library: Library, place: Place) -> dict[str, Any] | None:
     """The nearest one in reach, by distance and age together."""
     soundings = all_soundings(library)
     launches = replace(soundings, time_s=np.where(soundings.kind == Kind.RADIOSONDE, soundings.time_s, np.inf))
-    return next(iter(describe(take(soundings, choose(launches, place, 1)), place)), None)
+    return next(iter(describe(take(soundings, nearest_sources(launches, place, 1)), place)), None)
 
 
 def nothing_in_reach(connection: Connection, library: Library, place: Place) -> NotFound:

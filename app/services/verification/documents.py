@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from retrieval_core.verification.sampling import Sampling
-from retrieval_core.verification.tally import LAPSE_BIN_EDGES_K_KM, Errors
+from retrieval_core.verification.statistics import LAPSE_BIN_EDGES_K_KM, Errors
 
 Grouping = Literal["method", "instrument", "station", "latitude_band", "cloud_fraction"]
 

@@ -13,7 +13,7 @@ from retrieval_core.arrays import IntArray, concatenate, take
 from retrieval_core.atmosphere.thermodynamics import mixing_ratio_from_dewpoint_gkg
 from retrieval_core.library import Soundings
 from retrieval_core.verification.matching import within_window
-from retrieval_core.verification.sampling import Samples, Sampling
+from retrieval_core.verification.sampling import SampledProfiles, Sampling
 
 _RETRIEVALS_AT_ONCE = 1000
 _LEARN_FROM_SOUNDINGS = {"auto", "statistical"}
@@ -31,7 +31,7 @@ class Window:
 class Pairs:
     retrievals: StoredRetrievals
     soundings: Soundings
-    truth: Samples
+    truth: SampledProfiles
 
 
 def independent_pairs(
@@ -86,7 +86,7 @@ def _went_in(stored: StoredRetrievals, row: int, soundings: Soundings, sounding_
 
 def _sample_soundings(
     soundings: Soundings, rows: IntArray, references: dict[str, Reference], sampling: Sampling
-) -> Samples:
+) -> SampledProfiles:
     """From the measured levels, so that neither smoothing nor the climatological extension counts as truth."""
     distinct, position = np.unique(rows, return_inverse=True)
     samples = []

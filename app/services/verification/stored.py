@@ -21,7 +21,7 @@ from retrieval_core.library import Soundings
 from retrieval_core.methods.base import Severity
 from retrieval_core.verification.coverage import band_edges_deg, band_of, coverage
 from retrieval_core.verification.sampling import Sampling
-from retrieval_core.verification.tally import Tally
+from retrieval_core.verification.statistics import ErrorStatistics
 
 _CLOUD_EDGES = np.arange(6) / 5
 
@@ -43,7 +43,7 @@ class Rules:
 
 def verify(runtime: Runtime, selection: Selection, rules: Rules) -> Verification:
     soundings, sampling = _soundings(runtime, rules), rules.sampling
-    tally = Tally[tuple[Label, ...]](sampling, rules.gross_error_k, rules.average)
+    tally = ErrorStatistics[tuple[Label, ...]](sampling, rules.gross_error_k, rules.average)
     with runtime.database.read(snapshot=True) as connection:
         places = find_places(connection, selection)
         usable = places.flag <= rules.worst_flag

@@ -1,0 +1,1 @@
+"""What the methods that are trained on the library share."""

@@ -1,0 +1,1 @@
+"""Fritz's minimum information and adjusted coefficients."""

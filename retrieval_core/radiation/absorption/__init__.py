@@ -1,0 +1,1 @@
+"""How much each channel's air absorbs, tabulated for the transfer solver."""

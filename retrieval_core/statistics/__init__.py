@@ -1,1 +1,0 @@
-"""What the statistical methods share: training sets, regressions, the library search and held-out errors."""
