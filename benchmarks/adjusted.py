@@ -14,7 +14,7 @@ from retrieval_core.atmosphere.heights import METRES_PER_KELVIN
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.errors import InputError
 from retrieval_core.library import Collocations, Library
-from retrieval_core.methods.base import Retrievals, Severity
+from retrieval_core.results import Retrievals, Severity
 from tools.experiments import reference_data
 from tools.experiments.adjusted import adjusted, coefficient_set, fronts, minimum_information
 from tools.experiments.reference_data import LAYER_DEPTH, LAYERS, layer_means, rms_1km_k

@@ -16,10 +16,9 @@ from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import STATE_SIZE, profiles_from_state, state_from_profiles
 from retrieval_core.calibration.fit import default_calibrations
-from retrieval_core.calibration.model import calibrate
-from retrieval_core.calibration.screening import screen
-from retrieval_core.estimation.problem import inverse_problem
-from retrieval_core.estimation.solver import Prior, estimate
+from retrieval_core.calibration.model import calibrate, screen
+from retrieval_core.estimation.problem import Prior, inverse_problem
+from retrieval_core.estimation.solver import estimate
 from retrieval_core.library import Collocations, Library
 from retrieval_core.methods.base import Context
 from retrieval_core.methods.mcmillin import held_out

@@ -14,8 +14,8 @@ from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, TEMPERATURE, profiles_from_state
-from retrieval_core.estimation.problem import inverse_problem
-from retrieval_core.estimation.solver import Prior, estimate
+from retrieval_core.estimation.problem import Prior, inverse_problem
+from retrieval_core.estimation.solver import estimate
 from retrieval_core.priors.climatology import climate_prior
 from retrieval_core.radiation.forward import simulate
 from retrieval_core.radiation.instruments import catalogue

@@ -1,22 +1,28 @@
-"""Array types, and the row selection that every batch shares."""
+"""Array types, compiled loops, and the row selection and chunking that every batch shares."""
 
 import dataclasses
 import zlib
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Sized
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
+import numba.extending
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
+Single = NDArray[np.float32]
 Rows = IntArray | BoolArray | slice
 
 Batch = TypeVar("Batch")
+Key = TypeVar("Key", bound=Hashable)
+
+DATA_FOLDER = Path(__file__).parent / "data"
+CHUNK_SCENES = 96  # whose covariances fit in the processor's cache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything that lets LLVM vectorise, but not the flags that assume away NaN, which marks missing values.
@@ -30,10 +36,30 @@ def compiled(function: Function) -> Function:
     return cast("Function", numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
 
 
+def compilable(function: Function) -> Function:
+    """Leave a numpy expression as it is, and let compiled loops call it too."""
+    return cast("Function", numba.extending.register_jitable(function))
+
+
 @cache
 def _compiled_source_digest() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return f"{zlib.crc32(b''.join(text for text in sources if b'@compiled' in text or b'@compilable' in text)):08x}"
+
+
+@compiled
+def fast_exp(x: float) -> float:
+    """exp(x) as (exp(x / 256))^256, good to 1e-11 where it matters. Unlike the library's, it vectorises."""
+    y = min(max(x, -80.0), 80.0) * (1 / 256)
+    y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040)))))))
+    for _ in range(8):
+        y *= y
+    return y
+
+
+def contiguous(values: Array) -> Array:
+    """One memory layout, so that a loop is compiled once."""
+    return np.array(values, float, order="C")
 
 
 def take(batch: Batch, rows: Rows) -> Batch:
@@ -71,6 +97,38 @@ def concatenate(batches: Sequence[Batch]) -> Batch:
     return first
 
 
+def in_chunks(work: Callable[..., Batch], rows: Sized, *others: Any, size: int | None = CHUNK_SCENES) -> Batch:
+    """`work(rows, *others)`, a few rows of each batch at a time, so that memory does not grow with their number."""
+    if size is None or len(rows) <= size:
+        return work(rows, *others)
+    chunks = (take((rows, *others), slice(first, first + size)) for first in range(0, len(rows), size))
+    return concatenate([work(*chunk) for chunk in chunks])
+
+
+def in_order(parts: Iterable[tuple[IntArray, Batch]]) -> Batch:
+    """One batch from groups of its rows, each given with its row numbers."""
+    rows, joined = concatenate(groups := list(parts))
+    return joined if len(groups) == 1 else take(joined, np.argsort(rows))
+
+
+def rows_by(keys: Iterable[Key]) -> dict[Key, IntArray]:
+    """The row numbers of each distinct key, in rising order."""
+    rows = defaultdict(list)
+    for row, key in enumerate(keys):
+        rows[key].append(row)
+    return {key: np.array(own) for key, own in rows.items()}
+
+
+def equal_rows(keys: np.ndarray) -> Iterator[IntArray]:
+    """The row numbers of each distinct row of a (row, column) array, in rising order."""
+    if len(keys) and (keys == keys[0]).all():
+        yield np.arange(len(keys))
+    elif len(keys):
+        as_bytes = np.ascontiguousarray(keys).view(f"V{keys.itemsize * keys.shape[1]}").ravel()
+        _, group, counts = np.unique(as_bytes, return_inverse=True, return_counts=True)
+        yield from np.split(np.argsort(group, kind="stable"), np.cumsum(counts)[:-1])
+
+
 SHARED = {"shared": True}
 """Field metadata: the value belongs to the whole batch, even if it holds arrays."""
 
@@ -78,3 +136,9 @@ SHARED = {"shared": True}
 @cache
 def _row_fields(kind: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(kind) if field.init and not field.metadata.get("shared")]
+
+
+def built_in_arrays(name: str) -> dict[str, Array]:
+    """The arrays of an npz file that ships with Upwell."""
+    with np.load(DATA_FOLDER / name) as arrays:
+        return dict(arrays)

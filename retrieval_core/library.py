@@ -1,46 +1,102 @@
 """The stored soundings and collocations as arrays: one immutable snapshot for each library revision."""
 
-import threading
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, cast
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray, take
+from retrieval_core.arrays import Array, BoolArray, IntArray, rows_by, take
+from retrieval_core.atmosphere.geography import Positions
+from retrieval_core.atmosphere.grid import LEVEL_COUNT
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, STATE_LEVEL
+from retrieval_core.cache import FitCache
+from retrieval_core.folds import station_week_folds
 from retrieval_core.scenes import Observations, Scenes, make_scenes
 
-Fit = TypeVar("Fit")
-
 SAME_ELEVATION_DEG = 0.5
-_MOST_FITS = 64
+
+
+class Origin(IntEnum):
+    """How a stored profile was made. The API spells these in lower case."""
+
+    RADIOSONDE = 0
+    MODEL = 1
+    RETRIEVAL = 2
 
 
 @dataclass(frozen=True)
-class Soundings:
-    """Complete profiles on the native levels; every field has one entry for each sounding."""
+class Soundings(Positions):
+    """Stored profiles of any origin, complete and on the native levels."""
 
     id: list[str]
     station_id: list[str | None]
-    time_s: Array
-    latitude: Array
-    longitude: Array
+    origin: IntArray
     elevation_m: Array
-    is_radiosonde: BoolArray  # otherwise a model column
-    measured_top_hpa: Array  # above this, the profile is climatology
+    measured_top_hpa: Array  # above this, the profile is climatology. Nought for a retrieval, whose errors tell
     humidity_top_hpa: Array  # likewise for humidity; NaN if none was measured
     profiles: Profiles  # the skin temperature is that of the lowest level
+    temperature_error_k: Array  # (sounding, level); nought unless it is a retrieval
+    sounding_ids: list[list[str]]  # those that went into a retrieval
 
-    def __len__(self) -> int:
-        return len(self.id)
+    @classmethod
+    def uploaded(cls, *, is_radiosonde: BoolArray, profiles: Profiles, **fields: Any) -> "Soundings":
+        """Radiosondes and model columns."""
+        return cls(
+            origin=np.where(is_radiosonde, Origin.RADIOSONDE, Origin.MODEL),
+            profiles=profiles,
+            temperature_error_k=np.broadcast_to(0.0, profiles.temperature_k.shape),
+            sounding_ids=[[]] * len(profiles),
+            **fields,
+        )
 
     @classmethod
     def empty(cls) -> "Soundings":
         """No soundings."""
-        none = np.empty(0)
-        return cls([], [], none, none, none, none, np.empty(0, bool), none, none, Profiles.empty())
+        none, air = np.empty(0), Profiles.empty()
+        return cls(none, none, none, [], [], np.empty(0, np.int64), none, none, none, air, air.temperature_k, [])
+
+    @property
+    def is_radiosonde(self) -> BoolArray:
+        """Shape (sounding,)."""
+        return np.asarray(self.origin == Origin.RADIOSONDE)
+
+    def state_tops_hpa(self) -> Array:
+        """How high each element of the state was measured, shape (sounding, STATE_SIZE)."""
+        return np.repeat(
+            np.column_stack([self.measured_top_hpa, self.humidity_top_hpa]), [LEVEL_COUNT, HUMIDITY_LEVELS], 1
+        )
+
+    def measured_state(self) -> BoolArray:
+        """Which elements of each state were measured rather than filled in."""
+        return self.profiles.pressure_hpa[:, STATE_LEVEL] >= self.state_tops_hpa()
+
+    def folds(self, count: int) -> IntArray:
+        """For cross-validation."""
+        return station_week_folds(self.station_id, self.time_s, count)
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        """By id."""
+        return {name: row for row, name in enumerate(self.id)}
+
+    @cached_property
+    def station_rows(self) -> dict[str | None, IntArray]:
+        """By station id, oldest first; of two at one time, the model column comes before the radiosonde."""
+        order = np.lexsort((self.is_radiosonde, self.time_s))
+        return {name: order[rows] for name, rows in rows_by(take(self.station_id, order)).items()}
+
+    def rows_of_station(self, station_id: str | None) -> IntArray:
+        """As `station_rows`, and none for an unknown station."""
+        return self.station_rows.get(station_id or "", np.empty(0, np.int64))
+
+    def latest_row(self, station_id: str | None, time_s: float) -> int | None:
+        """The station's last sounding at or before a time."""
+        rows = self.rows_of_station(station_id)
+        count = np.searchsorted(self.time_s[rows], time_s, side="right")
+        return int(rows[count - 1]) if count else None
 
 
 @dataclass(frozen=True)
@@ -91,20 +147,10 @@ class Library:
     revision: int = 0
     soundings: Soundings = field(default_factory=Soundings.empty)
     collocations: Collocations = field(default_factory=Collocations.empty)
-    _fits: OrderedDict[Hashable, tuple[threading.Lock, list[Any]]] = field(default_factory=OrderedDict, init=False)
-    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
-
-    def fitted(self, key: Hashable, fit: Callable[[], Fit]) -> Fit:
-        """Run `fit` once for this revision and key. Only callers that need the same fit wait for it."""
-        with self._lock:
-            lock, slot = self._fits.setdefault(key, (threading.Lock(), []))
-            self._fits.move_to_end(key)
-            if len(self._fits) > _MOST_FITS:
-                self._fits.popitem(last=False)
-        with lock:
-            if not slot:
-                slot.append(fit())
-        return cast("Fit", slot[0])
+    # Kept apart, so that fits which requests can multiply never push out the few that all of them need.
+    fits: FitCache = field(default_factory=FitCache, init=False)
+    fits_by_channels: FitCache = field(default_factory=lambda: FitCache(64), init=False)
+    cross_validations: FitCache = field(default_factory=lambda: FitCache(16), init=False)
 
     def without(self, sounding_rows: IntArray) -> "Library":
         """The library less some soundings and their collocations, for cross-validation."""

@@ -8,7 +8,8 @@ import numpy as np
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
 from retrieval_core.atmosphere.thermodynamics import ZERO_CELSIUS_K
-from retrieval_core.methods.base import Reason, Retrievals, Severity
+from retrieval_core.methods.westwater.rain import GROUND_RAIN_K, zenith_sky_k
+from retrieval_core.results import Cause, Retrievals
 from retrieval_core.scenes import Scenes
 
 # Somewhat beyond the coldest and warmest air on record at each pressure.
@@ -16,7 +17,6 @@ _HEIGHT = -np.log(REFERENCE_LEVELS_HPA)
 _COLDEST_K = np.interp(_HEIGHT, -np.log([1000, 100, 1, 0.01]), [175, 168, 165, 100])
 _WARMEST_K = np.interp(_HEIGHT, -np.log([1000, 500, 200, 30, 3]), [335, 305, 270, 290, 345])
 
-GROUND_RAIN_K = 100.0  # at 31 GHz in the zenith (Westwater et al. 1985)
 _RAINING_LIQUID_MM = 0.6
 
 
@@ -24,7 +24,7 @@ _RAINING_LIQUID_MM = 0.6
 class _Check:
     """A measure of trouble for each scene, and the values from which it is suspect and bad. NaN passes."""
 
-    code: str
+    cause: Cause
     value: Array
     suspect: float
     bad: float
@@ -36,52 +36,48 @@ def add_quality_reasons(scenes: Scenes, result: Retrievals) -> None:
     for check in (*_solution_checks(scenes, result), *_rain_checks(scenes, result)):
         for scene in np.flatnonzero(check.value >= check.suspect):
             value, reasons = float(check.value[scene]), result.reasons[scene]
-            severity = Severity.BAD if value >= check.bad else Severity.SUSPECT
-            if not any(reason.code == check.code and reason.severity >= severity for reason in reasons):
-                others = [reason for reason in reasons if reason.code != check.code]
-                result.reasons[scene] = [*others, Reason(severity, check.code, check.text(value))]
+            new = check.cause(check.text(value), grave=value >= check.bad)
+            if not any(reason.code == new.code and reason.severity >= new.severity for reason in reasons):
+                result.reasons[scene] = [*(reason for reason in reasons if reason.code != new.code), new]
 
 
 def _solution_checks(scenes: Scenes, result: Retrievals) -> Iterator[_Check]:
     temperature_k = result.profiles.temperature_k
     possible = (temperature_k > _COLDEST_K) & (temperature_k < _WARMEST_K) & (result.profiles.mixing_ratio_gkg < 70)
     impossible = np.sum(~possible, axis=1, dtype=float)
-    yield _Check("unphysical", impossible, 1, 1, "{:.0f} levels lie outside anything seen on Earth".format)
+    yield _Check(Cause.UNPHYSICAL, impossible, 1, 1, "{:.0f} levels lie outside anything seen on Earth".format)
     blind = (~result.used.any(axis=1)).astype(float)
-    yield _Check("no_usable_channel", blind, 1, 1, lambda _: "every channel was left out, so this is only a guess")
+    yield _Check(Cause.NO_USABLE_CHANNEL, blind, 1, 1, lambda _: "every channel was left out, so this is only a guess")
     # Wide, since methods that are not built to fit the radiances leave a misfit of several times the noise.
-    yield _Check("poor_fit", np.sqrt(result.chi_square), 5, 15, "the misfit is {:.1f} times the expected error".format)
-    stalled = (~result.converged).astype(float)
-    yield _Check("no_convergence", stalled, 1, np.inf, lambda _: "the iteration stopped before it had converged")
+    yield _Check(
+        Cause.POOR_FIT, np.sqrt(result.chi_square), 5, 15, "the misfit is {:.1f} times the expected error".format
+    )
+    stalled = np.where(result.converged, np.nan, result.iterations)
+    yield _Check(Cause.NO_CONVERGENCE, stalled, 0, np.inf, "the fit had not converged after {:.0f} iterations".format)
 
 
 def _rain_checks(scenes: Scenes, result: Retrievals) -> Iterator[_Check]:
     if result.cloud_liquid_mm is not None:
         text = "{:.1f} mm of cloud liquid means that rain is likely, whose scattering is not modelled"
-        yield _Check("rain", result.cloud_liquid_mm, _RAINING_LIQUID_MM, 2.0, text.format)
-    if (sky_k := _channel_k(scenes, 29, 33, looks_up=True)) is not None:
+        yield _Check(Cause.RAIN, result.cloud_liquid_mm, _RAINING_LIQUID_MM, 2.0, text.format)
+    if scenes.looks_up.any():
         text = "the sky reads {:.0f} K at 31 GHz, which means rain or a wet radome"
-        sky_k = np.where(result.used[:, scenes.looks_up].any(axis=1), sky_k, np.nan)  # harmless once it is left out
-        yield _Check("rain", sky_k, GROUND_RAIN_K, GROUND_RAIN_K, text.format)
+        sky_k = np.where(result.used[:, scenes.looks_up].any(axis=1), zenith_sky_k(scenes), np.nan)  # if it was used
+        yield _Check(Cause.RAIN, sky_k, GROUND_RAIN_K, GROUND_RAIN_K, text.format)
     # Ice aloft darkens the higher of two window frequencies (Grody 1991). So does snow on the ground, harmlessly.
     snow_free = result.profiles.temperature_k[:, 0] > ZERO_CELSIUS_K + 5
-    low_k, middle_k, high_k = (_channel_k(scenes, *band) for band in ((23, 24.5), (85, 92), (145, 167)))
+    low_k, middle_k, high_k = (_window_k(scenes, *band) for band in ((23, 24.5), (85, 92), (145, 167)))
     for lower_k, higher_k, pair, suspect_k in (
         (low_k, middle_k, "24 and 89", 10),
         (middle_k, high_k, "89 and 160", 20),
     ):
         if lower_k is not None and higher_k is not None:
             text = f"brightness falls by {{:.0f}} K between {pair} GHz, as it does under precipitating ice"
-            yield _Check("scattering", np.where(snow_free, lower_k - higher_k, np.nan), suspect_k, 35, text.format)
+            yield _Check(Cause.SCATTERING, np.where(snow_free, lower_k - higher_k, np.nan), suspect_k, 35, text.format)
 
 
-def _channel_k(scenes: Scenes, lowest_ghz: float, highest_ghz: float, *, looks_up: bool = False) -> Array | None:
-    """The first measurement in that band; from the ground, only near the zenith."""
-    for view in scenes.observations:
-        frequency_ghz = view.instrument.frequency_ghz[view.index]
-        inside = np.flatnonzero((frequency_ghz >= lowest_ghz) & (frequency_ghz <= highest_ghz))
-        if view.instrument.looks_up == looks_up and len(inside):
-            steep = view.zenith_deg < (30 if looks_up else 90)
-            if steep.any():
-                return np.where(steep, view.brightness_temperature_k[:, inside[0]], np.nan)
-    return None
+def _window_k(scenes: Scenes, lowest_ghz: float, highest_ghz: float) -> Array | None:
+    """A satellite's first measurement in that band."""
+    frequency_ghz = scenes.traits.frequency_ghz
+    inside = np.flatnonzero((frequency_ghz >= lowest_ghz) & (frequency_ghz <= highest_ghz) & ~scenes.looks_up)
+    return scenes.measured_k[:, inside[0]] if len(inside) else None

@@ -1,22 +1,23 @@
 """The way into the core: scenes and a method's name in, checked retrievals out."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
+from retrieval_core.arrays import in_chunks, in_order, take
 from retrieval_core.atmosphere.limits import apply_limits
-from retrieval_core.calibration.model import as_measured, calibrate
-from retrieval_core.calibration.screening import screen
-from retrieval_core.clouds.warnings import with_cloud_warnings
+from retrieval_core.calibration.model import as_measured, calibrate, calibration_provenance, screen
+from retrieval_core.clouds.clearing import clear_cloud
+from retrieval_core.clouds.detection import detect
 from retrieval_core.errors import InputError
-from retrieval_core.estimation.simulation import simulate_scenes
-from retrieval_core.methods.base import Context, Method, Options, Retrievals
-from retrieval_core.methods.common import chi_square
+from retrieval_core.methods.base import Context, Method, Options, Solution, build_result
 from retrieval_core.methods.registry import find_method
 from retrieval_core.quality import add_quality_reasons
+from retrieval_core.results import Retrievals
 from retrieval_core.scenes import Scenes
 
 
@@ -36,30 +37,49 @@ def retrieve(
     instruments = dict.fromkeys(view.instrument.id for view in scenes.observations if settings.calibrate)
     calibrations = {name: context.calibrations[name] for name in instruments if name in context.calibrations}
     context = replace(context, calibrations=calibrations, cloud_cleared=context.cloud_cleared or settings.assume_clear)
-    applied = calibrations if method.wants_calibrated else {}
-    corrected = calibrate(scenes, applied)
-
-    def solve(some: Scenes, known: Context) -> Retrievals:
-        result = method.run(some, known, settings)
-        return _limited(some, result) if settings.limits else result
-
-    if any(view.neighbours_k is not None for view in scenes.observations):
-        from retrieval_core.clouds.clearing import retrieve_cleared
-
-        result = retrieve_cleared(corrected, replace(context, cloud_cleared=True), solve)
+    if method.contexts_from_sets is None:
+        result = _calibrated_retrieval(scenes, context, method, settings)
     else:
-        tested = corrected if method.wants_calibrated else calibrate(scenes, calibrations)
-        result = with_cloud_warnings(tested, context, solve(corrected, context))
-
-    identities = {name: calibration.provenance for name, calibration in applied.items()} or None
-    result = replace(
-        result,
-        simulated_k=as_measured(scenes, applied, result.simulated_k),
-        reasons=[[*first, *own] for first, own in zip(screened, result.reasons, strict=True)],
-        provenance=[{"calibration": identities, **origin} for origin in result.provenance],
-    )
+        groups = method.contexts_from_sets(scenes, context)
+        result = in_order(
+            (rows, _calibrated_retrieval(take(scenes, rows), own, method, settings)) for rows, own in groups
+        )
+    result = result.with_reasons_first(screened)
     add_quality_reasons(scenes, result)
     return result
+
+
+def _calibrated_retrieval(scenes: Scenes, context: Context, method: Method[Any], options: Options) -> Retrievals:
+    result = _through_cloud(calibrate(scenes, context.calibrations), context, method, options)
+    identities = calibration_provenance(context.calibrations)
+    return replace(
+        result,
+        simulated_k=as_measured(scenes, context.calibrations, result.simulated_k),
+        provenance=[{"calibration": identities, **origin} for origin in result.provenance],
+    )
+
+
+def _through_cloud(scenes: Scenes, context: Context, method: Method[Any], options: Options) -> Retrievals:
+    """A group of infrared fields of view is cleared of its cloud. A single one is tested for it."""
+
+    def solve(some: Scenes) -> Retrievals:
+        return in_chunks(_solve, some, context, method.run, options, size=method.chunk_scenes)
+
+    if any(view.neighbours_k is not None for view in scenes.observations):
+        clearing = clear_cloud(scenes, context.first_guess)
+        return clearing.added_to(solve(clearing.scenes))
+    if context.cloud_cleared or not scenes.traits.sees_cloud_top.any():
+        return solve(scenes)
+    cloud = in_chunks(partial(detect, soundings=context.library.soundings), scenes, context.first_guess)
+    result = solve(scenes.without(cloud.obscured) if method.avoids_cloud else scenes)
+    return cloud.added_to(result, scenes, avoided=method.avoids_cloud)
+
+
+def _solve(scenes: Scenes, context: Context, run: Callable[..., Solution], options: Options) -> Retrievals:
+    solution = run(scenes, context, options)
+    return build_result(
+        scenes, replace(solution, profiles=apply_limits(solution.profiles)) if options.limits else solution
+    )
 
 
 def method_options(method: Method[Any], options: Mapping[str, Any]) -> Options:
@@ -74,20 +94,3 @@ def method_options(method: Method[Any], options: Mapping[str, Any]) -> Options:
             raise InputError(f"options.{name} is not a setting of '{method.name}', which has {known}.") from error
         raise InputError(f"{f'options.{name}'.rstrip('.')} is {fault['input']!r}: {fault['msg']}.") from error
     return settings
-
-
-def _limited(scenes: Scenes, result: Retrievals) -> Retrievals:
-    """The result under the limits, with the fit that it then has."""
-    before, profiles = result.profiles, apply_limits(result.profiles)
-    moved_k, dried = profiles.temperature_k - before.temperature_k, profiles.log_humidity - before.log_humidity
-    if np.abs(moved_k).max() < 1e-6 and np.abs(dried).max() < 1e-6:
-        return result
-    # As a difference, so that whatever else the method put into its fit, such as cloud, stays there.
-    was_k, is_k = (
-        simulate_scenes(scenes, air, result.emissivity).brightness_temperature_k for air in (before, profiles)
-    )
-    simulated_k = result.simulated_k + is_k - was_k
-    change = chi_square(scenes, simulated_k, result.used) - chi_square(scenes, result.simulated_k, result.used)
-    return replace(
-        result, profiles=profiles, simulated_k=simulated_k, chi_square=np.maximum(result.chi_square + change, 0)
-    )

@@ -9,9 +9,12 @@ import numpy as np
 from retrieval_core.arrays import SHARED, Array, BoolArray, IntArray
 from retrieval_core.atmosphere import terrain
 from retrieval_core.atmosphere.climatology import co2_from_time_ppmv, surface_pressure_from_elevation_hpa
-from retrieval_core.atmosphere.geography import signed_longitude
-from retrieval_core.radiation.forward import View
+from retrieval_core.atmosphere.geography import Positions, signed_longitude
+from retrieval_core.radiation.forward import View, columns_of
+from retrieval_core.radiation.instruments import ChannelTraits, Instrument, Layout, channel_traits
 from retrieval_core.radiation.surface import SurfaceType
+
+_NIGHT_ZENITH_DEG = 95.0  # the stratosphere stays lit after the sun has set on the ground
 
 
 class Given(IntEnum):
@@ -30,15 +33,21 @@ class Observations(View):
     neighbours_k: Array | None = None  # (scene, field of view, channel): a group for cloud clearing; NaN pads it
     # (channel, channel), from a calibration. None: instrument noise plus forward-model error.
     error_covariance: Array | None = field(default=None, metadata=SHARED)
+    correction_k: Array | None = None  # (scene, channel): what a calibration has added
+
+    @classmethod
+    def unmeasured(cls, instrument: Instrument, angle_deg: Array, channels: tuple[int, ...] = ()) -> "Observations":
+        """A view with no values yet, by default of all channels."""
+        channels = channels or instrument.channel_numbers
+        return cls(
+            instrument, channels, angle_deg, brightness_temperature_k=np.full((len(angle_deg), len(channels)), np.nan)
+        )
 
 
 @dataclass(frozen=True)
-class Scenes:
+class Scenes(Positions):
     """A batch of places and times seen by the same channels. Arrays have shape (scene,); unknown values are NaN."""
 
-    time_s: Array
-    latitude: Array
-    longitude: Array
     observations: tuple[Observations, ...]
     station_id: list[str | None]
     surface_type: IntArray  # SurfaceType
@@ -53,9 +62,6 @@ class Scenes:
     emissivity: Array  # of the microwave channels where there are any, else of the infrared ones
     tropopause_height_m: Array
 
-    def __len__(self) -> int:
-        return len(self.time_s)
-
     @property
     def measured_k(self) -> Array:
         """All brightness temperatures side by side, shape (scene, column). Results use the same columns."""
@@ -64,8 +70,7 @@ class Scenes:
     @property
     def columns(self) -> list[slice]:
         """The columns that each of `observations` occupies."""
-        ends = np.cumsum([len(part.channels) for part in self.observations]).tolist()
-        return [slice(end - len(part.channels), end) for part, end in zip(self.observations, ends, strict=True)]
+        return columns_of(self.observations)
 
     @property
     def column_names(self) -> list[str]:
@@ -75,23 +80,65 @@ class Scenes:
     @property
     def looks_up(self) -> BoolArray:
         """Whether each column is a ground radiometer's."""
-        return np.array([part.instrument.looks_up for part in self.observations for _ in part.channels], bool)
+        return self.traits.looks_up
+
+    @property
+    def layout(self) -> Layout:
+        """The instruments and their channels."""
+        return tuple((part.instrument, part.channels) for part in self.observations)
+
+    @property
+    def traits(self) -> ChannelTraits:
+        """Those of each column."""
+        return channel_traits(self.layout)
+
+    @property
+    def sunlit(self) -> BoolArray:
+        """Where sunlight spoils a channel, shape (scene, column)."""
+        is_day = (
+            self.solar_zenith_deg() < _NIGHT_ZENITH_DEG if self.traits.sees_sun.any() else np.zeros(len(self), bool)
+        )
+        return is_day[:, None] & self.traits.sees_sun
 
     @property
     def error_covariance(self) -> Array:
         """Covariance of measured minus calculated brightness temperature, shape (column, column)."""
-        count = sum(len(part.channels) for part in self.observations)
-        covariance = np.zeros((count, count))
+        covariance = np.diag(self.traits.error_k**2)
         for part, columns in zip(self.observations, self.columns, strict=True):
-            known = part.error_covariance
-            covariance[columns, columns] = np.diag(part.instrument.error_k[part.index] ** 2) if known is None else known
+            if part.error_covariance is not None:
+                covariance[columns, columns] = part.error_covariance
         return covariance
+
+    @property
+    def degraded_variance(self) -> Array:
+        """What a channel that is known to ail may add to that, shape (column,)."""
+        return np.asarray(np.maximum(self.traits.degraded_noise_k**2 - np.diag(self.error_covariance), 0))
 
     def with_measured(self, measured_k: Array) -> "Scenes":
         """The same scenes with other brightness temperatures, shape (scene, column)."""
         parts = zip(self.observations, self.columns, strict=True)
         changed = (replace(part, brightness_temperature_k=measured_k[:, columns]) for part, columns in parts)
         return replace(self, observations=tuple(changed))
+
+    def without(self, left_out: BoolArray) -> "Scenes":
+        """The same scenes with some measurements blank, in the neighbours too; it broadcasts to (scene, column)."""
+        parts = []
+        for view, columns in zip(self.observations, self.columns, strict=True):
+            kept = np.where(left_out[..., columns], np.nan, 1)
+            group_k = None if view.neighbours_k is None else view.neighbours_k * kept[..., None, :]
+            parts.append(
+                replace(view, brightness_temperature_k=view.brightness_temperature_k * kept, neighbours_k=group_k)
+            )
+        return replace(self, observations=tuple(parts))
+
+    def without_readings(self, *readings: str) -> "Scenes":
+        """The same scenes without the named surface readings."""
+        blank: dict[str, Any] = dict.fromkeys(readings, np.full(len(self), np.nan))
+        return replace(self, **blank)
+
+    def skin_or(self, otherwise_k: Array) -> Array:
+        """The skin temperature that the client gave, where there is one."""
+        return np.where(np.isnan(self.skin_temperature_k), otherwise_k, self.skin_temperature_k)
 
 
 def make_scenes(

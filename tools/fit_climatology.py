@@ -13,8 +13,9 @@ from retrieval_core.arrays import Array
 from retrieval_core.atmosphere import terrain
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA, interpolate, native_pressure_hpa
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.regimes import Regimes, place_features, regimes_from_members, softmax
+from retrieval_core.atmosphere.regimes import Regimes, place_features, regimes_from_members
 from retrieval_core.atmosphere.state import HUMIDITY, state_from_profiles
+from retrieval_core.gaussian import softmax
 
 ROOT = Path(__file__).parent.parent
 ATMOSPHERES = ROOT.parent / "shared" / "data" / "atmospheres.npz"

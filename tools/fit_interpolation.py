@@ -19,18 +19,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
+from retrieval_core.atmosphere.geography import Place
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.interpolation.analysis import analyse, departures
-from retrieval_core.interpolation.covariance import WeatherModel, WeatherScales, relations, weather_model
-from retrieval_core.interpolation.sources import (
-    MOST_SOUNDINGS,
-    Kind,
-    Place,
-    Sources,
-    nearest_sources,
-    sources_from_soundings,
-)
-from retrieval_core.library import Library
+from retrieval_core.interpolation.covariance import WeatherModel, WeatherScales, weather_model
+from retrieval_core.interpolation.sources import MOST_SOUNDINGS, nearest_sources
+from retrieval_core.library import Library, Origin, Soundings
 from retrieval_core.methods.base import Context
 from retrieval_core.retrieval import retrieve
 from tools.experiments.reference_data import reference_library
@@ -80,16 +74,16 @@ class Withheld:
     unmeasured: Array
 
 
-def place_of(sources: Sources, row: int) -> Place:
+def place_of(sources: Soundings, row: int) -> Place:
     ground = {"elevation_m": sources.elevation_m[row], "surface_pressure_hpa": sources.profiles.pressure_hpa[row, 0]}
     return replace(sources.place(row), **ground)
 
 
-def neighbours(sources: Sources, place: Place, allowed: BoolArray) -> IntArray:
+def neighbours(sources: Soundings, place: Place, allowed: BoolArray) -> IntArray:
     return nearest_sources(replace(sources, time_s=np.where(allowed, sources.time_s, np.inf)), place, MOST_SOUNDINGS)
 
 
-def balanced_rows(sources: Sources) -> list[int]:
+def balanced_rows(sources: Soundings) -> list[int]:
     """A sample in which neither the busy stations nor the global model outweigh the rest."""
     seen: Counter[str] = Counter()
     rows = []
@@ -102,7 +96,7 @@ def balanced_rows(sources: Sources) -> list[int]:
     return rows
 
 
-def withhold(sources: Sources) -> Withheld:
+def withhold(sources: Soundings) -> Withheld:
     """Each sounding is predicted without itself, and if that differs, without its whole station."""
     stations, cases = np.array(sources.station_id), []
     for row in balanced_rows(sources):
@@ -113,8 +107,8 @@ def withhold(sources: Sources) -> Withheld:
             found = departures(place, place.surface_pressure_hpa, points)
             found.unmeasured[len(near) : -1] = 1e12
             apart = relations(points.time_s, points.latitude, points.longitude)
-            both_local = np.outer(points.kind != Kind.MODEL, points.kind != Kind.MODEL)
-            parts = (*apart, both_local, found.values / found.spread, found.moved, found.unmeasured)
+            both_local = np.outer(points.origin != Origin.MODEL, points.origin != Origin.MODEL)
+            parts = (*apart, both_local, found.values / found.sd, found.moved, found.unmeasured)
             cases.append(Withheld(*(part[None] for part in parts)))
     return concatenate(cases)
 
@@ -153,7 +147,7 @@ def fit_scales(cases: Withheld, bands: dict[float, tuple[float, ...]], first_ele
     return concatenate(fitted)
 
 
-def retrieval_trials(library: Library, sources: Sources) -> list[tuple[int, Sources]]:
+def retrieval_trials(library: Library, sources: Soundings) -> list[tuple[int, Soundings]]:
     """Withheld soundings, each with its neighbours and with retrievals made without it, at it and around it."""
     fold, scenes = np.random.default_rng(0).integers(FOLDS, size=len(sources)), library.collocations.scenes
     wanted, trials = np.isin(np.arange(len(sources)), balanced_rows(sources)), []
@@ -167,7 +161,7 @@ def retrieval_trials(library: Library, sources: Sources) -> list[tuple[int, Sour
             results = retrieve(replace(some.scenes, station_id=[None] * len(some)), method, {}, context)
             made = replace(
                 take(sources, some.sounding_row),
-                kind=np.full(len(some), Kind.RETRIEVAL),
+                kind=np.full(len(some), Origin.RETRIEVAL),
                 profiles=replace(results.profiles, ozone_ppmv=None, cloud_liquid_gkg=None),
                 temperature_error_k=results.temperature_error_k,
                 measured_top_hpa=np.zeros(len(some)),
@@ -182,7 +176,7 @@ def retrieval_trials(library: Library, sources: Sources) -> list[tuple[int, Sour
     return trials
 
 
-def score(model: WeatherModel, truth: Sources, trials: list[tuple[int, Sources]]) -> dict[str, float]:
+def score(model: WeatherModel, truth: Soundings, trials: list[tuple[int, Soundings]]) -> dict[str, float]:
     """Over the measured native levels from about 1 km up to 100 hPa."""
     misses, errors = [], []
     for row, sources in trials:
@@ -201,10 +195,10 @@ def score(model: WeatherModel, truth: Sources, trials: list[tuple[int, Sources]]
     }
 
 
-def report_withheld_stations(model: WeatherModel, sources: Sources) -> None:
+def report_withheld_stations(model: WeatherModel, sources: Soundings) -> None:
     stations = np.array(sources.station_id)
     trials = []
-    for row in np.flatnonzero(sources.kind == Kind.RADIOSONDE).tolist():
+    for row in np.flatnonzero(sources.origin == Origin.RADIOSONDE).tolist():
         place = place_of(sources, row)
         if len(near := neighbours(sources, place, stations != stations[row])):
             trials.append((take(sources, near).separation_km(place).min(), (row, take(sources, near))))
@@ -213,10 +207,12 @@ def report_withheld_stations(model: WeatherModel, sources: Sources) -> None:
         print(f"radiosondes {nearest_km}-{farthest_km} km from the next station:", score(model, sources, some))
 
 
-def report_retrievals(model: WeatherModel, truth: Sources, trials: list[tuple[int, Sources]]) -> None:
-    for kind in (Kind.RADIOSONDE, Kind.MODEL):
-        some = [(row, near) for row, near in trials if truth.kind[row] == kind and (near.kind != Kind.RETRIEVAL).any()]
-        alone = [(row, take(near, near.kind != Kind.RETRIEVAL)) for row, near in some]
+def report_retrievals(model: WeatherModel, truth: Soundings, trials: list[tuple[int, Soundings]]) -> None:
+    for kind in (Origin.RADIOSONDE, Origin.MODEL):
+        some = [
+            (row, near) for row, near in trials if truth.origin[row] == kind and (near.kind != Origin.RETRIEVAL).any()
+        ]
+        alone = [(row, take(near, near.kind != Origin.RETRIEVAL)) for row, near in some]
         print(f"withheld {kind.name.lower()}s, from soundings alone:", score(model, truth, alone))
         print(f"withheld {kind.name.lower()}s, with retrievals too:", score(model, truth, some))
 

@@ -19,13 +19,12 @@ from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import TEMPERATURE
 from retrieval_core.atmosphere.thermodynamics import precipitable_water_mm
 from retrieval_core.calibration.fit import default_calibrations
-from retrieval_core.calibration.model import calibrate
-from retrieval_core.calibration.screening import screen
+from retrieval_core.calibration.model import calibrate, screen
 from retrieval_core.estimation.problem import Linearisation
-from retrieval_core.estimation.solver import step
+from retrieval_core.estimation.solver import Inversion, step
 from retrieval_core.library import Library, Soundings
+from retrieval_core.priors.climatology import first_look
 from retrieval_core.priors.conditioned import PriorModel, conditioned_prior
-from retrieval_core.priors.first_look import FirstLook, first_look
 from retrieval_core.priors.kriging import KrigingScales, built_in_scales
 from retrieval_core.scenes import Scenes
 from tools.experiments.reference_data import layer_means, reference_library, track_pairs
@@ -71,7 +70,7 @@ class Fold:
     """Some held-out scenes, with all that does not depend on the scales done once."""
 
     scenes: Scenes
-    look: FirstLook
+    look: Inversion
     library: Library
     model: PriorModel
     truth: Profiles

@@ -29,7 +29,7 @@ from retrieval_core.atmosphere.state import (
 )
 from retrieval_core.atmosphere.thermodynamics import relative_humidity_percent
 from retrieval_core.estimation.simulation import assumed_emissivity, simulate_scenes
-from retrieval_core.priors.first_look import first_look
+from retrieval_core.priors.climatology import first_look
 from retrieval_core.priors.network import Network, network_inputs
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.radiation.surface import SurfaceType
@@ -128,7 +128,7 @@ def training_set(atmospheres: Atmospheres, regimes: Regimes, samples: int = SAMP
         states = distorted(state_from_profiles(chosen.profiles), random)
         scenes = observe(chosen, states, list(SYSTEMS)[system], random)
         look = first_look(scenes, regimes)
-        inputs.append(network_inputs(scenes, look.climate, look.estimate, chosen.is_radiosonde))
+        inputs.append(network_inputs(scenes, look.prior, look.estimate, chosen.is_radiosonde))
         corrections.append(states - look.estimate.unknowns.air)
     return np.concatenate(inputs), np.concatenate(corrections)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from app.services.diagnostics import add_full_diagnostics, numbers, summary_diagnostics
 from app.services.fields import Levels
-from app.services.profile_documents import derived_documents, heights_at_m, profile_documents
+from app.services.profile_documents import derived_documents, profile_documents
 from app.services.requests import RetrievalRequest
 from app.services.scenes import Located
 from app.storage.binary import STORED_FLOAT
@@ -18,10 +18,11 @@ from app.storage.ids import new_id
 from app.storage.retrievals import pack_details, pack_state, zone_of
 from app.version import VERSION
 from retrieval_core.arrays import Array, take
+from retrieval_core.atmosphere.heights import heights_at_m
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.thermodynamics import relative_humidity_percent
-from retrieval_core.methods.base import Reason, Retrievals, Severity
 from retrieval_core.radiation.surface import SurfaceType
+from retrieval_core.results import Cause, Reason, Retrievals, Severity
 from retrieval_core.scenes import Scenes
 
 DETAILS = ("surface", "cloud", "derived", "quality", "diagnostics", "provenance")
@@ -117,12 +118,12 @@ def _base_heights_m(items: Items, scenes: Scenes, profiles: Profiles) -> tuple[A
         shift_m = anchor.height_m - unanchored_m.item()
         if np.isnan(shift_m):
             text = f"{anchor.pressure_hpa:g} hPa is below the ground, so heights count from the surface instead."
-            reasons[row].append(Reason(Severity.SUSPECT, "height_anchor", text))
+            reasons[row].append(Cause.HEIGHT_ANCHOR(text))
             continue
         base_m[row] += shift_m
         if abs(shift_m) > _LARGEST_ANCHOR_SHIFT_M:
             text = f"The anchor moves every height by {shift_m:+.0f} m from those counted from the ground. Check it."
-            reasons[row].append(Reason(Severity.SUSPECT, "height_anchor", text))
+            reasons[row].append(Cause.HEIGHT_ANCHOR(text))
     return base_m, reasons
 
 

@@ -145,7 +145,7 @@ def _change_choice(runtime: Runtime, instrument_id: str, changed: Callable[[stor
 
 
 def _standing(runtime: Runtime, library: Library, instrument: Instrument) -> _Standing:
-    return library.fitted(("active calibration", instrument.id), lambda: _resolve(runtime, library, instrument))
+    return library.fits.get(("active calibration", instrument.id), lambda: _resolve(runtime, library, instrument))
 
 
 def _resolve(runtime: Runtime, library: Library, instrument: Instrument) -> _Standing:

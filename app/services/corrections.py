@@ -15,8 +15,7 @@ from app.services.scenes import locate, scenes_from
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.calibration.emissivity import emissivity_at_50_ghz
 from retrieval_core.calibration.limb import limb_correct
-from retrieval_core.calibration.model import calibrate
-from retrieval_core.calibration.screening import screen
+from retrieval_core.calibration.model import calibrate, screen
 from retrieval_core.methods.base import Context
 from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Observations, Scenes

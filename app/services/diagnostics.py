@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from retrieval_core.arrays import Array
-from retrieval_core.methods.base import Retrievals
+from retrieval_core.results import Retrievals
 from retrieval_core.scenes import Observations, Scenes
 
 _COARSEST_RESOLUTION_M = 30_000.0

@@ -19,7 +19,7 @@ from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.atmosphere.heights import METRES_PER_KELVIN
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.library import Library
-from retrieval_core.methods.base import FirstGuess, Reason, Severity
+from retrieval_core.results import Cause, FirstGuess, Reason, Severity
 from retrieval_core.scenes import Given, Scenes
 
 HOUR_S = 3600.0
@@ -74,7 +74,7 @@ class GuessFinder:
             detail = f"no sounding or retrieval {name!r} is stored; see /v1/soundings and /v1/retrievals"
             raise InvalidInput(f"first_guess_id: {detail}", field="first_guess_id")
         if self._found[name].is_bad:
-            reasons.append(Reason(Severity.SUSPECT, "bad_first_guess", f"The first guess {name} is flagged bad."))
+            reasons.append(Cause.BAD_FIRST_GUESS(f"The first guess {name} is flagged bad."))
         return self._found[name]
 
     def _latest(self, station_id: str, time_s: float, reasons: list[Reason]) -> StoredGuess | None:

@@ -15,7 +15,7 @@ from app.services.runtime import Runtime
 from app.services.scenes import locate, scenes_from
 from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.atmosphere.state import TEMPERATURE, profiles_from_state
-from retrieval_core.calibration.screening import screen
+from retrieval_core.calibration.model import screen
 from retrieval_core.methods.mcmillin.library_guess import GuessOptions, guess_errors, library_guess
 from retrieval_core.methods.mcmillin.matching import MatchedScenes, matches
 from retrieval_core.methods.mcmillin.search import SearchOptions

@@ -11,8 +11,8 @@ from app.errors import InvalidInput
 from app.services.requests import FieldOfView, Observation, Viewing
 from retrieval_core.errors import InputError
 from retrieval_core.library import SAME_ELEVATION_DEG
-from retrieval_core.methods.base import Reason, Severity
 from retrieval_core.radiation.instruments import Catalogue, Instrument
+from retrieval_core.results import Cause, Reason
 
 # Nearer the horizon, the Earth's curvature and refraction matter, and the transfer solver has neither.
 MAX_ZENITH_DEG = 80.0
@@ -45,11 +45,11 @@ def check_observations(observations: Sequence[Observation], known: Catalogue) ->
         part = _measured(observation, known, field)
         if all(map(math.isnan, part.values_k)):
             text = f"{field} ({part.instrument.id}) has no usable channel and is left out."
-            reasons.append(Reason(Severity.GOOD, "empty_observation", text))
+            reasons.append(Cause.EMPTY_OBSERVATION(text))
             continue
         if observation.zenith_deg is None and not part.instrument.looks_up:
             text = f"{part.instrument.id} has no zenith_deg, so nadir is assumed. Give the angle, even if it is 0."
-            reasons.append(Reason(Severity.SUSPECT, "nadir_assumed", text))
+            reasons.append(Cause.NADIR_ASSUMED(text))
         _check_not_repeated(part, measured, field)
         measured.append(part)
     if not measured:

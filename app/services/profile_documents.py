@@ -9,7 +9,7 @@ from app.services.fields import Levels
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.derived import THICKNESS_LAYERS_HPA, derived_quantities
 from retrieval_core.atmosphere.grid import STANDARD_LEVELS_HPA, TOVS_LEVELS_HPA, interpolate
-from retrieval_core.atmosphere.heights import METRES_PER_KELVIN
+from retrieval_core.atmosphere.heights import heights_at_m
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.thermodynamics import dewpoint_from_mixing_ratio_k
 
@@ -31,7 +31,7 @@ def profile_documents(
     else:
         wanted_hpa = _NAMED_LEVELS_HPA[levels] if isinstance(levels, str) else np.array(levels)
         pressure_hpa = shown_hpa = np.tile(wanted_hpa, (len(profiles), 1))
-        height_m = heights_at_m(wanted_hpa, profiles, height_m)
+        height_m = heights_at_m(wanted_hpa, own_hpa, temperature_k, height_m)
         temperature_k, temperature_error_k, log_humidity = (
             interpolate(wanted_hpa, own_hpa, values) for values in (temperature_k, temperature_error_k, log_humidity)
         )
@@ -51,18 +51,6 @@ def profile_documents(
         {name: values[row, start:stop] for name, values in columns.items()}
         for row, (start, stop) in enumerate(zip(starts, stops, strict=True))
     ]
-
-
-def heights_at_m(wanted_hpa: Array, profiles: Profiles, height_m: Array) -> Array:
-    """Heights between levels. With temperature linear in ln p, height is quadratic; a line would miss by metres."""
-    own_hpa = profiles.pressure_hpa
-    number = np.broadcast_to(np.arange(own_hpa.shape[1], dtype=float), own_hpa.shape)
-    position = interpolate(wanted_hpa, own_hpa, number)
-    lower = np.minimum(np.nan_to_num(position).astype(np.int64), own_hpa.shape[1] - 2)
-    bend_m = METRES_PER_KELVIN * np.diff(profiles.temperature_k) * np.diff(np.log(own_hpa)) / 2
-    share = position - lower
-    straight_m = interpolate(wanted_hpa, own_hpa, height_m)
-    return np.asarray(straight_m + np.take_along_axis(bend_m, lower, 1) * share * (1 - share))
 
 
 def derived_documents(profiles: Profiles, height_m: Array) -> list[dict[str, Any]]:

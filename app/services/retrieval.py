@@ -24,8 +24,9 @@ from app.services.scenes import Located, locate, scenes_from
 from app.storage.retrievals import insert_retrievals
 from retrieval_core.errors import InputError
 from retrieval_core.library import Library
-from retrieval_core.methods.base import Context, Retrievals
+from retrieval_core.methods.base import Context
 from retrieval_core.methods.registry import find_method
+from retrieval_core.results import Retrievals
 from retrieval_core.retrieval import method_options, retrieve
 
 logger = logging.getLogger(__name__)

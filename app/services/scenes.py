@@ -13,9 +13,9 @@ from app.services.requests import SceneRequest
 from app.services.runtime import Runtime
 from app.storage.stations import Station, find_stations
 from retrieval_core.atmosphere.geography import distance_km
-from retrieval_core.methods.base import Reason, Severity
 from retrieval_core.radiation.instruments import Catalogue
 from retrieval_core.radiation.surface import SurfaceType
+from retrieval_core.results import Cause, Reason
 from retrieval_core.scenes import Observations, Scenes, make_scenes
 
 SAME_GROUND_KM = 25.0  # farther from a station, the terrain map knows the ground better than the station does
@@ -68,7 +68,7 @@ def _locate(request: Request, station: Station | None, instruments: Catalogue) -
     latitude, longitude = _position(request, station)
     if request.station_id and not station:
         text = f"No station {request.station_id!r} is stored, so it supplies no statistics and no first guess."
-        reasons.append(Reason(Severity.GOOD, "unknown_station", text))
+        reasons.append(Cause.UNKNOWN_STATION(text))
     surface = request.surface or _UNKNOWN_SURFACE
     elevation_m = surface.elevation_m
     if elevation_m is None and station and station.elevation_m is not None:

@@ -37,4 +37,4 @@ class SoundingIndex:
 
 def sounding_index(library: Library) -> SoundingIndex:
     """Built once for each revision."""
-    return library.fitted(SoundingIndex, lambda: SoundingIndex(library.soundings))
+    return library.fits.get(SoundingIndex, lambda: SoundingIndex(library.soundings))

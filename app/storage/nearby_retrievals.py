@@ -13,9 +13,9 @@ from sqlalchemy import Connection, Double, bindparam, func, select
 
 from app.storage.queries import Box, TimeRange
 from app.storage.retrievals import Selection, retrievals, zone_of
-from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, signed_longitude
-from retrieval_core.interpolation.sources import MOST_RETRIEVALS, REACH_KM, REACH_S, Place, Positions, nearest_sources
-from retrieval_core.methods.base import Severity
+from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, Place, Positions, signed_longitude
+from retrieval_core.interpolation.sources import MOST_RETRIEVALS, REACH_KM, REACH_S, nearest_sources
+from retrieval_core.results import Severity
 
 USABLE = (Severity.GOOD, Severity.SUSPECT)
 _KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)

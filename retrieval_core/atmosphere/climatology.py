@@ -2,18 +2,21 @@
 
 from dataclasses import fields, replace
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 
-from retrieval_core.arrays import Array
+from retrieval_core.arrays import Array, built_in_arrays
 from retrieval_core.atmosphere import thermodynamics
 from retrieval_core.atmosphere.geography import YEAR_S
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA, interpolate
-from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M, STANDARD_SEA_LEVEL_HPA
+from retrieval_core.atmosphere.heights import (
+    STANDARD_SEA_LEVEL_HPA,
+    pressure_after_rise_hpa,
+)
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.regimes import Regimes, place_features, softmax
+from retrieval_core.atmosphere.regimes import Regimes, place_features
 from retrieval_core.atmosphere.state import profiles_from_state
+from retrieval_core.gaussian import softmax
 
 # Annual means at Mauna Loa (NOAA GML), rounded; the last step is carried on at the recent 2.5 ppm a year.
 _CO2_YEARS = (1959, 1973, 1980, 1990, 2000, 2010, 2020, 2024, 2064)
@@ -21,7 +24,7 @@ _CO2_PPMV = (316, 330, 339, 354, 370, 390, 414, 425, 525)
 
 # How far in ln p a sounding's departure from climatology persists beyond its last level.
 _TEMPERATURE_MEMORY, _HUMIDITY_MEMORY = 0.6, 0.25
-_SONDE_HUMIDITY_TOP_HPA = 150.0  # hygrometers read far too moist in the stratosphere
+SONDE_HUMIDITY_TOP_HPA = 150.0  # hygrometers read far too moist in the stratosphere
 
 
 @cache
@@ -66,8 +69,7 @@ def surface_pressure_from_elevation_hpa(time_s: Array, latitude: Array, elevatio
     tables = _tables()
     sea_level_hpa = np.interp(latitude, tables["zone_latitude"], tables["sea_level_pressure_hpa"])
     features = place_features(time_s, latitude, np.full(len(latitude), STANDARD_SEA_LEVEL_HPA))
-    mean_k = regimes().expected(features)[:, 0] - STANDARD_LAPSE_K_M * elevation_m / 2
-    return np.asarray(sea_level_hpa * np.exp(-elevation_m / (METRES_PER_KELVIN * mean_k)))
+    return pressure_after_rise_hpa(sea_level_hpa, regimes().expected(features)[:, 0], elevation_m)
 
 
 def complete_profile(
@@ -97,12 +99,11 @@ def complete_profile(
     warming = np.log(saturation_gkg / thermodynamics.mixing_ratio_from_dewpoint_gkg(native_hpa, usual.temperature_k[0]))
     background = usual.log_humidity[0] + warming * np.clip((native_hpa - 250) / 250, 0, 1)
     measured = np.log(np.maximum(mixing_ratio_gkg, thermodynamics.DRIEST_GKG))
-    trusted = np.where(pressure_hpa >= _SONDE_HUMIDITY_TOP_HPA, measured, np.nan)
-    native_gkg = np.minimum(np.exp(extended(trusted, background, _HUMIDITY_MEMORY)), saturation_gkg)
-    return Profiles(native_hpa[None], native_k[None], native_gkg[None], native_k[:1])
+    trusted = np.where(pressure_hpa >= SONDE_HUMIDITY_TOP_HPA, measured, np.nan)
+    native_gkg = np.exp(extended(trusted, background, _HUMIDITY_MEMORY))
+    return Profiles(native_hpa[None], native_k[None], native_gkg[None], native_k[:1]).unsaturated()
 
 
 @cache
 def _tables() -> dict[str, Array]:
-    with (files("retrieval_core") / "data" / "climatology.npz").open("rb") as file, np.load(file) as tables:
-        return {name: values.astype(float) for name, values in tables.items()}
+    return {name: values.astype(float) for name, values in built_in_arrays("climatology.npz").items()}

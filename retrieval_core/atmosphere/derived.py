@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from retrieval_core.arrays import Array, compiled
+from retrieval_core.arrays import Array, compiled, contiguous
 from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.parcels import buoyant_energy, lifted_temperature_k
 from retrieval_core.atmosphere.profiles import Profiles
@@ -23,7 +23,7 @@ def derived_quantities(profiles: Profiles, height_m: Array) -> dict[str, Array]:
     """Every derived quantity by name, each of shape (profile,)."""
     log_humidity = profiles.log_humidity
     pressure_hpa, temperature_k, mixing_ratio_gkg = (
-        _plain(values) for values in (profiles.pressure_hpa, profiles.temperature_k, np.exp(log_humidity))
+        contiguous(values) for values in (profiles.pressure_hpa, profiles.temperature_k, np.exp(log_humidity))
     )
     stacked = np.concatenate([temperature_k, height_m, log_humidity])
     at_levels = interpolate(_LEVELS_HPA, np.tile(pressure_hpa, (3, 1)), stacked).reshape(3, -1, len(_LEVELS_HPA))
@@ -32,8 +32,8 @@ def derived_quantities(profiles: Profiles, height_m: Array) -> dict[str, Array]:
         dict(zip(_LEVELS_HPA.tolist(), values.T, strict=True))
         for values in (*at_levels, dewpoint_from_mixing_ratio_k(_LEVELS_HPA, at_levels[2]))
     )
-    from_ground = (_plain(pressure_hpa[:, 0]), _plain(temperature_k[:, 0]), _plain(mixing_ratio_gkg[:, 0]))
-    from_850 = (np.full(len(profiles), 850.0), _plain(air_k[850]), _plain(humidity_gkg[850]))
+    from_ground = (contiguous(pressure_hpa[:, 0]), contiguous(temperature_k[:, 0]), contiguous(mixing_ratio_gkg[:, 0]))
+    from_850 = (np.full(len(profiles), 850.0), contiguous(air_k[850]), contiguous(humidity_gkg[850]))
     lcl_hpa, cape_j_kg, cin_j_kg = buoyant_energy(pressure_hpa, temperature_k, mixing_ratio_gkg)
     tropopause_hpa, tropopause_m, tropopause_k = tropopause(pressure_hpa, temperature_k, height_m)
     return {
@@ -70,7 +70,7 @@ def tropopause(pressure_hpa: Array, temperature_k: Array, height_m: Array) -> tu
     That is the lowest level at which the lapse rate falls to 2 K/km, provided that the mean lapse rate from there to
     every level within 2 km above stays so low.
     """
-    found = _tropopause(_plain(pressure_hpa), _plain(temperature_k), _plain(height_m))
+    found = _tropopause(contiguous(pressure_hpa), contiguous(temperature_k), contiguous(height_m))
     return found[0], found[1], found[2]
 
 
@@ -103,8 +103,3 @@ def _stays_stable(temperature_k: Array, height_m: Array, base: int) -> bool:
         if beyond_m > 0:
             return True
     return False  # the profile ends too soon to tell
-
-
-def _plain(values: Array) -> Array:
-    """One memory layout, so that each loop is compiled once."""
-    return np.array(values, float, order="C")

@@ -1,12 +1,56 @@
 """Distances on the globe, the season, and the height of the sun. Times are seconds since 1970 UTC."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from retrieval_core.arrays import Array
 
 EARTH_RADIUS_KM = 6371.0
-DAY_S = 86400.0
+HOUR_S = 3600.0
+DAY_S = 24 * HOUR_S
 YEAR_S = 365.2425 * DAY_S
+
+
+@dataclass(frozen=True)
+class Positions:
+    """A batch of places and times."""
+
+    time_s: Array
+    latitude: Array
+    longitude: Array
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def distance_km(self, other: "Positions | Place") -> Array:
+        """From one place, or row by row from as many."""
+        return distance_km(other.latitude, other.longitude, self.latitude, self.longitude)
+
+    def separations(self, others: "Positions") -> tuple[Array, Array]:
+        """Kilometres from each of the others, and seconds after it; shape (own, other)."""
+        apart_km = distance_km(self.latitude[:, None], self.longitude[:, None], others.latitude, others.longitude)
+        return apart_km, self.time_s[:, None] - others.time_s
+
+    def solar_zenith_deg(self, lag_s: Array | float = 0.0) -> Array:
+        """The sun's zenith angle, now or so long before."""
+        return solar_zenith_deg(self.time_s - lag_s, self.latitude, self.longitude)
+
+    def sunshine(self, lag_s: Array | float = 0.0) -> Array:
+        """The cosine of that angle, and nought by night."""
+        return np.asarray(np.cos(np.radians(self.solar_zenith_deg(lag_s))).clip(0))
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where and when a sounding is wanted. The ground is worked out unless it is given."""
+
+    time_s: float
+    latitude: float
+    longitude: float
+    elevation_m: float | None = None
+    surface_pressure_hpa: float | None = None
 
 
 def unit_vectors(latitude: Array, longitude: Array) -> Array:
@@ -25,9 +69,18 @@ def distance_km(
     return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(haversine, 0, 1))))
 
 
-def signed_longitude(longitude: Array) -> Array:
+def signed_longitude(longitude: Any) -> Array:
     """The same meridian, between -180 and 180."""
-    return np.where(np.abs(longitude) <= 180, longitude, (longitude + 180) % 360 - 180)
+    return np.where(np.abs(longitude) <= 180, longitude, np.round((longitude + 180) % 360 - 180, 10))
+
+
+def great_circle(start: Place, end: Place, count: int) -> list[Place]:
+    """Evenly spaced places from one to the other, both included, at the time of the first."""
+    from pyproj import Geod
+
+    ends = (start.longitude, start.latitude, end.longitude, end.latitude)
+    between = Geod(a=EARTH_RADIUS_KM, f=0).npts(*ends, count - 2) if count > 2 else []
+    return [start, *(Place(start.time_s, round(north, 4), round(east, 4)) for east, north in between), end]
 
 
 def year_fraction(time_s: Array) -> Array:

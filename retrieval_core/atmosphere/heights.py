@@ -3,6 +3,7 @@
 import numpy as np
 
 from retrieval_core.arrays import Array
+from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.thermodynamics import DRY_GAS_CONSTANT_J_KG_K, GRAVITY_M_S2, virtual_temperature_k
 
 METRES_PER_KELVIN = DRY_GAS_CONSTANT_J_KG_K / GRAVITY_M_S2
@@ -26,13 +27,24 @@ def heights_m(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array
     return np.asarray(above_ground_m + np.asarray(elevation_m)[..., None])
 
 
-def standard_pressure_hpa(elevation_m: Array) -> Array:
-    """Pressure at a height in the troposphere of the ICAO standard atmosphere."""
-    exponent = 1 / (METRES_PER_KELVIN * STANDARD_LAPSE_K_M)
-    return np.asarray(STANDARD_SEA_LEVEL_HPA * (1 - STANDARD_LAPSE_K_M * elevation_m / 288.15) ** exponent)
+def heights_at_m(wanted_hpa: Array, pressure_hpa: Array, temperature_k: Array, height_m: Array) -> Array:
+    """Heights between levels. With temperature linear in ln p, height is quadratic; a line would miss by metres."""
+    number = np.broadcast_to(np.arange(pressure_hpa.shape[1], dtype=float), pressure_hpa.shape)
+    position = interpolate(wanted_hpa, pressure_hpa, number)
+    lower = np.minimum(np.nan_to_num(position).astype(np.int64), pressure_hpa.shape[1] - 2)
+    bend_m = METRES_PER_KELVIN * np.diff(temperature_k) * np.diff(np.log(pressure_hpa)) / 2
+    share = position - lower
+    straight_m = interpolate(wanted_hpa, pressure_hpa, height_m)
+    return np.asarray(straight_m + np.take_along_axis(bend_m, lower, 1) * share * (1 - share))
+
+
+def pressure_after_rise_hpa(pressure_hpa: Array, temperature_k: Array, rise_m: Array) -> Array:
+    """A surface pressure carried to higher or lower ground, through air that cools at the standard lapse rate."""
+    mean_k = temperature_k - STANDARD_LAPSE_K_M * rise_m / 2
+    return np.asarray(pressure_hpa * np.exp(-rise_m / (METRES_PER_KELVIN * mean_k)))
 
 
 def standard_elevation_m(pressure_hpa: Array) -> Array:
-    """The inverse of `standard_pressure_hpa`."""
+    """The height of a pressure in the troposphere of the ICAO standard atmosphere."""
     exponent = METRES_PER_KELVIN * STANDARD_LAPSE_K_M
     return np.asarray(288.15 / STANDARD_LAPSE_K_M * (1 - (pressure_hpa / STANDARD_SEA_LEVEL_HPA) ** exponent))

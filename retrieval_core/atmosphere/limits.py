@@ -6,7 +6,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, compiled
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.thermodynamics import KAPPA, mixing_ratio_from_dewpoint_gkg
+from retrieval_core.atmosphere.thermodynamics import KAPPA
 
 
 def apply_limits(profiles: Profiles) -> Profiles:
@@ -18,9 +18,7 @@ def apply_limits(profiles: Profiles) -> Profiles:
     potential_k = profiles.temperature_k / exner
     stable_k = _pool_unstable_levels(potential_k, mass * exner)
     temperature_k = np.where(stable_k == potential_k, profiles.temperature_k, stable_k * exner)
-    saturation_gkg = mixing_ratio_from_dewpoint_gkg(pressure_hpa, temperature_k)
-    mixing_ratio_gkg = np.minimum(profiles.mixing_ratio_gkg, saturation_gkg)
-    return replace(profiles, temperature_k=temperature_k, mixing_ratio_gkg=mixing_ratio_gkg)
+    return replace(profiles, temperature_k=temperature_k).unsaturated()
 
 
 @compiled

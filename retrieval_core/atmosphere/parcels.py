@@ -10,7 +10,9 @@ from retrieval_core.atmosphere.thermodynamics import (
     DRY_HEAT_CAPACITY_J_KG_K,
     KAPPA,
     WATER_TO_AIR_GKG,
-    ZERO_CELSIUS_K,
+    mixing_ratio_from_dewpoint_gkg,
+    vapour_pressure_hpa,
+    virtual_temperature_k,
 )
 
 _LATENT_HEAT_J_KG = 2.50084e6
@@ -26,7 +28,7 @@ def lifted_temperature_k(
     """The temperature at `target_hpa` of parcels that start as given; each argument has shape (profile,)."""
     lifted_k = np.full(len(pressure_hpa), np.nan)
     for row in range(len(pressure_hpa)):
-        lcl_hpa, lcl_k = _condensation_level(pressure_hpa[row], temperature_k[row], mixing_ratio_gkg[row] / 1000)
+        lcl_hpa, lcl_k = _condensation_level(pressure_hpa[row], temperature_k[row], mixing_ratio_gkg[row])
         if lcl_hpa > target_hpa:
             lifted_k[row] = _ascend_saturated_k(lcl_hpa, lcl_k, target_hpa)
         else:
@@ -53,8 +55,8 @@ def buoyant_energy(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: 
 
 @compiled
 def _lift(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array) -> tuple[float, float, float]:
-    vapour = mixing_ratio_gkg[0] / 1000
-    lcl_hpa, parcel_k = _condensation_level(pressure_hpa[0], temperature_k[0], vapour)
+    vapour_gkg = mixing_ratio_gkg[0]
+    lcl_hpa, parcel_k = _condensation_level(pressure_hpa[0], temperature_k[0], vapour_gkg)
     parcel_hpa, excess_k, energy, least, cape_j_kg, cin_j_kg = lcl_hpa, 0.0, 0.0, math.inf, 0.0, 0.0
     for level in range(1, len(pressure_hpa)):
         here_hpa, below_k, saturated = pressure_hpa[level], excess_k, pressure_hpa[level] < lcl_hpa
@@ -62,10 +64,10 @@ def _lift(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array) ->
             break
         if saturated:
             parcel_hpa, parcel_k = here_hpa, _ascend_saturated_k(parcel_hpa, parcel_k, here_hpa)
-            virtual_k = _virtual_k(parcel_k, _saturation(here_hpa, parcel_k))
+            virtual_k = virtual_temperature_k(parcel_k, mixing_ratio_from_dewpoint_gkg(here_hpa, parcel_k))
         else:
-            virtual_k = _virtual_k(temperature_k[0] * (here_hpa / pressure_hpa[0]) ** KAPPA, vapour)
-        excess_k = virtual_k - _virtual_k(temperature_k[level], mixing_ratio_gkg[level] / 1000)
+            virtual_k = virtual_temperature_k(temperature_k[0] * (here_hpa / pressure_hpa[0]) ** KAPPA, vapour_gkg)
+        excess_k = virtual_k - virtual_temperature_k(temperature_k[level], mixing_ratio_gkg[level])
         weight = DRY_GAS_CONSTANT_J_KG_K * math.log(pressure_hpa[level - 1] / here_hpa)
         crosses = excess_k * below_k < 0
         at_crossing = energy + (weight * below_k**2 / (below_k - excess_k) / 2 if crosses else 0.0)
@@ -79,9 +81,9 @@ def _lift(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array) ->
 
 
 @compiled
-def _condensation_level(pressure_hpa: float, temperature_k: float, mixing_ratio: float) -> tuple[float, float]:
+def _condensation_level(pressure_hpa: float, temperature_k: float, mixing_ratio_gkg: float) -> tuple[float, float]:
     """Bolton (1980), eq. 21."""
-    vapour_hpa = pressure_hpa * mixing_ratio / (_EPSILON + mixing_ratio)
+    vapour_hpa = vapour_pressure_hpa(pressure_hpa, mixing_ratio_gkg)
     lcl_k = min(2840 / (3.5 * math.log(temperature_k) - math.log(vapour_hpa) - 4.805) + 55, temperature_k)
     return pressure_hpa * (lcl_k / temperature_k) ** (1 / KAPPA), lcl_k
 
@@ -100,18 +102,6 @@ def _ascend_saturated_k(from_hpa: float, parcel_k: float, to_hpa: float) -> floa
 
 @compiled
 def _moist_slope_k(pressure_hpa: float, temperature_k: float) -> float:
-    latent, gas = _LATENT_HEAT_J_KG * _saturation(pressure_hpa, temperature_k), DRY_GAS_CONSTANT_J_KG_K * temperature_k
+    latent = _LATENT_HEAT_J_KG * mixing_ratio_from_dewpoint_gkg(pressure_hpa, temperature_k) / 1000
+    gas = DRY_GAS_CONSTANT_J_KG_K * temperature_k
     return (gas + latent) / (DRY_HEAT_CAPACITY_J_KG_K + _EPSILON * _LATENT_HEAT_J_KG * latent / (gas * temperature_k))
-
-
-@compiled
-def _saturation(pressure_hpa: float, temperature_k: float) -> float:
-    """In kg/kg: the scalar form of `thermodynamics.mixing_ratio_from_dewpoint_gkg`, which numba cannot call."""
-    celsius = temperature_k - ZERO_CELSIUS_K
-    vapour_hpa = 6.112 * math.exp(17.67 * celsius / (celsius + 243.5))
-    return _EPSILON * vapour_hpa / (pressure_hpa - vapour_hpa)
-
-
-@compiled
-def _virtual_k(temperature_k: float, mixing_ratio: float) -> float:
-    return temperature_k * (1 + mixing_ratio / _EPSILON) / (1 + mixing_ratio)

@@ -1,13 +1,17 @@
 """A batch of atmospheres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, interpolate, native_pressure_hpa
-from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M, heights_m
-from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG
+from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M, heights_m, pressure_after_rise_hpa
+from retrieval_core.atmosphere.thermodynamics import (
+    DRIEST_GKG,
+    mixing_ratio_from_dewpoint_gkg,
+    relative_humidity_percent,
+)
 
 # Air this far above the ground (in ln p; about 1.5 km) no longer belongs to its boundary layer.
 _BOUNDARY_LAYER_DEPTH = 0.18
@@ -46,9 +50,23 @@ class Profiles:
         """ln(mixing ratio in g/kg), the form in which humidity is averaged and retrieved."""
         return np.asarray(np.log(np.maximum(self.mixing_ratio_gkg, DRIEST_GKG)))
 
+    @property
+    def surface_humidity_percent(self) -> Array:
+        """The relative humidity of the lowest level."""
+        return relative_humidity_percent(self.pressure_hpa[:, 0], self.temperature_k[:, 0], self.mixing_ratio_gkg[:, 0])
+
     def heights_m(self, elevation_m: Array) -> Array:
         """Geopotential height of each level above sea level."""
         return heights_m(self.pressure_hpa, self.temperature_k, self.mixing_ratio_gkg, elevation_m)
+
+    def unsaturated(self) -> "Profiles":
+        """The same air, with its humidity capped at saturation over water."""
+        saturation_gkg = mixing_ratio_from_dewpoint_gkg(self.pressure_hpa, self.temperature_k)
+        return replace(self, mixing_ratio_gkg=np.minimum(self.mixing_ratio_gkg, saturation_gkg))
+
+    def surface_pressure_after_rise_hpa(self, rise_m: Array) -> Array:
+        """The pressure on ground that is so much higher, or lower."""
+        return pressure_after_rise_hpa(self.surface_pressure_hpa, self.temperature_k[:, 0], rise_m)
 
     def on_surface(self, surface_pressure_hpa: Array) -> "Profiles":
         """The same air over other ground, on the native levels.
@@ -58,9 +76,7 @@ class Profiles:
         """
         target_hpa = native_pressure_hpa(surface_pressure_hpa)
         lift = np.log(self.surface_pressure_hpa / surface_pressure_hpa)[:, None]
-        depth = np.log(target_hpa[:, :1] / target_hpa)
-        # Over lower ground the shift must fade slowly enough for the source levels to stay in order.
-        shift = lift * np.clip(1 - depth / (_BOUNDARY_LAYER_DEPTH + 2 * np.abs(lift)), 0, 1)
+        shift = boundary_layer_shift(lift, np.log(target_hpa[:, :1] / target_hpa))
         source_hpa = target_hpa * np.exp(shift)
         cooling = np.exp(-METRES_PER_KELVIN * STANDARD_LAPSE_K_M * shift)
 
@@ -76,3 +92,9 @@ class Profiles:
             None if self.ozone_ppmv is None else moved(self.ozone_ppmv),
             None if self.cloud_liquid_gkg is None else moved(self.cloud_liquid_gkg),
         )
+
+
+def boundary_layer_shift(lift: Array, depth: Array) -> Array:
+    """How far air at a depth above the ground moves when the ground is lifted, all in ln p."""
+    # Over lower ground the shift must fade slowly enough for the source levels to stay in order.
+    return np.asarray(lift * np.clip(1 - depth / (_BOUNDARY_LAYER_DEPTH + 2 * np.abs(lift)), 0, 1))

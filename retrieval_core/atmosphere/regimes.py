@@ -7,6 +7,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.geography import year_fraction
+from retrieval_core.gaussian import softmax
 
 # How far each of `place_features` must change to matter. It keeps a regime that was sampled on few dates from
 # claiming to know the season to the week.
@@ -57,12 +58,6 @@ class Regimes:
         factor = np.linalg.cholesky(self.feature_covariance)
         log_scale = np.log(self.share) - np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
         return np.linalg.inv(factor).swapaxes(1, 2), log_scale
-
-
-def softmax(log_weight: Array) -> Array:
-    """Weights that sum to 1 along the last axis."""
-    weight = np.exp(log_weight - log_weight.max(axis=-1, keepdims=True))
-    return np.asarray(weight / weight.sum(axis=-1, keepdims=True))
 
 
 def regimes_from_members(states: Array, features: Array, membership: Array) -> Regimes:

@@ -1,11 +1,10 @@
 """A coarse built-in map of ground height and land, for requests that give only a position."""
 
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 
-from retrieval_core.arrays import Array
+from retrieval_core.arrays import Array, built_in_arrays
 from retrieval_core.atmosphere.heights import standard_elevation_m
 
 CELLS_PER_DEGREE = 4
@@ -39,5 +38,5 @@ def land_fraction_grid() -> Array:
 
 @cache
 def _grids() -> tuple[Array, Array]:
-    with (files("retrieval_core") / "data" / "terrain.npz").open("rb") as file, np.load(file) as grids:
-        return grids["height_steps"], grids["land_steps"]
+    grids = built_in_arrays("terrain.npz")
+    return grids["height_steps"], grids["land_steps"]

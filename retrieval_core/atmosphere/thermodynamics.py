@@ -1,8 +1,12 @@
 """Moist air: conversions between humidity measures, and the temperatures derived from them."""
 
+from typing import TypeVar
+
 import numpy as np
 
-from retrieval_core.arrays import Array
+from retrieval_core.arrays import Array, compilable
+
+Values = TypeVar("Values", Array, float)
 
 GRAVITY_M_S2 = 9.80665
 DRY_GAS_CONSTANT_J_KG_K = 287.047
@@ -13,10 +17,11 @@ ZERO_CELSIUS_K = 273.15
 DRIEST_GKG = 1e-4  # keeps ln(humidity) finite; thirty times drier than the stratosphere
 
 
-def saturation_vapour_pressure_hpa(temperature_k: Array) -> Array:
+@compilable
+def saturation_vapour_pressure_hpa(temperature_k: Values) -> Values:
     """Over liquid water, as radiosondes report humidity: 6.112 exp(17.67 t / (t + 243.5)), Bolton (1980) eq. 10."""
     celsius = temperature_k - ZERO_CELSIUS_K
-    return np.asarray(6.112 * np.exp(17.67 * celsius / (celsius + 243.5)))
+    return 6.112 * np.exp(17.67 * celsius / (celsius + 243.5))  # type: ignore[no-any-return]
 
 
 def dewpoint_from_vapour_pressure_k(vapour_pressure_hpa: Array) -> Array:
@@ -25,18 +30,21 @@ def dewpoint_from_vapour_pressure_k(vapour_pressure_hpa: Array) -> Array:
     return np.asarray(ZERO_CELSIUS_K + 243.5 * logarithm / (17.67 - logarithm))
 
 
-def vapour_pressure_hpa(pressure_hpa: Array, mixing_ratio_gkg: Array) -> Array:
+@compilable
+def vapour_pressure_hpa(pressure_hpa: Values, mixing_ratio_gkg: Values) -> Values:
     """e = p w / (epsilon + w)."""
     return pressure_hpa * mixing_ratio_gkg / (WATER_TO_AIR_GKG + mixing_ratio_gkg)
 
 
-def mixing_ratio_from_vapour_pressure_gkg(pressure_hpa: Array, vapour_hpa: Array) -> Array:
+@compilable
+def mixing_ratio_from_vapour_pressure_gkg(pressure_hpa: Values, vapour_hpa: Values) -> Values:
     """w = epsilon e / (p - e). In the warm stratopause e can exceed p, so e is held to half of p."""
     vapour_hpa = np.minimum(vapour_hpa, 0.5 * pressure_hpa)
     return WATER_TO_AIR_GKG * vapour_hpa / (pressure_hpa - vapour_hpa)
 
 
-def mixing_ratio_from_dewpoint_gkg(pressure_hpa: Array, dewpoint_k: Array) -> Array:
+@compilable
+def mixing_ratio_from_dewpoint_gkg(pressure_hpa: Values, dewpoint_k: Values) -> Values:
     """Given the temperature in place of the dewpoint, this is the saturation mixing ratio."""
     return mixing_ratio_from_vapour_pressure_gkg(pressure_hpa, saturation_vapour_pressure_hpa(dewpoint_k))
 
@@ -57,7 +65,8 @@ def relative_humidity_percent(pressure_hpa: Array, temperature_k: Array, mixing_
     return 100 * vapour_pressure_hpa(pressure_hpa, mixing_ratio_gkg) / saturation_vapour_pressure_hpa(temperature_k)
 
 
-def virtual_temperature_k(temperature_k: Array, mixing_ratio_gkg: Array) -> Array:
+@compilable
+def virtual_temperature_k(temperature_k: Values, mixing_ratio_gkg: Values) -> Values:
     """Tv = T (1 + w / epsilon) / (1 + w)."""
     return temperature_k * (1 + mixing_ratio_gkg / WATER_TO_AIR_GKG) / (1 + mixing_ratio_gkg / 1000)
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrieval_core.arrays import Array, IntArray, take
-from retrieval_core.atmosphere.geography import distance_km
-from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M
-from retrieval_core.estimation.simulation import simulate_scenes, surface_for
+from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, Positions, distance_km, unit_vectors
+from retrieval_core.estimation.simulation import fit_surface, simulate_scenes
 from retrieval_core.library import Soundings
 from retrieval_core.scenes import Given, Scenes
 
@@ -42,11 +41,32 @@ def nearest_sounding(
     return int(rows[np.lexsort((~soundings.is_radiosonde[rows], np.hypot(away, apart), ~inside))[0]])
 
 
+def within_window(retrievals: Positions, soundings: Positions, window: Window) -> tuple[IntArray, IntArray]:
+    """The retrieval's row and the sounding's row of every pair in the window, its edges included.
+
+    Pairs are in order of retrieval, nearest first, with distance and time each counted in widths of the window.
+    """
+    from scipy.spatial import KDTree
+
+    def tree(places: Positions) -> KDTree:
+        position = unit_vectors(places.latitude, places.longitude) * EARTH_RADIUS_KM / (window.distance_km + 1)
+        return KDTree(np.column_stack([position, places.time_s / (window.time_gap_s + 1)]))
+
+    # The unit box around a retrieval holds its window, and a little more.
+    boxed = tree(retrievals).sparse_distance_matrix(tree(soundings), 1.0, p=np.inf, output_type="ndarray")
+    row, other = boxed["i"].astype(np.int64), boxed["j"].astype(np.int64)
+    gap_s = np.abs(retrievals.time_s[row] - soundings.time_s[other])
+    apart_km = distance_km(
+        retrievals.latitude[row], retrievals.longitude[row], soundings.latitude[other], soundings.longitude[other]
+    )
+    order = np.lexsort((other, np.hypot(apart_km / (window.distance_km + 1), gap_s / (window.time_gap_s + 1)), row))
+    order = order[(apart_km[order] <= window.distance_km) & (gap_s[order] <= window.time_gap_s)]
+    return row[order], other[order]
+
+
 def with_sounding_pressure(scenes: Scenes, soundings: Soundings) -> Scenes:
     """Where a scene came without a surface pressure, carry that of its sounding to the scene's elevation."""
-    rise_m = scenes.elevation_m - soundings.elevation_m
-    mean_k = soundings.profiles.temperature_k[:, 0] - STANDARD_LAPSE_K_M * rise_m / 2
-    carried_hpa = soundings.profiles.surface_pressure_hpa * np.exp(-rise_m / (METRES_PER_KELVIN * mean_k))
+    carried_hpa = soundings.profiles.surface_pressure_after_rise_hpa(scenes.elevation_m - soundings.elevation_m)
     given = scenes.given[:, Given.PRESSURE]
     return replace(scenes, surface_pressure_hpa=np.where(given, scenes.surface_pressure_hpa, carried_hpa))
 
@@ -82,17 +102,17 @@ def misses_and_limits_k(scenes: Scenes, soundings: Soundings, steps: int = 2) ->
 
     The limit follows each channel's Jacobians, so it is wide for one that sees water vapour, or air above the top.
     """
-    profiles, emissivity = surface_for(scenes, soundings.profiles.on_surface(scenes.surface_pressure_hpa), steps)
+    profiles, emissivity = fit_surface(scenes, soundings.profiles.on_surface(scenes.surface_pressure_hpa), steps)
     simulation = simulate_scenes(scenes, profiles, emissivity, jacobians=True)
 
-    def spread_k(jacobian: Array, top_hpa: Array, deviations: tuple[float, float]) -> Array:
+    def deviation_k(jacobian: Array, top_hpa: Array, deviations: tuple[float, float]) -> Array:
         deviation = np.where(profiles.pressure_hpa >= top_hpa[:, None], *deviations)
         return np.asarray(np.einsum("scl,sl->sc", np.abs(jacobian), deviation))
 
     variance = (
         np.diag(scenes.error_covariance)
         + _UNCALIBRATED_BIAS_K**2
-        + spread_k(simulation.per_temperature, soundings.measured_top_hpa, _TEMPERATURE_SD_K) ** 2
-        + spread_k(simulation.per_log_humidity, soundings.humidity_top_hpa, _LOG_HUMIDITY_SD) ** 2
+        + deviation_k(simulation.per_temperature, soundings.measured_top_hpa, _TEMPERATURE_SD_K) ** 2
+        + deviation_k(simulation.per_log_humidity, soundings.humidity_top_hpa, _LOG_HUMIDITY_SD) ** 2
     )
     return scenes.measured_k - simulation.brightness_temperature_k, GROSS_SIGMAS * np.sqrt(variance)

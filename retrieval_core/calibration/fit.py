@@ -19,7 +19,6 @@ from retrieval_core.radiation.instruments import Instrument
 FormChoice = Literal[CalibrationForm, "auto"]
 
 LEAST_PAIRS = 10
-_FOLDS = 5
 # What a form must gain over the best simpler one. Mixing channels costs most: a fault in one then reaches the others.
 _REQUIRED_GAIN: dict[CalibrationForm, float] = {"rotated": 0.10}
 _REQUIRED_GAIN_OF_A_SLOPE = 0.02
@@ -61,7 +60,7 @@ def default_calibrations(library: Library) -> dict[str, Calibration]:
         except InputError:
             return None
 
-    fits = {name: library.fitted(("calibration", name), partial(fit, each)) for name, each in instruments.items()}
+    fits = {name: library.fits.get(("calibration", name), partial(fit, each)) for name, each in instruments.items()}
     return {name: calibration for name, calibration in fits.items() if calibration}
 
 
@@ -142,11 +141,10 @@ def _held_out(
 
     Forms are compared on the second. On the first, a form could win by shrinking signal and noise alike.
     """
-    fold = np.unique(comparison.sounding_row, return_inverse=True)[1] % _FOLDS
     channels = np.arange(len(instrument.channels))
     measured_k = np.where(comparison.usable, comparison.measured_k, np.nan)
     corrected_k, predicted_k = np.empty_like(measured_k), np.empty_like(measured_k)
-    for held in (fold == each for each in range(_FOLDS)):
+    for held in (comparison.fold == each for each in np.unique(comparison.fold)):
         calibration = fit_form(instrument, take(comparison, ~held), form, knots_deg)
         angle_deg = comparison.angle_deg[held]
         corrected_k[held] = calibration.corrected_k(measured_k[held], angle_deg, channels)

@@ -9,13 +9,12 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from retrieval_core.arrays import Array, IntArray
+from retrieval_core.arrays import Array, IntArray, equal_rows
 from retrieval_core.atmosphere.geography import YEAR_S
 from retrieval_core.atmosphere.heights import standard_elevation_m
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.calibration.model import angle_weights
 from retrieval_core.estimation.simulation import simulate_scenes
-from retrieval_core.gaussian import equal_rows
 from retrieval_core.priors.synthetic import climate_atmospheres, with_random_cloud, with_random_surface
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.radiation.surface import SurfaceType
@@ -102,9 +101,10 @@ def _regression(instrument: Instrument, index: tuple[int, ...], node: int) -> _R
 @lru_cache(maxsize=128)
 def _simulated_k(instrument: Instrument, node: int) -> Array:
     time_s, latitude, air = _atmospheres()
-    surface_hpa, blank = air.surface_pressure_hpa, np.zeros((_SAMPLES, len(instrument.channels)))
-    zenith_deg = np.full(_SAMPLES, _ZENITHS_DEG[node])
-    view = Observations(instrument, instrument.channel_numbers, zenith_deg, brightness_temperature_k=blank)
+    surface_hpa, view = (
+        air.surface_pressure_hpa,
+        Observations.unmeasured(instrument, np.full(_SAMPLES, _ZENITHS_DEG[node])),
+    )
     scenes = make_scenes(
         *(time_s, latitude, 0.0, (view,)),
         surface_type=np.where(np.arange(_SAMPLES) % 2, SurfaceType.LAND, SurfaceType.SEA),

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray
+from retrieval_core.arrays import Array, IntArray
 from retrieval_core.gaussian import fill_missing
 from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.results import Cause, Reasons, no_reasons, note_channels
 from retrieval_core.scenes import Observations, Scenes
 
 
@@ -87,6 +88,24 @@ def scan_angle_deg(view: Observations) -> Array:
     return 90 - view.zenith_deg if view.instrument.looks_up else view.angle_deg
 
 
+def screen(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> tuple[Scenes, Reasons]:
+    """The scenes without the channels that are switched off or in sunlight, and for each scene the reasons."""
+    present, reasons = np.isfinite(scenes.measured_k), no_reasons(len(scenes))
+    off = [
+        channel in getattr(calibrations.get(view.instrument.id), "switched_off", ())
+        for view in scenes.observations
+        for channel in view.channels
+    ]
+    for cause, why, left_out in (
+        (Cause.SWITCHED_OFF, "at an admin's request", present & off),
+        (Cause.SUNLIT_CHANNELS, "because they see the sun by day", present & scenes.sunlit),
+    ):
+        if left_out.any():
+            note_channels(reasons, cause, why, scenes.column_names, left_out)
+            scenes = scenes.without(left_out)
+    return scenes, reasons
+
+
 def calibrate(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> Scenes:
     """The scenes with corrected measurements, and with the calibrations' error covariance and tuning."""
     parts = tuple(
@@ -96,16 +115,18 @@ def calibrate(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> Scenes
     return replace(scenes, observations=parts)
 
 
-def switched_off(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> BoolArray:
-    """Whether an admin has switched off each column's channel, shape (column,)."""
-    return np.array(
-        [
-            part.instrument.id in calibrations and channel in calibrations[part.instrument.id].switched_off
-            for part in scenes.observations
-            for channel in part.channels
-        ],
-        bool,
-    )
+def uncalibrated(scenes: Scenes) -> Scenes:
+    """The scenes as they were before `calibrate`, for statistics that were trained on measurements."""
+    parts = []
+    for part in scenes.observations:
+        measured_k = part.brightness_temperature_k - (0 if part.correction_k is None else part.correction_k)
+        parts.append(Observations(part.instrument, part.channels, part.angle_deg, brightness_temperature_k=measured_k))
+    return replace(scenes, observations=tuple(parts))
+
+
+def calibration_provenance(calibrations: Mapping[str, Calibration]) -> dict[str, dict[str, Any]] | None:
+    """What identifies each instrument's to a client."""
+    return {name: calibration.provenance for name, calibration in calibrations.items()} or None
 
 
 def as_measured(scenes: Scenes, calibrations: Mapping[str, Calibration], simulated_k: Array) -> Array:
@@ -124,9 +145,11 @@ def _calibrated(part: Observations, calibration: Calibration) -> Observations:
         flat_k = calibration.corrected_k(neighbours_k.reshape(-1, len(index)), each_deg, index)
         neighbours_k = flat_k.reshape(neighbours_k.shape)
     scale = calibration.optical_depth_scale
+    corrected_k = calibration.corrected_k(part.brightness_temperature_k, angle_deg, index)
     return replace(
         part,
-        brightness_temperature_k=calibration.corrected_k(part.brightness_temperature_k, angle_deg, index),
+        brightness_temperature_k=corrected_k,
+        correction_k=corrected_k - part.brightness_temperature_k,
         neighbours_k=neighbours_k,
         error_covariance=calibration.error_covariance[np.ix_(index, index)],
         optical_depth_scale=part.optical_depth_scale if scale is None else scale[index],

@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, take
-from retrieval_core.atmosphere.geography import solar_zenith_deg
 from retrieval_core.calibration.model import scan_angle_deg
 from retrieval_core.estimation.simulation import fit_surface, simulate_scenes
 from retrieval_core.library import Collocations, Library
 from retrieval_core.radiation.forward import Simulation
 from retrieval_core.radiation.instruments import Instrument
-from retrieval_core.radiation.sunlight import sunlit
 
 # Enough to fix an offset to 3% of the noise. Taking the newest lets a calibration follow an instrument that drifts.
 MOST_PAIRS = 1500
+FOLDS = 5
 
 # How wrong the climatology above a sounding's last level can be. Westwater et al. (1985) found 5-10 K.
 _EXTENSION_ERROR_K, _EXTENSION_ERROR_LOG_HUMIDITY = 5.0, 0.6
@@ -30,6 +29,7 @@ class Comparison:
     """One row for each view of each pair, and one column for each of the instrument's channels."""
 
     sounding_row: IntArray
+    fold: IntArray
     angle_deg: Array
     measured_k: Array
     calculated_k: Array
@@ -86,13 +86,10 @@ def compare(library: Library, instrument: Instrument, optical_depth_scale: Array
     pairs = instrument_pairs(library, instrument)
     views = tuple(replace(view, optical_depth_scale=optical_depth_scale) for view in pairs.scenes.observations)
     scenes = replace(pairs.scenes, observations=views)
-    sun_deg = solar_zenith_deg(scenes.time_s, scenes.latitude, scenes.longitude)
-    in_sun = np.concatenate([sunlit(view, sun_deg) for view in views], axis=1)
-    scenes = scenes.with_measured(np.where(in_sun, np.nan, scenes.measured_k))
-
-    surface = fit_surface(scenes, library.truth(pairs))
-    simulation = simulate_scenes(scenes, surface.profiles, surface.emissivity, jacobians=True)
-    doubt_k = _extension_doubt_k(library, pairs, surface.profiles.pressure_hpa, simulation)
+    scenes = scenes.without(scenes.sunlit)
+    profiles, emissivity = fit_surface(scenes, library.truth(pairs))
+    simulation = simulate_scenes(scenes, profiles, emissivity, jacobians=True)
+    doubt_k = _extension_doubt_k(library, pairs, profiles.pressure_hpa, simulation)
 
     def by_view(values: Array) -> Array:
         return np.concatenate([values[:, columns] for columns in scenes.columns])
@@ -104,6 +101,7 @@ def compare(library: Library, instrument: Instrument, optical_depth_scale: Array
     misfit_k = np.where(fair, measured_k - calculated_k, np.nan)
     return Comparison(
         sounding_row=np.tile(pairs.sounding_row, len(views)),
+        fold=np.tile(take(library.soundings, pairs.sounding_row).folds(FOLDS), len(views)),
         angle_deg=np.concatenate([scan_angle_deg(view) for view in views]),
         measured_k=measured_k,
         calculated_k=calculated_k,

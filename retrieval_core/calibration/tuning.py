@@ -9,14 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from retrieval_core.arrays import Array, take
+from retrieval_core.arrays import Array, Single, in_chunks, take
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
-from retrieval_core.atmosphere.state import HUMIDITY, STATE_SIZE, TEMPERATURE, state_from_profiles
+from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.state import STATE_SIZE, TEMPERATURE, by_element, state_from_profiles
 from retrieval_core.calibration.pairs import MOST_PAIRS, compare, instrument_pairs
 from retrieval_core.errors import InputError
-from retrieval_core.estimation.problem import inverse_problem
+from retrieval_core.estimation.problem import Prior
 from retrieval_core.estimation.simulation import simulate_scenes
-from retrieval_core.estimation.solver import Prior, step
+from retrieval_core.estimation.solver import invert
 from retrieval_core.library import Collocations, Library
 from retrieval_core.priors.climatology import climate_prior
 from retrieval_core.radiation.instruments import Instrument
@@ -26,13 +27,11 @@ LEAST_SOUNDINGS = 20
 LARGEST_CHANGE = 0.1
 LEVELS_HPA = REFERENCE_LEVELS_HPA[REFERENCE_LEVELS_HPA > 1]
 
-_HELD_OUT_EVERY = 4
+_FOLDS = 4
 _ITERATIONS = 2  # the surface under each pair is fitted afresh for each trial
 _PERCENT = 0.01
-_CHUNK = 96
 # Humidity counts too, 10% like 1 K, or the water channels would be bent to mend the temperature.
-_WEIGHT = np.zeros(STATE_SIZE)
-_WEIGHT[: len(LEVELS_HPA)], _WEIGHT[HUMIDITY] = 1, 10
+_WEIGHT = (np.arange(STATE_SIZE) < len(LEVELS_HPA)) + by_element(0, 10)
 # A channel whose curve is fainter than this could not fix its e: it would take up biases that have other causes.
 _FAINTEST_CURVE_K = 0.003
 _ZONE_DEG = 15
@@ -56,7 +55,7 @@ def tune(library: Library, instrument: Instrument, start_s: float = -np.inf, end
     """Fit on three quarters of the period's soundings, judge on the rest, and then fit on all."""
     library = _period(library, instrument, start_s, end_s)
     pairs, channels = instrument_pairs(library, instrument), len(instrument.channels)
-    held_out = np.unique(pairs.sounding_row, return_inverse=True)[1] % _HELD_OUT_EVERY == 0
+    held_out = take(library.soundings, pairs.sounding_row).folds(_FOLDS) == 0
     views, untuned = len(pairs.scenes.observations), compare(library, instrument)
 
     def by_pair(values: Array) -> Array:
@@ -123,19 +122,15 @@ def _period(library: Library, instrument: Instrument, start_s: float, end_s: flo
 def _responses(library: Library, pairs: Collocations) -> tuple[Array, Array]:
     """Each pair's retrieval gain (pair, column, state), and each column's response to 1% more absorption."""
     scenes, truth = pairs.scenes, library.truth(pairs)
-    gains = []
-    for first in range(0, len(scenes), _CHUNK):
-        some, profiles = take((scenes, truth), slice(first, first + _CHUNK))
-        problem, prior = (
-            inverse_problem(some, profiles),
-            Prior(state_from_profiles(profiles), climate_prior(some).covariance),
-        )
-        solution = step(problem, prior, problem.linearise(problem.starting_unknowns(prior.mean)))
-        gains.append(solution.gain[:, : some.measured_k.shape[1]])
+
+    def gain(some: Scenes, air: Profiles) -> Single:
+        prior = Prior(state_from_profiles(air), climate_prior(some).covariance)
+        return invert(some, prior, max_iterations=1).estimate.gain[:, : some.measured_k.shape[1]]
+
     plain_k, thicker_k = (
         simulate_scenes(_scaled(scenes, scale), truth).brightness_temperature_k for scale in (1, 1 + _PERCENT)
     )
-    return np.concatenate(gains).astype(float), thicker_k - plain_k
+    return in_chunks(gain, scenes, truth).astype(float), thicker_k - plain_k
 
 
 def _scaled(scenes: Scenes, scale: float) -> Scenes:

@@ -4,70 +4,86 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray
-from retrieval_core.atmosphere.climatology import with_ozone
-from retrieval_core.atmosphere.regimes import softmax
-from retrieval_core.atmosphere.state import profiles_from_state
-from retrieval_core.estimation.problem import inverse_problem
-from retrieval_core.estimation.solver import Prior, estimate
-from retrieval_core.estimation.surfaces import SurfaceKind, possible_surfaces
-from retrieval_core.methods.base import Context
+from retrieval_core.arrays import Array, BoolArray, Single, take
+from retrieval_core.atmosphere.geography import Place
+from retrieval_core.atmosphere.state import (
+    STATE_LEVEL,
+    TEMPERATURE,
+    by_element,
+    profiles_from_state,
+    state_from_profiles,
+)
+from retrieval_core.estimation.problem import EXTRAS, SKIN_OFFSET, InverseProblem, Prior, Unknowns, inverse_problem
+from retrieval_core.estimation.solver import invert
+from retrieval_core.estimation.surfaces import SurfaceKind
+from retrieval_core.estimation.uncertainties import FINE_STRUCTURE_COVARIANCE
+from retrieval_core.gaussian import softmax
+from retrieval_core.interpolation.analysis import analyse
+from retrieval_core.interpolation.sources import MOST_SOUNDINGS, nearest_sources
+from retrieval_core.library import Soundings
 from retrieval_core.priors.climatology import guess_prior
-from retrieval_core.radiation.cloud_top import sees_cloud_top
+from retrieval_core.radiation.forward import sees_cloud_top
+from retrieval_core.results import FirstGuess
 from retrieval_core.scenes import Scenes
 
 _MICROWAVE_ITERATIONS = 2
+_TROPOSPHERE = slice(0, 40)
+_LEAST_HUMIDITY_SHARE = 0.7  # of its former error: humidity varies over much shorter distances than temperature
 
 
 @dataclass(frozen=True)
 class Background:
-    """The infrared views of some scenes, and a Gaussian posterior about the air and the ground that they look at."""
+    """The inverse problem of the infrared views, and a Gaussian prior for the air and the ground that they look at."""
 
-    scenes: Scenes
-    air: Prior
-    ozone_ppmv: Array
-    skin_offset_k: Array  # skin minus the lowest level
-    skin_variance: Array
-    emissivity: Array  # (scene, column)
+    problem: InverseProblem
+    mean: Unknowns
+    air_covariance: Single
+    extra_variance: Array
     emissivity_covariance: Array  # (scene, column, column)
 
+    @property
+    def scenes(self) -> Scenes:
+        """With only their infrared views."""
+        return self.problem.scenes
 
-def infrared_columns(scenes: Scenes) -> BoolArray:
-    """Which columns a cloud top affects."""
-    views = scenes.observations
-    return np.repeat([sees_cloud_top(view) for view in views], [len(view.channels) for view in views])
 
-
-def cloud_background(scenes: Scenes, context: Context) -> Background:
+def cloud_background(scenes: Scenes, guess: FirstGuess | None) -> Background:
     """The first guess or the climatology, corrected by any channels that see through cloud."""
-    air, frozen = guess_prior(scenes, context.first_guess), np.zeros(len(scenes), bool)
+    air, frozen = guess_prior(scenes, guess), np.zeros(len(scenes), bool)
     if others := tuple(view for view in scenes.observations if not sees_cloud_top(view)):
-        air, frozen = _corrected(air, replace(scenes, observations=others))
-    infrared = replace(scenes, observations=tuple(view for view in scenes.observations if sees_cloud_top(view)))
+        # Surface temperatures are left to the cloud fit, to count only once.
+        through = replace(scenes, observations=others).without_readings("air_temperature_k", "skin_temperature_k")
+        rough = invert(through, air, _MICROWAVE_ITERATIONS).estimate
+        air = Prior(rough.unknowns.air, air.covariance - rough.gain.swapaxes(1, 2) @ rough.cross_covariance)
+        frozen = rough.surface_kind == SurfaceKind.FROZEN
+    infrared = replace(scenes, observations=tuple(filter(sees_cloud_top, scenes.observations)))
+    not_theirs = ["relative_humidity_percent", *["emissivity"] * bool(scenes.traits.microwave_surface.any())]
     profiles = profiles_from_state(air.mean, scenes.surface_pressure_hpa)
-    ozone_ppmv = with_ozone(profiles, scenes.time_s, scenes.latitude).ozone_ppmv
-    assert ozone_ppmv is not None
-
-    # A client's emissivity is that of the microwave channels where there are any.
-    has_microwave = any(not view.instrument.looks_up for view in others)
-    seen = replace(infrared, emissivity=np.full(len(scenes), np.nan)) if has_microwave else infrared
-    surfaces = possible_surfaces(seen, air.mean[:, 0])
-    share = softmax(surfaces.log_probability)
+    problem = inverse_problem(infrared.without_readings(*not_theirs), profiles)
+    surfaces, extra_variance = problem.surfaces, np.tile(EXTRAS.sd**2, (len(scenes), 1))
+    share, extras = softmax(surfaces.log_probability), np.zeros_like(extra_variance)
     share[frozen] = np.eye(len(SurfaceKind))[SurfaceKind.FROZEN]  # or sea ice would pass for cloud over open water
-    offset_k = np.sum(share * surfaces.skin_offset_k, axis=1)
-    variance = np.sum(share * (surfaces.skin_sd_k**2 + surfaces.skin_offset_k**2), axis=1) - offset_k**2
-    emissivity = np.einsum("sk,skc->sc", share, surfaces.emissivity)
-    return Background(
-        infrared, air, ozone_ppmv, offset_k, variance, emissivity, np.tensordot(share, surfaces.spectral, 1)
+    extras[:, SKIN_OFFSET] = offset_k = np.sum(share * surfaces.skin_offset_k, axis=1)
+    extra_variance[:, SKIN_OFFSET] = (
+        np.sum(share * (surfaces.skin_sd_k**2 + surfaces.skin_offset_k**2), axis=1) - offset_k**2
     )
+    mean = Unknowns(air.mean, extras, np.einsum("sk,skc->sc", share, surfaces.emissivity))
+    return Background(problem, mean, air.covariance, extra_variance, np.tensordot(share, surfaces.spectral, 1))
 
 
-def _corrected(prior: Prior, scenes: Scenes) -> tuple[Prior, BoolArray]:
-    """The air, and whether the ground is frozen. Surface temperatures are left to the cloud fit, to count only once."""
-    unknown = np.full(len(scenes), np.nan)
-    scenes = replace(scenes, air_temperature_k=unknown, skin_temperature_k=unknown)
-    problem = inverse_problem(scenes, profiles_from_state(prior.mean, scenes.surface_pressure_hpa))
-    start = problem.linearise(problem.starting_unknowns(prior.mean))
-    solution = estimate(problem, prior, start, _MICROWAVE_ITERATIONS)
-    covariance = prior.covariance - solution.gain.swapaxes(1, 2) @ solution.cross_covariance
-    return Prior(solution.unknowns.air, covariance), solution.surface_kind == SurfaceKind.FROZEN
+def with_nearby_soundings(background: Background, soundings: Soundings, rows: BoolArray) -> Background | None:
+    """In those rows, the air is interpolated between soundings where that is surer. None if it is nowhere."""
+    scenes, mean, covariance = background.scenes, background.mean.air.copy(), background.air_covariance.copy()
+    facts = (scenes.time_s, scenes.latitude, scenes.longitude, scenes.elevation_m, scenes.surface_pressure_hpa)
+    for row in np.flatnonzero(rows):
+        place = Place(*(float(values[row]) for values in facts))
+        if not len(near := nearest_sources(soundings, place, MOST_SOUNDINGS)):
+            continue
+        analysis = analyse(place, take(soundings, near))
+        share = analysis.temperature_error_k[0] / np.sqrt(np.diag(covariance[row])[TEMPERATURE])
+        if share[_TROPOSPHERE].mean() < 1:
+            scale = np.maximum(share[STATE_LEVEL], by_element(0, _LEAST_HUMIDITY_SHARE))
+            covariance[row] = covariance[row] * np.outer(scale, scale) + FINE_STRUCTURE_COVARIANCE
+            mean[row] = state_from_profiles(analysis.profiles)[0]
+    sharper = replace(background, mean=replace(background.mean, air=mean), air_covariance=covariance)
+    return None if np.array_equal(mean, background.mean.air) else sharper

@@ -9,16 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
+from retrieval_core.arrays import Array, BoolArray, IntArray, in_chunks
 from retrieval_core.atmosphere.climatology import mean_profiles
-from retrieval_core.clouds.background import cloud_background, infrared_columns
+from retrieval_core.clouds.background import cloud_background
 from retrieval_core.clouds.contrast import Contrast
+from retrieval_core.clouds.detection import unseen_cloud_reasons, with_cloud
 from retrieval_core.clouds.fit import Cloud, first_step, fit_cloud
-from retrieval_core.clouds.results import Solve, chunks, unseen_cloud_reasons, with_cloud
 from retrieval_core.errors import InputError
-from retrieval_core.methods.base import Context, Reason, Retrievals, Severity
-from retrieval_core.radiation.cloud_top import sees_cloud_top
-from retrieval_core.radiation.forward import simulate
+from retrieval_core.radiation.forward import sees_cloud_top, simulate
+from retrieval_core.results import Cause, FirstGuess, Reason, Reasons, Retrievals
 from retrieval_core.scenes import Observations, Scenes
 
 _MOST_FRACTION = 0.8
@@ -42,13 +41,29 @@ class _Group:
     off_line_k: Array  # how far the fields of view are from being mixtures of those two
 
 
-def retrieve_cleared(scenes: Scenes, context: Context, solve: Solve) -> Retrievals:
-    """Retrieve from the clear-column radiances. The cloud fraction is the mean over the group."""
+@dataclass(frozen=True)
+class Clearing:
+    """The scenes with their clear-column radiances, and the cloud that was removed. The fraction is a group's mean."""
+
+    scenes: Scenes
+    cloudy: BoolArray
+    cloud: Cloud
+    reasons: Reasons
+
+    def added_to(self, result: Retrievals) -> Retrievals:
+        """With the cloud, its reasons, and the error that it adds."""
+        variance = result.temperature_error_k**2 + self.cloudy[:, None] * self.cloud.temperature_variance
+        result = replace(result, temperature_error_k=np.sqrt(variance), clear_column_k=self.scenes.measured_k)
+        return with_cloud(result, self.cloudy, self.cloud.top_hpa, self.cloud.fraction, self.reasons)
+
+
+def clear_cloud(scenes: Scenes, guess: FirstGuess | None) -> Clearing:
+    """For scenes whose infrared observation has neighbours."""
     views = [view for view in scenes.observations if sees_cloud_top(view)]
     if len(views) != 1 or any(view.neighbours_k is not None for view in scenes.observations if view is not views[0]):
         names = ", ".join(view.instrument.id for view in views) or "none"
         raise InputError(f"Cloud clearing needs one infrared observation, which holds the neighbours; got {names}.")
-    view, infrared = views[0], infrared_columns(scenes)
+    view, infrared = views[0], scenes.traits.sees_cloud_top
     group = _group(scenes, view)
     scenes = replace(scenes, observations=tuple(replace(each, neighbours_k=None) for each in scenes.observations))
 
@@ -57,14 +72,12 @@ def retrieve_cleared(scenes: Scenes, context: Context, solve: Solve) -> Retrieva
         measured_k[:, infrared] = view.instrument.brightness_temperature_k(radiance, view.index)
         return scenes.with_measured(measured_k)
 
-    whole = (with_radiance(group.mean_radiance), context, group.contrast)
-    cloud, log_odds, risk = concatenate([_fit(*take(whole, rows)) for rows in chunks(len(scenes))])
+    cloud, log_odds, risk = in_chunks(_fit, with_radiance(group.mean_radiance), guess, group.contrast)
     window_k = cloud.signal_k[np.arange(len(scenes)), group.window]
     cloudy = (log_odds > _CLOUD_LOG_ODDS) & (np.abs(window_k) > _FAINTEST_CLOUD_K)
     clear_radiance = group.mean_radiance - cloudy[:, None] * cloud.signal_radiance
     cleared = with_radiance(np.where(clear_radiance > 0, clear_radiance, np.nan))
 
-    result = solve(cleared, context)
     anchored = np.isfinite(scenes.skin_temperature_k) | np.isfinite(scenes.air_temperature_k)
     reasons = [
         _cloud_reasons(cloud, row, group.spread_k[row], window_k[row]) if cloudy[row] else _clear_reasons(risk[row])
@@ -72,19 +85,15 @@ def retrieve_cleared(scenes: Scenes, context: Context, solve: Solve) -> Retrieva
     ]
     for row in np.flatnonzero(group.off_line_k > _SECOND_LAYER_K):
         text = "the fields of view differ in more than the amount of one cloud, as under tops at several heights"
-        reasons[row].append(Reason(Severity.SUSPECT, "several_cloud_layers", text))
+        reasons[row].append(Cause.SEVERAL_CLOUD_LAYERS(text))
     for row in np.flatnonzero(~anchored):
         text = "without surface.skin_temperature_k, cloud that all fields of view share cannot be told from cold air"
-        reasons[row].append(Reason(Severity.SUSPECT, "no_surface_temperature", text))
-    return replace(
-        with_cloud(result, cloudy, cloud.top_hpa, cloud.fraction, reasons),
-        temperature_error_k=np.sqrt(result.temperature_error_k**2 + cloudy[:, None] * cloud.temperature_variance),
-        clear_column_k=cleared.measured_k,
-    )
+        reasons[row].append(Cause.NO_SURFACE_TEMPERATURE(text))
+    return Clearing(cleared, cloudy, cloud, reasons)
 
 
-def _fit(scenes: Scenes, context: Context, contrast: Contrast) -> tuple[Cloud, Array, Array]:
-    background = cloud_background(scenes, context)
+def _fit(scenes: Scenes, guess: FirstGuess | None, contrast: Contrast) -> tuple[Cloud, Array, Array]:
+    background = cloud_background(scenes, guess)
     first = first_step(background, contrast)
     return fit_cloud(background, first, contrast), first.posterior.cloud_log_odds, first.risk
 
@@ -122,7 +131,7 @@ def _group(scenes: Scenes, view: Observations) -> _Group:
 
 def _clear_reasons(risk: float) -> list[Reason]:
     text = "no cloud shows in the fields of view, so their mean radiances were used as they are"
-    return [Reason(Severity.GOOD, "clear_group", text), *unseen_cloud_reasons(risk)]
+    return [Cause.CLEAR_GROUP(text), *unseen_cloud_reasons(risk)]
 
 
 def _cloud_reasons(cloud: Cloud, row: int, spread_k: float, window_k: float) -> list[Reason]:
@@ -130,17 +139,16 @@ def _cloud_reasons(cloud: Cloud, row: int, spread_k: float, window_k: float) -> 
     where = f"{fraction:.2f} ± {error:.2f} of the group, with its top at {cloud.top_hpa[row]:.0f} hPa"
     if fraction > _OVERCAST_FRACTION:
         text = f"cloud covers {where}; below that the profile is a guess, tied only to any surface temperature"
-        reasons = [Reason(Severity.SUSPECT, "overcast", text)]
+        reasons = [Cause.OVERCAST(text)]
     elif fraction > _MOST_FRACTION:
         text = f"cloud covers {where}; clearing is reliable only up to {_MOST_FRACTION}"
-        reasons = [Reason(Severity.SUSPECT, "much_cloud", text)]
+        reasons = [Cause.MUCH_CLOUD(text)]
     else:
-        severity = Severity.SUSPECT if error > _VAGUE_FRACTION_ERROR else Severity.GOOD
-        reasons = [Reason(severity, "cloud_cleared", f"cloud was removed from {where}")]
+        reasons = [Cause.CLOUD_CLEARED(f"cloud was removed from {where}", grave=error > _VAGUE_FRACTION_ERROR)]
     if spread_k < _UNIFORM_SPREAD_K:
         text = "the fields of view are alike, so the cloud top rests on the first guess rather than on their contrast"
-        reasons.append(Reason(Severity.SUSPECT, "uniform_group", text))
+        reasons.append(Cause.UNIFORM_GROUP(text))
     if window_k > 0:
         text = "the cloud top is warmer than the ground, as in an inversion, so its height and amount are uncertain"
-        reasons.append(Reason(Severity.SUSPECT, "warm_cloud", text))
+        reasons.append(Cause.WARM_CLOUD(text))
     return reasons

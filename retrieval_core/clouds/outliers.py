@@ -1,22 +1,25 @@
-"""One faulty channel must not pass for a cloud, which would darken its neighbours too."""
+"""One faulty channel must not pass for a cloud, which would darken its neighbours too.
+
+`gaussian.reject_outliers` cannot serve here: each channel has to be tried against the best of all cloud tops.
+"""
 
 import numpy as np
 
 from retrieval_core.arrays import Array
 
-# The solver's own test for a wild channel asks for about this fall in chi-square.
+# That test asks for about this fall in chi-square.
 _LEAST_GAIN = 25.0
 # Real cloud that the model fits badly leaves a misfit in many channels; a fault leaves it in one.
 _LEAST_SHARE_OF_MISFIT = 0.5
 
 
-def without_wild_channel(departure_k: Array, signal_k: Array, precision: Array, columns: int) -> Array:
+def without_outlier(innovation_k: Array, signal_k: Array, precision: Array, columns: int) -> Array:
     """`precision`, less any one of the first `columns` measurements that no sky, clear or cloudy, can explain."""
-    departure_k, rows = np.nan_to_num(departure_k), np.arange(len(precision))
-    weight, weighted_signal = np.einsum("smn,sn->sm", precision, departure_k), precision @ signal_k
-    clear_cost = np.sum(weight * departure_k, axis=1)
+    innovation_k, rows = np.nan_to_num(innovation_k), np.arange(len(precision))
+    weight, weighted_signal = np.einsum("smn,sn->sm", precision, innovation_k), precision @ signal_k
+    clear_cost = np.sum(weight * innovation_k, axis=1)
     match, information = (
-        np.einsum("smt,sm->st", weighted_signal, departure_k),
+        np.einsum("smt,sm->st", weighted_signal, innovation_k),
         np.einsum("smt,smt->st", weighted_signal, signal_k),
     )
     cost = clear_cost - _cloud_gain(match, information)
@@ -28,8 +31,8 @@ def without_wild_channel(departure_k: Array, signal_k: Array, precision: Array, 
     fall = cost[:, None] - (clear_cost[:, None] - (weight**2 / own)[:, :, 0] - gain)
 
     worst = fall.argmax(axis=1)
-    is_wild = fall[rows, worst] > np.maximum(_LEAST_GAIN, _LEAST_SHARE_OF_MISFIT * cost)
-    taken = precision[rows, worst] * is_wild[:, None]
+    is_outlier = fall[rows, worst] > np.maximum(_LEAST_GAIN, _LEAST_SHARE_OF_MISFIT * cost)
+    taken = precision[rows, worst] * is_outlier[:, None]
     return np.asarray(precision - taken[:, :, None] * taken[:, None] / own[rows, worst, :, None])
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from retrieval_core.arrays import Array
-from retrieval_core.atmosphere.regimes import softmax
+from retrieval_core.gaussian import softmax
 
 # Errors have the tails of a Student's t of this order: a misfit that no cloud explains casts doubt on all of them.
 _TAIL_ORDER = 15
@@ -36,8 +36,7 @@ class CloudPosterior:
     @property
     def cloud_log_odds(self) -> Array:
         """Of any cloud against a clear sky, shape (scene,)."""
-        highest = self.log_odds.max(axis=1)
-        return np.asarray(highest + np.log(np.sum(np.exp(self.log_odds - highest[:, None]), axis=1)))
+        return np.asarray(np.logaddexp.reduce(self.log_odds, axis=1))
 
     @property
     def top_probability(self) -> Array:
@@ -67,15 +66,15 @@ class CloudPosterior:
         return (least - self.centre) / self.width, (most - self.centre) / self.width
 
 
-def weigh(departure_k: Array, signal_k: Array, precision: Array, candidates: CloudCandidates) -> CloudPosterior:
+def weigh(innovation_k: Array, signal_k: Array, precision: Array, candidates: CloudCandidates) -> CloudPosterior:
     """`precision` is the inverse covariance of the departures under a clear sky, with zeros for missing ones."""
-    count, departure_k = np.isfinite(departure_k).sum(axis=1, keepdims=True), np.nan_to_num(departure_k)
+    count, innovation_k = np.isfinite(innovation_k).sum(axis=1, keepdims=True), np.nan_to_num(innovation_k)
     weighted_signal = precision @ signal_k
     information = np.einsum("smt,smt->st", weighted_signal, signal_k) + 1e-2  # an invisible cloud may be of any size
-    centre = np.einsum("smt,sm->st", weighted_signal, departure_k) / information
+    centre = np.einsum("smt,sm->st", weighted_signal, innovation_k) / information
 
     fitted = np.clip(centre, candidates.least_fraction, candidates.most_fraction)
-    clear_cost = np.einsum("sm,smn,sn->s", departure_k, precision, departure_k)[:, None]
+    clear_cost = np.einsum("sm,smn,sn->s", innovation_k, precision, innovation_k)[:, None]
     least_cost = clear_cost - np.max(information * fitted * (2 * centre - fitted), axis=1, keepdims=True).clip(0)
     width = np.sqrt(np.maximum((_TAIL_ORDER + least_cost) / (_TAIL_ORDER + count), 1) / information)
 

@@ -1,27 +1,65 @@
 """The inverse problem: what is measured, what is unknown, and the forward model between the two."""
 
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from retrieval_core.arrays import SHARED, Array
+from retrieval_core.arrays import SHARED, Array, Single
 from retrieval_core.atmosphere import thermodynamics
 from retrieval_core.atmosphere.climatology import with_ozone
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH, REFERENCE_LEVELS_HPA
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, STATE_SIZE, TEMPERATURE, profiles_from_state
+from retrieval_core.atmosphere.state import (
+    HUMIDITY,
+    HUMIDITY_LEVELS,
+    STATE_SIZE,
+    TEMPERATURE,
+    by_element,
+    profiles_from_state,
+)
 from retrieval_core.estimation.surfaces import Surfaces, possible_surfaces
+from retrieval_core.estimation.uncertainties import (
+    AIR_READING_SD_K,
+    LOG_HUMIDITY_READING_SD,
+    LOG_OZONE_SD,
+    SKIN_READING_SD_K,
+)
+from retrieval_core.radiation.cloud_top import simulate_cloudy
 from retrieval_core.radiation.forward import simulate
 from retrieval_core.scenes import Scenes
 
-Single = NDArray[np.float32]
 
-# Columns of `Unknowns.extras`.
-SKIN_OFFSET, LOG_OZONE, LIQUID = 0, 1, 2
+class Unknown(NamedTuple):
+    """Its bounds keep impossible radiances from driving the forward model out of its tables."""
 
-# Surface readings follow the channels as three more measurements: air temperature, ln(relative humidity), skin.
-_READING_SD = np.array([0.4, 0.06, 1.2])
+    lowest: float
+    highest: float
+    linear_step: float  # the model is as good as linear over a step this small
+    longest_step: float = np.inf
+    sd: float = 0.0  # before the measurements, unless the surface or the cloud decides that
+
+
+AIR_TEMPERATURE = Unknown(130, 350, 3, 40)
+LOG_HUMIDITY = Unknown(np.log(thermodynamics.DRIEST_GKG), np.log(60), 0.3, 2)
+EMISSIVITY = Unknown(0.05, 1, 0.03)
+# The single numbers, as columns of `Unknowns.extras`. A new one needs a line here, in `profiles` and in `linearise`.
+SKIN_OFFSET, LOG_OZONE, LIQUID = range(3)
+_EXTRAS = {
+    SKIN_OFFSET: Unknown(-90, 60, np.inf),  # skin minus the lowest level, in K
+    LOG_OZONE: Unknown(-2, 2, np.inf, 1, sd=LOG_OZONE_SD),  # ln(ozone / the climatology's)
+    LIQUID: Unknown(0, 10, 0.04),  # of cloud, in mm
+}
+# The same, with an array in each field.
+AIR: Any = Unknown._make(map(by_element, AIR_TEMPERATURE, LOG_HUMIDITY))
+EXTRAS: Any = Unknown._make(np.array(list(_EXTRAS.values())).T.copy())
+
+# Surface readings follow the channels as further measurements. That of humidity is ln(relative humidity).
+READINGS = {
+    "surface air temperature": AIR_READING_SD_K,
+    "surface relative humidity": LOG_HUMIDITY_READING_SD,
+    "skin temperature": SKIN_READING_SD_K,
+}
 
 # Microwave channels sense the amount of cloud liquid but hardly its height, so it lies about 0.6 to 3 km up.
 _CLOUD_SHAPE = np.clip(1 - ((LEVEL_DEPTH - 0.22) / 0.15) ** 2, 0, None)
@@ -33,8 +71,16 @@ class Unknowns:
     """One value of everything that is retrieved."""
 
     air: Array  # (scene, STATE_SIZE)
-    extras: Array  # (scene, 3): skin minus lowest level in K, ln(ozone / climatology's), cloud liquid in mm
+    extras: Array  # (scene, extra)
     emissivity: Array  # (scene, column)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What is known of the air before the measurements."""
+
+    mean: Array  # (scene, STATE_SIZE)
+    covariance: Single  # (scene, STATE_SIZE, STATE_SIZE), of any rank
 
 
 @dataclass(frozen=True)
@@ -46,6 +92,7 @@ class Linearisation:
     per_air: Single  # single precision halves the cost of the products with the prior covariance
     per_extra: Array
     per_emissivity: Array  # (scene, column)
+    transmittance: Array  # only where a cloud top was given
 
 
 @dataclass(frozen=True)
@@ -58,11 +105,12 @@ class InverseProblem:
     ozone_ppmv: Array | None
     error_covariance: Array = field(metadata=SHARED)  # (measurement, measurement)
     degraded_variance: Array = field(metadata=SHARED)  # (column,): what a channel known to be ailing may add
+    proper: bool  # False holds transmittance fixed in the temperature Jacobian
 
     def starting_unknowns(self, air: Array) -> Unknowns:
         """That air, cloudless, over the likeliest surface."""
         rows, kind = np.arange(len(air)), self.surfaces.log_probability.argmax(axis=1)
-        extras = np.zeros((len(air), 3))
+        extras = np.zeros((len(air), len(_EXTRAS)))
         extras[:, SKIN_OFFSET] = self.surfaces.skin_offset_k[rows, kind]
         return Unknowns(air.copy(), extras, self.surfaces.emissivity[rows, kind])
 
@@ -75,16 +123,18 @@ class InverseProblem:
         skin_k = unknowns.air[:, 0] + extras[:, SKIN_OFFSET]
         return Profiles(air.pressure_hpa, air.temperature_k, air.mixing_ratio_gkg, skin_k, ozone_ppmv, liquid_gkg)
 
-    def linearise(self, unknowns: Unknowns, *, proper: bool = True) -> Linearisation:
-        """Run the forward model with its Jacobians."""
+    def linearise(self, unknowns: Unknowns, opaque_cloud: tuple[Array, Array] | None = None) -> Linearisation:
+        """Run the forward model with its Jacobians. The cloud is the pressure at its top, and its fraction."""
         scenes, profiles = self.scenes, self.profiles(unknowns)
-        model = simulate(
-            profiles, scenes.observations, unknowns.emissivity, scenes.co2_ppmv, jacobians=True, proper=proper
-        )
+        views, ground = scenes.observations, (unknowns.emissivity, scenes.co2_ppmv)
+        if opaque_cloud is None:
+            model = simulate(profiles, views, *ground, jacobians=True, proper=self.proper)
+        else:
+            model = simulate_cloudy(profiles, views, *opaque_cloud, *ground, jacobians=True, transmittance=True)
         channels = slice(0, unknowns.emissivity.shape[1])
         simulated = np.empty(self.measured.shape)
         per_air = np.zeros((*simulated.shape, STATE_SIZE), np.float32)
-        per_extra = np.zeros((*simulated.shape, 3))
+        per_extra = np.zeros((*simulated.shape, len(_EXTRAS)))
         simulated[:, channels] = model.brightness_temperature_k
         per_air[:, channels, TEMPERATURE] = model.per_temperature
         per_air[:, channels, HUMIDITY] = model.per_log_humidity[:, :, :HUMIDITY_LEVELS]
@@ -99,10 +149,10 @@ class InverseProblem:
             readings = slice(channels.stop, None)
             _simulate_readings(profiles, simulated[:, readings], per_air[:, readings], per_extra[:, readings])
         per_air[:, :, 0] += per_extra[:, :, SKIN_OFFSET]  # the skin moves with the lowest level
-        return Linearisation(unknowns, simulated, per_air, per_extra, model.per_emissivity)
+        return Linearisation(unknowns, simulated, per_air, per_extra, model.per_emissivity, model.transmittance)
 
 
-def inverse_problem(scenes: Scenes, guess: Profiles) -> InverseProblem:
+def inverse_problem(scenes: Scenes, guess: Profiles, *, proper: bool = True) -> InverseProblem:
     """Set up the problem. The guess supplies ozone, and tells which surfaces could be frozen."""
     measured, error_covariance = scenes.measured_k, scenes.error_covariance
     width = measured.shape[1]
@@ -110,19 +160,13 @@ def inverse_problem(scenes: Scenes, guess: Profiles) -> InverseProblem:
     readings = np.stack([scenes.air_temperature_k, log_humidity, scenes.skin_temperature_k], axis=1)
     if np.isfinite(readings).any():
         measured = np.concatenate([measured, readings], axis=1)
-        error_covariance = np.pad(error_covariance, (0, 3))
-        error_covariance[width:, width:] = np.diag(_READING_SD**2)
-    has_infrared = any(view.instrument.is_infrared for view in scenes.observations)
+        error_covariance = np.pad(error_covariance, (0, len(READINGS)))
+        error_covariance[width:, width:] = np.diag(np.square(list(READINGS.values())))
     air_k = np.where(np.isnan(scenes.air_temperature_k), guess.temperature_k[:, 0], scenes.air_temperature_k)
-    degraded_k = np.concatenate([view.instrument.degraded_noise_k[view.index] for view in scenes.observations])
-    return InverseProblem(
-        scenes,
-        measured,
-        possible_surfaces(scenes, air_k),
-        with_ozone(guess, scenes.time_s, scenes.latitude).ozone_ppmv if has_infrared else None,
-        error_covariance,
-        np.maximum(degraded_k**2 - np.diag(error_covariance)[:width], 0),
-    )
+    sees_ozone = scenes.traits.sees_trace_gases.any()
+    ozone_ppmv = with_ozone(guess, scenes.time_s, scenes.latitude).ozone_ppmv if sees_ozone else None
+    surfaces = possible_surfaces(scenes, air_k)
+    return InverseProblem(scenes, measured, surfaces, ozone_ppmv, error_covariance, scenes.degraded_variance, proper)
 
 
 def _liquid_gkg_per_mm(pressure_hpa: Array) -> Array:
@@ -131,9 +175,8 @@ def _liquid_gkg_per_mm(pressure_hpa: Array) -> Array:
 
 
 def _simulate_readings(profiles: Profiles, simulated: Array, per_air: Single, per_extra: Array) -> None:
-    air_k, mixing_ratio_gkg = profiles.temperature_k[:, 0], profiles.mixing_ratio_gkg[:, 0]
-    percent = thermodynamics.relative_humidity_percent(profiles.surface_pressure_hpa, air_k, mixing_ratio_gkg)
-    simulated[:] = np.stack([air_k, np.log(percent), profiles.skin_temperature_k], axis=1)
+    air_k = profiles.temperature_k[:, 0]
+    simulated[:] = np.stack([air_k, np.log(profiles.surface_humidity_percent), profiles.skin_temperature_k], axis=1)
     saturation_hpa = thermodynamics.saturation_vapour_pressure_hpa(air_k[:, None] + [-0.5, 0.5])
     per_air[:, 0, 0] = per_air[:, 1, HUMIDITY.start] = per_extra[:, 2, SKIN_OFFSET] = 1
     per_air[:, 1, 0] = np.log(saturation_hpa[:, 0] / saturation_hpa[:, 1])

@@ -5,34 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
-from retrieval_core.atmosphere.state import HUMIDITY, STATE_SIZE, TEMPERATURE
-from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG
-from retrieval_core.estimation.problem import LIQUID, InverseProblem, Linearisation, Single, Unknowns
-from retrieval_core.estimation.update import Inputs, Update, update
-
-# The model is as good as linear over a step this small, so another iteration would change next to nothing.
-_LINEAR_STEP = np.empty(STATE_SIZE)
-_LINEAR_STEP[TEMPERATURE], _LINEAR_STEP[HUMIDITY] = 3.0, 0.3
-_LINEAR_EMISSIVITY_STEP, _LINEAR_LIQUID_STEP_MM = 0.03, 0.04
-
-# Bounds that keep impossible radiances from driving the forward model out of its tables.
-_LONGEST_STEP = np.empty(STATE_SIZE)
-_LONGEST_STEP[TEMPERATURE], _LONGEST_STEP[HUMIDITY] = 40.0, 2.0
-_LOWEST, _HIGHEST = np.empty((2, STATE_SIZE))
-_LOWEST[TEMPERATURE], _HIGHEST[TEMPERATURE] = 130.0, 350.0
-_LOWEST[HUMIDITY], _HIGHEST[HUMIDITY] = np.log(DRIEST_GKG), np.log(60)
-_LOWEST_EXTRAS, _HIGHEST_EXTRAS = np.array([-90, -2, 0.0]), np.array([60, 2, 10.0])
+from retrieval_core.arrays import Array, BoolArray, IntArray, Single, in_order, take
+from retrieval_core.atmosphere.state import profiles_from_state
+from retrieval_core.estimation.problem import (
+    AIR,
+    EMISSIVITY,
+    EXTRAS,
+    InverseProblem,
+    Linearisation,
+    Prior,
+    Unknowns,
+    inverse_problem,
+)
+from retrieval_core.estimation.update import update
+from retrieval_core.gaussian import variance_removed
+from retrieval_core.scenes import Scenes
 
 _FREE_ITERATIONS = 4  # after these the surface is settled, and a step that does not shrink is damped
-
-
-@dataclass(frozen=True)
-class Prior:
-    """What is believed about the air before the measurements."""
-
-    mean: Array  # (scene, STATE_SIZE)
-    covariance: Single  # (scene, STATE_SIZE, STATE_SIZE), of any rank
 
 
 @dataclass(frozen=True)
@@ -46,7 +35,6 @@ class Estimate:
     surface_kind: IntArray
     rejected: BoolArray  # (scene, measurement)
     cost: Array
-    log_evidence: Array
     converged: BoolArray
     iterations: IntArray
 
@@ -57,15 +45,13 @@ class Estimate:
 
     def error(self, prior: Prior) -> Array:
         """The root of the diagonal of Sa - G K Sa (Rodgers eq. 4.7), shape (scene, STATE_SIZE)."""
-        variance = np.diagonal(prior.covariance, axis1=1, axis2=2) - np.einsum(
-            "smn,smn->sn", self.gain, self.cross_covariance
-        )
+        variance = np.diagonal(prior.covariance, axis1=1, axis2=2) - variance_removed(self.gain, self.cross_covariance)
         return np.asarray(np.sqrt(np.maximum(variance, 1e-4), dtype=float))
 
 
 def within_bounds(air: Array) -> Array:
     """The nearest state that the forward model can take."""
-    return np.asarray(np.clip(air, _LOWEST, _HIGHEST))
+    return np.asarray(np.clip(air, AIR.lowest, AIR.highest))
 
 
 @np.errstate(over="ignore", invalid="ignore")  # impossible radiances overflow, and are flagged by their cost
@@ -81,37 +67,32 @@ def step(problem: InverseProblem, prior: Prior, at: Linearisation, damping: Arra
         mean = present.air + share[:, None] * (mean - present.air)
         cross_covariance *= share[:, None, None].astype(np.float32)
     offset = (present.air - mean).astype(np.float32)
-    departure = problem.measured - at.simulated + (at.per_air @ offset[:, :, None])[:, :, 0]
-    solved = _update(problem, at, departure, cross_covariance @ at.per_air.swapaxes(1, 2))
+    innovation = problem.measured - at.simulated + (at.per_air @ offset[:, :, None])[:, :, 0]
+    solved = update(problem, at, innovation, cross_covariance @ at.per_air.swapaxes(1, 2))
 
     change = (solved.weights.astype(np.float32)[:, None] @ cross_covariance)[:, 0] - offset
     if (lost := ~np.isfinite(change).all(axis=1)).any():
         change[lost], solved.precision[lost], solved.cost[lost] = 0, 0, np.inf
         solved.extras[lost], solved.emissivity[lost] = present.extras[lost], present.emissivity[lost]
-    change /= np.maximum(np.abs(change / _LONGEST_STEP).max(axis=1, keepdims=True), 1)
+    change /= np.maximum(np.abs(change / AIR.longest_step).max(axis=1, keepdims=True), 1)
     unknowns = Unknowns(
         within_bounds(present.air + change),
-        np.clip(solved.extras, _LOWEST_EXTRAS, _HIGHEST_EXTRAS),
-        np.clip(solved.emissivity, 0.05, 1),
+        np.clip(solved.extras, EXTRAS.lowest, EXTRAS.highest),
+        np.clip(solved.emissivity, EMISSIVITY.lowest, EMISSIVITY.highest),
     )
     converged, iterations = np.ones(len(mean), bool), np.ones(len(mean), np.int64)
-    outcome = (solved.kind, solved.rejected, solved.cost, solved.log_evidence)
+    outcome = (solved.kind, solved.rejected, solved.cost)
     return Estimate(unknowns, at, cross_covariance, solved.precision, *outcome, converged, iterations)
 
 
 def estimate(
-    problem: InverseProblem,
-    prior: Prior,
-    start: Linearisation,
-    max_iterations: int,
-    proper: bool = True,
-    tolerance: float = 1,
+    problem: InverseProblem, prior: Prior, max_iterations: int, start: Linearisation | None = None, tolerance: float = 1
 ) -> Estimate:
-    """Iterate from `start` until each scene's step is under `tolerance`. No result depends on another scene."""
+    """Iterate from `start`, or the prior, until each scene's step is under `tolerance`. Scenes do not interact."""
     rows = np.arange(len(prior.mean))
     damping, last_length = np.zeros(len(rows)), np.full(len(rows), np.inf)
     finished: list[tuple[IntArray, Estimate]] = []
-    at = start
+    at = start or problem.linearise(problem.starting_unknowns(prior.mean))
     for iteration in range(1, max_iterations + 1):
         latest = step(problem, prior, at, damping)
         # A damped step is short by design, and its error is too small, so only an undamped one may be the last.
@@ -134,30 +115,31 @@ def estimate(
             finished.append((rows[latest.converged], take(latest, latest.converged)))
             state = (rows, problem, prior, unknowns, damping, last_length)
             rows, problem, prior, unknowns, damping, last_length = take(state, going)
-        at = problem.linearise(unknowns, proper=proper)
-    if len(finished) == 1:
-        return finished[0][1]
-    done_rows, estimates = concatenate(finished)
-    return take(estimates, np.argsort(done_rows))
+        at = problem.linearise(unknowns)
+    return in_order(finished)
 
 
-def _update(problem: InverseProblem, at: Linearisation, departure: Array, air_covariance: Single) -> Update:
-    surfaces = problem.surfaces
-    fields = (
-        *(departure, air_covariance, problem.error_covariance, problem.degraded_variance),
-        *(at.per_extra, at.per_emissivity, at.unknowns.extras, at.unknowns.emissivity),
-        *(surfaces.log_probability, surfaces.emissivity, surfaces.common, surfaces.spectral),
-        *(surfaces.skin_offset_k, surfaces.skin_sd_k),
-    )
-    return update(Inputs._make(np.ascontiguousarray(values) for values in fields))
+@dataclass(frozen=True)
+class Inversion:
+    """A problem, its prior, and the estimate that the two give."""
+
+    problem: InverseProblem
+    prior: Prior
+    estimate: Estimate
+
+
+def invert(
+    scenes: Scenes, prior: Prior, max_iterations: int, tolerance: float = 1, *, proper: bool = True
+) -> Inversion:
+    """Set the problem up and iterate. With few iterations, this is the rough retrieval that other steps start from."""
+    problem = inverse_problem(scenes, profiles_from_state(prior.mean, scenes.surface_pressure_hpa), proper=proper)
+    return Inversion(problem, prior, estimate(problem, prior, max_iterations, tolerance=tolerance))
 
 
 def _step_length(before: Unknowns, after: Unknowns) -> Array:
     """1 is the longest step over which the model counts as linear."""
-    air = np.abs((after.air - before.air) / _LINEAR_STEP).max(axis=1)
-    emissivity = np.abs(after.emissivity - before.emissivity).max(axis=1) / _LINEAR_EMISSIVITY_STEP
-    liquid = np.abs(after.extras[:, LIQUID] - before.extras[:, LIQUID]) / _LINEAR_LIQUID_STEP_MM
-    return np.asarray(np.maximum(air, np.maximum(emissivity, liquid)))
+    parts = zip(vars(before).values(), vars(after).values(), (AIR, EXTRAS, EMISSIVITY), strict=True)
+    return np.asarray(np.max([np.abs((new - old) / kind.linear_step).max(axis=1) for old, new, kind in parts], axis=0))
 
 
 def _with_surface(problem: InverseProblem, kind: IntArray) -> InverseProblem:

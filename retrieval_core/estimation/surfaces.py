@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from retrieval_core.arrays import SHARED, Array, BoolArray
-from retrieval_core.atmosphere.geography import solar_zenith_deg
-from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.arrays import SHARED, Array
+from retrieval_core.gaussian import matern
+from retrieval_core.radiation.instruments import Layout, channel_traits
 from retrieval_core.radiation.surface import SEA_FREEZING_K, SurfaceType, prior_emissivity
 from retrieval_core.scenes import Given, Scenes
 
@@ -57,8 +57,7 @@ class Surfaces:
 def possible_surfaces(scenes: Scenes, air_k: Array) -> Surfaces:
     """The surfaces that the map, the request and a first guess of the air temperature allow."""
     count, views = len(scenes), scenes.observations
-    layout = tuple((view.instrument, view.channels) for view in views)
-    microwave, infrared, spectral = _spectral_covariance(layout)
+    microwave, infrared = scenes.traits.microwave_surface, scenes.traits.sees_cloud_top
     water_k = np.maximum(air_k + _SEA_SKIN_K, SEA_FREEZING_K)
     land, sea, ice = (prior_emissivity(views, np.full(count, kind), water_k) for kind in SurfaceType)
     land_share = np.clip(scenes.land_fraction, 0.2, 0.8)[:, None]
@@ -67,7 +66,7 @@ def possible_surfaces(scenes: Scenes, air_k: Array) -> Surfaces:
     common = np.tile(_COMMON_SD[:, None] * microwave, (count, 1, 1))
     common[:, SurfaceKind.COAST] = _LAND_SHARE_SD * (land - sea)
 
-    sun = np.cos(np.radians(solar_zenith_deg(scenes.time_s, scenes.latitude, scenes.longitude))).clip(0)
+    sun = scenes.sunshine()
     skin_offset_k, skin_sd_k = np.zeros((count, len(SurfaceKind))), np.tile(_SKIN_SD_K, (count, 1))
     skin_offset_k[:, SurfaceKind.SEA] = water_k - air_k
     skin_offset_k[:, SurfaceKind.BARE] = _SUNNY_SKIN_K * sun
@@ -79,14 +78,16 @@ def possible_surfaces(scenes: Scenes, air_k: Array) -> Surfaces:
     if not microwave.any():
         probability[:, [SurfaceKind.COAST, SurfaceKind.GREY]] = 0
     if (given := np.isfinite(scenes.emissivity)).any():
-        columns = microwave if microwave.any() else infrared
+        columns = scenes.traits.takes_given_emissivity
         emissivity[given] = np.where(columns, scenes.emissivity[given, None, None], emissivity[given])
         common[given] = _GIVEN_EMISSIVITY_SHARE * _COMMON_SD[SurfaceKind.VEGETATED] * microwave
         probability[given] = np.eye(len(SurfaceKind))[SurfaceKind.GREY]
     if not (microwave | infrared).any():
         probability[:] = np.eye(len(SurfaceKind))[SurfaceKind.GREY]  # nothing looks at the ground
     with np.errstate(divide="ignore"):
-        return Surfaces(np.log(probability), emissivity, common, skin_offset_k, skin_sd_k, spectral)
+        return Surfaces(
+            np.log(probability), emissivity, common, skin_offset_k, skin_sd_k, _spectral_covariance(scenes.layout)
+        )
 
 
 def _probability(scenes: Scenes, air_k: Array) -> Array:
@@ -106,16 +107,10 @@ def _probability(scenes: Scenes, air_k: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _spectral_covariance(layout: tuple[tuple[Instrument, tuple[int, ...]], ...]) -> tuple[BoolArray, BoolArray, Array]:
-    """Which columns see the ground in the microwave and in the infrared, and the covariance for each SurfaceKind."""
-    columns = [(instrument, channel - 1) for instrument, channels in layout for channel in channels]
-    down = np.array([not instrument.looks_up for instrument, _ in columns])
-    infrared = down & np.array([instrument.is_infrared for instrument, _ in columns])
-    microwave = down & ~infrared
-    log_frequency = np.log([instrument.frequency_ghz[index] for instrument, index in columns])
-    vertical = np.array([i.is_infrared or i.polarisation[index].endswith("V") for i, index in columns])
-    separation = np.sqrt(3) * np.abs(log_frequency[:, None] - log_frequency) / np.where(infrared, 0.3, 1.5)
-    correlation = (1 + separation) * np.exp(-separation) * (infrared[:, None] == infrared)
-    correlation *= np.where(vertical[:, None] == vertical, 1, 0.8)
-    sd = np.outer(_MICROWAVE_SD, microwave) + np.outer(_INFRARED_SD, infrared)
-    return microwave, infrared, correlation * sd[:, :, None] * sd[:, None, :]
+def _spectral_covariance(layout: Layout) -> Array:
+    traits = channel_traits(layout)
+    infrared, log_frequency = traits.sees_cloud_top, np.log(traits.frequency_ghz)
+    correlation = matern(np.abs(log_frequency[:, None] - log_frequency) / np.where(infrared, 0.3, 1.5))
+    correlation *= (infrared[:, None] == infrared) * np.where(traits.vertical[:, None] == traits.vertical, 1, 0.8)
+    sd = np.outer(_MICROWAVE_SD, traits.microwave_surface) + np.outer(_INFRARED_SD, infrared)
+    return correlation * sd[:, :, None] * sd[:, None, :]

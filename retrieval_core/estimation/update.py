@@ -1,29 +1,23 @@
 """One linear update in measurement space, for a prior that is a mixture over surfaces, cloud and bad channels.
 
-With d the measurement minus the prior's prediction and C = K Sa K' + Se its covariance, the solution is
-x = xa + Sa K' C^-1 d (Rodgers eq. 5.10). Only C is ever factorised, so the prior may have any rank.
+The solution is x = xa + Sa K' C^-1 d (Rodgers eq. 5.10), in the notation of `gaussian`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray, compiled
-from retrieval_core.estimation.problem import LIQUID, LOG_OZONE, SKIN_OFFSET, Single
-from retrieval_core.numerics import factorise, forward_substitute, inverse, subtract_outer, times
+from retrieval_core.arrays import Array, BoolArray, IntArray, Single, compiled
+from retrieval_core.estimation.problem import EXTRAS, LIQUID, SKIN_OFFSET, InverseProblem, Linearisation
+from retrieval_core.gaussian import factorise, forward_substitute, inverse, reject_outliers, subtract_outer, times
 
-_LOG_OZONE_SD = 0.25
 _CLOUD_MM, _CLOUD_SD_MM, _CLOUD_LOG_ODDS = 0.05, 0.25, -0.5
-# A channel is wild when a 10 K error explains it better than chance would, at prior odds of 1 in 3,000.
-_WILD_VARIANCE, _WILD_LOG_ODDS = 100.0, -8.0
-_MOST_WILD_SHARE = 0.2
-_DEGRADED_LOG_ODDS = 0.0
 
 
 class Inputs(NamedTuple):
     """Fields are those of `InverseProblem`, `Surfaces` and `Linearisation`, with a leading scene axis unless shared."""
 
-    departure: Array  # y - F(x) + K (x - xa), for the air alone; NaN where nothing was measured
+    innovation: Array  # y - F(x) + K (x - xa), for the air alone; NaN where nothing was measured
     air_covariance: Single  # K Sa K'
     error_covariance: Array
     degraded_variance: Array
@@ -35,8 +29,8 @@ class Inputs(NamedTuple):
     prior_emissivity: Array
     common: Array
     spectral: Array
-    skin_offset_k: Array
-    skin_sd_k: Array
+    extra_mean: Array  # (scene, kind, extra), under a clear sky
+    extra_sd: Array
 
 
 class Update(NamedTuple):
@@ -49,20 +43,26 @@ class Update(NamedTuple):
     kind: IntArray
     rejected: BoolArray  # (scene, measurement)
     cost: Array  # d' C^-1 d: the cost function at its minimum (Rodgers eq. 12.4)
-    log_evidence: Array
 
 
-def update(inputs: Inputs) -> Update:
-    """Choose the likeliest surface and cloud for each scene, drop wild channels, and solve."""
-    count, size = inputs.departure.shape
+def update(problem: InverseProblem, at: Linearisation, innovation: Array, air_covariance: Single) -> Update:
+    """Choose the likeliest surface and cloud for each scene, reject outliers, and solve."""
+    surfaces, (count, size) = problem.surfaces, innovation.shape
+    extra_mean, extra_sd = (np.full((*surfaces.skin_sd_k.shape, len(EXTRAS.sd)), each) for each in (0.0, EXTRAS.sd))
+    extra_mean[:, :, SKIN_OFFSET], extra_sd[:, :, SKIN_OFFSET] = surfaces.skin_offset_k, surfaces.skin_sd_k
+    fields = (
+        *(innovation, air_covariance, problem.error_covariance, problem.degraded_variance),
+        *(at.per_extra, at.per_emissivity, at.unknowns.extras, at.unknowns.emissivity),
+        *(surfaces.log_probability, surfaces.emissivity, surfaces.common, surfaces.spectral, extra_mean, extra_sd),
+    )
+    inputs = Inputs._make(np.ascontiguousarray(values) for values in fields)
     result = Update(
         np.zeros((count, size)),
         np.zeros((count, size, size)),
-        np.zeros((count, 3)),
+        np.empty_like(inputs.extras),
         np.empty_like(inputs.emissivity),
         np.zeros(count, np.int64),
         np.zeros((count, size), bool),
-        np.zeros(count),
         np.zeros(count),
     )
     _update_scenes(inputs, result)
@@ -72,33 +72,35 @@ def update(inputs: Inputs) -> Update:
 @compiled
 def _update_scenes(inputs: Inputs, result: Update) -> None:
     width = inputs.emissivity.shape[1]
-    for scene in range(len(inputs.departure)):
-        rows = np.flatnonzero(~np.isnan(inputs.departure[scene]))
+    for scene in range(len(inputs.innovation)):
+        rows = np.flatnonzero(~np.isnan(inputs.innovation[scene]))
         per_liquid = inputs.per_extra[scene, :, LIQUID][rows]
-        kind, cloudy, factor, departure = _likeliest(inputs, scene, rows, per_liquid, result.log_evidence)
+        kind, cloudy, factor, innovation = _likeliest(inputs, scene, rows, per_liquid)
         precision = inverse(factor)
         if cloudy:
-            departure = departure - _CLOUD_MM * per_liquid
+            innovation = innovation - _CLOUD_MM * per_liquid
             weighted_signal = times(precision, per_liquid)
             subtract_outer(
                 precision,
                 weighted_signal,
                 _CLOUD_SD_MM**2 / (1 + _CLOUD_SD_MM**2 * np.sum(weighted_signal * per_liquid)),
             )
-        _discount_channels(precision, departure, rows, inputs.degraded_variance, result.rejected[scene])
-        weights = times(precision, departure)
+        _discount_ailing_channels(precision, innovation, rows, inputs.degraded_variance)
+        rejected = reject_outliers(precision, innovation, len(rows))
+        weights = times(precision, innovation)
 
-        result.kind[scene], result.cost[scene] = kind, np.sum(weights * departure)
+        result.kind[scene], result.cost[scene] = kind, np.sum(weights * innovation)
         extras, emissivity = result.extras[scene], result.emissivity[scene]
-        extras[SKIN_OFFSET], extras[LIQUID] = inputs.skin_offset_k[scene, kind], _CLOUD_MM * cloudy
-        variances = (inputs.skin_sd_k[scene, kind] ** 2, _LOG_OZONE_SD**2, _CLOUD_SD_MM**2 * cloudy)
-        emissivity[:] = inputs.prior_emissivity[scene, kind]
+        extras[:], emissivity[:] = inputs.extra_mean[scene, kind], inputs.prior_emissivity[scene, kind]
+        variances = inputs.extra_sd[scene, kind] ** 2
+        if cloudy:
+            extras[LIQUID], variances[LIQUID] = _CLOUD_MM, _CLOUD_SD_MM**2
         common = inputs.common[scene, kind]
         for a, row in enumerate(rows):
-            result.weights[scene, row] = weights[a]
+            result.weights[scene, row], result.rejected[scene, row] = weights[a], rejected[a]
             for b, other in enumerate(rows):
                 result.precision[scene, row, other] = precision[a, b]
-            for extra in range(3):
+            for extra in range(len(extras)):
                 extras[extra] += variances[extra] * inputs.per_extra[scene, row, extra] * weights[a]
             if row < width:
                 pull = inputs.per_emissivity[scene, row] * weights[a]
@@ -107,20 +109,18 @@ def _update_scenes(inputs: Inputs, result: Update) -> None:
 
 
 @compiled
-def _likeliest(
-    inputs: Inputs, scene: int, rows: IntArray, per_liquid: Array, log_evidence: Array
-) -> tuple[int, bool, Array, Array]:
-    """The surface and cloud with the greatest evidence, and that surface's clear-sky factor of C and departure."""
+def _likeliest(inputs: Inputs, scene: int, rows: IntArray, per_liquid: Array) -> tuple[int, bool, Array, Array]:
+    """The surface and cloud with the greatest evidence, and that surface's clear-sky factor of C and innovation."""
     size = len(rows)
     best_kind, best_cloudy, best = 0, False, -1e300
-    best_factor, best_departure = np.eye(size), np.zeros(size)
-    factor, departure = np.empty((size, size)), np.empty(size)
+    best_factor, best_innovation = np.eye(size), np.zeros(size)
+    factor, innovation = np.empty((size, size)), np.empty(size)
     for kind in range(inputs.log_probability.shape[1]):
         if inputs.log_probability[scene, kind] < -30:
             continue
-        _fill(inputs, scene, kind, rows, factor, departure)
+        _fill(inputs, scene, kind, rows, factor, innovation)
         log_determinant = factorise(factor)
-        clear, liquid = forward_substitute(factor, departure), forward_substitute(factor, per_liquid)
+        clear, liquid = forward_substitute(factor, innovation), forward_substitute(factor, per_liquid)
         evidence = inputs.log_probability[scene, kind] - (log_determinant + np.sum(clear * clear)) / 2
         # Cloud adds one rank to C, so its evidence follows from the same factor.
         signal, projection = np.sum(liquid * liquid), np.sum(liquid * clear)
@@ -132,68 +132,46 @@ def _likeliest(
             evidence += gain / 2 + _CLOUD_LOG_ODDS
         if evidence > best:
             best_kind, best_cloudy, best = kind, bool(cloudy), evidence
-            factor, best_factor, departure, best_departure = best_factor, factor, best_departure, departure
-    log_evidence[scene] = best
-    return best_kind, best_cloudy, best_factor, best_departure
+            factor, best_factor, innovation, best_innovation = best_factor, factor, best_innovation, innovation
+    return best_kind, best_cloudy, best_factor, best_innovation
 
 
 @compiled
-def _fill(inputs: Inputs, scene: int, kind: int, rows: IntArray, covariance: Array, departure: Array) -> None:
+def _fill(inputs: Inputs, scene: int, kind: int, rows: IntArray, covariance: Array, innovation: Array) -> None:
     """The lower triangle of C, and d, under one kind of surface and a clear sky."""
     size, width = len(rows), inputs.emissivity.shape[1]
     per_extra, extras = inputs.per_extra[scene], inputs.extras[scene]
-    skin, ozone, common, per_emissivity = np.empty(size), np.empty(size), np.zeros(size), np.zeros(size)
+    mean, sd = inputs.extra_mean[scene, kind], inputs.extra_sd[scene, kind]
+    common, per_emissivity = np.zeros(size), np.zeros(size)
     air, error, spectral = inputs.air_covariance[scene], inputs.error_covariance, inputs.spectral[kind]
     for a, row in enumerate(rows):
-        skin[a] = per_extra[row, SKIN_OFFSET] * inputs.skin_sd_k[scene, kind]
-        ozone[a] = per_extra[row, LOG_OZONE] * _LOG_OZONE_SD
-        departure[a] = (
-            inputs.departure[scene, row]
-            + per_extra[row, SKIN_OFFSET] * (extras[SKIN_OFFSET] - inputs.skin_offset_k[scene, kind])
-            + per_extra[row, LOG_OZONE] * extras[LOG_OZONE]
-            + per_extra[row, LIQUID] * extras[LIQUID]
-        )
+        innovation[a] = inputs.innovation[scene, row]
+        for extra in range(len(extras)):
+            innovation[a] += per_extra[row, extra] * (extras[extra] - mean[extra])
         if row < width:
             per_emissivity[a] = inputs.per_emissivity[scene, row]
             common[a] = per_emissivity[a] * inputs.common[scene, kind, row]
             change = inputs.emissivity[scene, row] - inputs.prior_emissivity[scene, kind, row]
-            departure[a] += per_emissivity[a] * change
+            innovation[a] += per_emissivity[a] * change
         for b in range(a + 1):
             other = rows[b]
-            value = air[row, other] + error[row, other] + skin[a] * skin[b] + ozone[a] * ozone[b]
+            value = air[row, other] + error[row, other]
             if row < width:
                 value += common[a] * common[b] + per_emissivity[a] * per_emissivity[b] * spectral[row, other]
             covariance[a, b] = value
+    loading = np.empty(size)
+    for extra in range(len(extras)):
+        for a, row in enumerate(rows):
+            loading[a] = per_extra[row, extra] * sd[extra]
+            for b in range(a + 1 if loading[a] != 0 else 0):
+                covariance[a, b] += loading[a] * loading[b]
 
 
 @compiled
-def _discount_channels(precision: Array, departure: Array, rows: IntArray, degraded: Array, wild: BoolArray) -> None:
-    """Judge each channel by what the others predict for it, and take from C^-1 what it does not deserve."""
+def _discount_ailing_channels(precision: Array, innovation: Array, rows: IntArray, degraded: Array) -> None:
+    """Add each channel's degraded variance to C, as far as the others suggest that it has it; at even odds before."""
     for a, row in enumerate(rows):
         if row < len(degraded) and degraded[row] > 0:
-            weight = np.sum(precision[a] * departure)
-            log_odds = _DEGRADED_LOG_ODDS + _log_bayes_factor(weight, precision[a, a], degraded[row])
-            share = degraded[row] / (1 + degraded[row] * precision[a, a]) / (1 + np.exp(-log_odds))
-            subtract_outer(precision, precision[a].copy(), share)
-    for _ in range(max(int(_MOST_WILD_SHARE * len(rows)), 1 if len(rows) > 2 else 0)):
-        weights, worst, worst_log_odds = times(precision, departure), -1, 0.0
-        for a, row in enumerate(rows):
-            if not wild[row]:
-                log_odds = _WILD_LOG_ODDS + _log_bayes_factor(weights[a], precision[a, a], _WILD_VARIANCE, True)
-                if log_odds > worst_log_odds:
-                    worst, worst_log_odds = a, log_odds
-        if worst < 0:
-            return
-        wild[rows[worst]] = True
-        subtract_outer(precision, precision[worst].copy(), 1 / precision[worst, worst])
-        precision[worst, :] = precision[:, worst] = 0
-
-
-@compiled
-def _log_bayes_factor(weight: float, precision: float, variance: float, unbounded: bool = False) -> float:
-    """How much likelier the measurements become if one of them has this much more error variance.
-
-    A wild value may be of any size, so with `unbounded` it is not blamed for being far beyond that variance.
-    """
-    gain = 1 / precision if unbounded else variance / (1 + variance * precision)
-    return float(weight**2 * gain - np.log1p(variance * precision)) / 2
+            gain = degraded[row] / (1 + degraded[row] * precision[a, a])
+            log_odds = (np.sum(precision[a] * innovation) ** 2 * gain - np.log1p(degraded[row] * precision[a, a])) / 2
+            subtract_outer(precision, precision[a].copy(), gain / (1 + np.exp(-log_odds)))

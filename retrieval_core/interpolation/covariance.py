@@ -1,18 +1,19 @@
-"""How departures from climatology at two places and times go together. tools/fit_interpolation.py fits the scales."""
+"""The one model of how weather decorrelates with distance and time. tools/fit_interpolation.py fits its scales."""
 
 import json
 from dataclasses import dataclass, fields
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 
-from retrieval_core.arrays import Array
+from retrieval_core.arrays import DATA_FOLDER, Array
 from retrieval_core.atmosphere.climatology import regimes
-from retrieval_core.atmosphere.geography import DAY_S, distance_km
+from retrieval_core.atmosphere.geography import DAY_S
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
-from retrieval_core.atmosphere.regimes import softmax
 from retrieval_core.atmosphere.state import HUMIDITY_LEVELS
+from retrieval_core.gaussian import matern, softmax
+
+_TROPOSPHERE = slice(0, int(np.searchsorted(LEVEL_DEPTH, np.log(5))))  # up to about 200 hPa
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,11 @@ class WeatherScales:
             return values.reshape(-1, *[1] * apart_km.ndim)
 
         apart_h = apart_s / 3600
-        synoptic = np.sqrt(3) * np.hypot(apart_km / banded(self.synoptic_km), apart_h / banded(self.synoptic_h))
+        synoptic = np.hypot(apart_km / banded(self.synoptic_km), apart_h / banded(self.synoptic_h))
         local = np.hypot(apart_km / banded(self.local_km), apart_h / banded(self.local_h))
         local_share, diurnal_share = banded(self.local_share), banded(self.diurnal_share)
         smooth_share = 1 - local_share - diurnal_share + diurnal_share * np.cos(2 * np.pi * apart_s / DAY_S)
-        return smooth_share * (1 + synoptic) * np.exp(-synoptic), local_share * np.exp(-local)
+        return smooth_share * matern(synoptic), local_share * np.exp(-local)
 
     def blend(self, level_count: int) -> Array:
         """Each band's share in each native level, shape (level, band). Blends of correlations are correlations."""
@@ -72,11 +73,14 @@ class WeatherModel:
         )
         return cls((temperature, humidity), blend, RetrievalErrors(**retrievals))
 
-    def correlations(self, time_s: Array, latitude: Array, longitude: Array) -> tuple[Array, Array]:
-        """The synoptic and the local part between all pairs of points, each of shape (state, point, point)."""
-        apart = relations(time_s, latitude, longitude)
-        by_band = np.concatenate([scales.correlations(*apart) for scales in self.bands], axis=1)
+    def correlations(self, apart_km: Array, apart_s: Array) -> tuple[Array, Array]:
+        """The synoptic and the local part, each of shape (state, ...)."""
+        by_band = np.concatenate([scales.correlations(apart_km, apart_s) for scales in self.bands], axis=1)
         return np.tensordot(self.blend, by_band[0], 1), np.tensordot(self.blend, by_band[1], 1)
+
+    def correlation(self, apart_km: Array, apart_s: Array) -> Array:
+        """Both parts together."""
+        return np.asarray(np.add(*self.correlations(apart_km, apart_s)))
 
     @property
     def amplitude(self) -> Array:
@@ -87,27 +91,26 @@ class WeatherModel:
         return np.asarray(self.blend @ np.concatenate([scales.terrain for scales in self.bands]))
 
 
-def relations(time_s: Array, latitude: Array, longitude: Array) -> tuple[Array, Array]:
-    """For all pairs of points: kilometres and seconds apart."""
-    apart_km = distance_km(latitude[:, None], longitude[:, None], latitude, longitude)
-    return apart_km, np.abs(time_s[:, None] - time_s)
-
-
-def climatological_spread(features: Array) -> Array:
+def climatological_sd(features: Array) -> Array:
     """The standard deviation of the state about its climatology, shape (profile, state)."""
-    known = regimes()
-    probability, means = softmax(known.log_probability(features))[:, :, None], known.means(features)
+    climate = regimes()
+    probability, means = softmax(climate.log_probability(features))[:, :, None], climate.means(features)
     between = (means - np.sum(probability * means, axis=1, keepdims=True)) ** 2
     return np.asarray(
-        np.sqrt(np.sum(probability * (np.diagonal(known.covariance, axis1=1, axis2=2) + between), axis=1))
+        np.sqrt(np.sum(probability * (np.diagonal(climate.covariance, axis1=1, axis2=2) + between), axis=1))
     )
 
 
 @cache
 def weather_model() -> WeatherModel:
-    table = json.loads((files("retrieval_core") / "data" / "interpolation.json").read_text())
+    table = json.loads((DATA_FOLDER / "interpolation.json").read_text())
     temperature, humidity = (
         WeatherScales(*(np.array(table[name][field.name]) for field in fields(WeatherScales)))
         for name in ("temperature", "humidity")
     )
     return WeatherModel.of(temperature, humidity, **table["retrievals"])
+
+
+def tropospheric_mean(values: Array) -> Array:
+    """Of the temperature elements of (state, ...) values."""
+    return np.asarray(np.average(values[_TROPOSPHERE], axis=0, weights=np.diff(LEVEL_DEPTH)[_TROPOSPHERE]))

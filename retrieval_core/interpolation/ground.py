@@ -5,22 +5,22 @@ import numpy as np
 from retrieval_core.arrays import Array, BoolArray, take
 from retrieval_core.atmosphere import terrain
 from retrieval_core.atmosphere.climatology import surface_pressure_from_elevation_hpa
-from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M
-from retrieval_core.interpolation.sources import Kind, Place, Sources
+from retrieval_core.atmosphere.geography import Place
+from retrieval_core.library import Origin, Soundings
 
 _SAME_GROUND_KM = 10.0  # well within a cell of the terrain map
 _SAME_PRESSURE_S = 6 * 3600.0
 _ASSUMED_WITHIN = 1e-5  # in ln p: a pressure this close to the climatology's is the climatology's
 
 
-def elevation_m(place: Place, sources: Sources) -> float:
+def elevation_m(place: Place, sources: Soundings) -> float:
     """The terrain map's height, giving way to that of a source close by. Soundings outrank retrievals."""
     if place.elevation_m is not None:
         return place.elevation_m
     height_m = terrain.elevation_and_land_fraction(np.array([place.latitude]), np.array([place.longitude]))[0]
     apart_km = sources.distance_km(place)
-    for kind in (Kind.RETRIEVAL, Kind.MODEL, Kind.RADIOSONDE):
-        if len(rows := np.flatnonzero(sources.kind == kind)):
+    for kind in (Origin.RETRIEVAL, Origin.MODEL, Origin.RADIOSONDE):
+        if len(rows := np.flatnonzero(sources.origin == kind)):
             row = rows[np.lexsort((np.abs(sources.time_s - place.time_s)[rows], apart_km[rows]))[0]]
             height_m += (sources.elevation_m[row] - height_m) * np.exp(-((apart_km[row] / _SAME_GROUND_KM) ** 2))
     if place.surface_pressure_hpa is not None:
@@ -28,7 +28,7 @@ def elevation_m(place: Place, sources: Sources) -> float:
     return float(height_m[0])
 
 
-def surface_pressure_hpa(place: Place, ground_m: float, sources: Sources, weights: Array) -> float:
+def surface_pressure_hpa(place: Place, ground_m: float, sources: Soundings, weights: Array) -> float:
     """The climatology's pressure at that height, plus the weighted departures of the soundings at the same height.
 
     Radiances do not measure pressure, so a retrieval has a say only if it came with one, as a radiometer's does, and
@@ -36,13 +36,13 @@ def surface_pressure_hpa(place: Place, ground_m: float, sources: Sources, weight
     """
     if place.surface_pressure_hpa is not None:
         return place.surface_pressure_hpa
-    soundings = take(sources, sources.kind != Kind.RETRIEVAL)
+    soundings = take(sources, sources.origin != Origin.RETRIEVAL)
     time_s, latitude = np.append(soundings.time_s, place.time_s), np.append(soundings.latitude, place.latitude)
     usual = np.log(surface_pressure_from_elevation_hpa(time_s, latitude, np.full(len(time_s), ground_m)))
     log_pressure = usual[-1] + weights @ (_log_pressure_at(ground_m, soundings) - usual[:-1])
     closeness = np.exp(-((sources.distance_km(place) / _SAME_GROUND_KM) ** 2))
     closeness *= np.exp(-(((sources.time_s - place.time_s) / _SAME_PRESSURE_S) ** 2))
-    say = closeness * _has_own_pressure(sources) * (1 - closeness[sources.kind == Kind.RADIOSONDE].max(initial=0))
+    say = closeness * _has_own_pressure(sources) * (1 - closeness[sources.origin == Origin.RADIOSONDE].max(initial=0))
     if say.any():
         own = _log_pressure_at(ground_m, take(sources, say.argmax(keepdims=True)))[0]
         log_pressure += say.max() * (own - log_pressure)
@@ -50,18 +50,19 @@ def surface_pressure_hpa(place: Place, ground_m: float, sources: Sources, weight
     return round(float(np.exp(log_pressure)), 2)
 
 
-def _has_own_pressure(sources: Sources) -> BoolArray:
+def _has_own_pressure(sources: Soundings) -> BoolArray:
     """Which sources are retrievals whose surface pressure was not assumed."""
     assumed_hpa = surface_pressure_from_elevation_hpa(sources.time_s, sources.latitude, sources.elevation_m)
     differs = np.abs(np.log(sources.profiles.surface_pressure_hpa / assumed_hpa)) > _ASSUMED_WITHIN
-    return np.asarray(differs & (sources.kind == Kind.RETRIEVAL))
+    return np.asarray(differs & (sources.origin == Origin.RETRIEVAL))
 
 
-def _log_pressure_at(height_m: float, soundings: Sources) -> Array:
+def _log_pressure_at(height_m: float, soundings: Soundings) -> Array:
     """Read from each profile, or carried down below its ground at the standard lapse rate."""
     profiles = soundings.profiles
     levels = zip(profiles.heights_m(soundings.elevation_m), np.log(profiles.pressure_hpa), strict=True)
     log_pressure = np.array([np.interp(height_m, *level) for level in levels])
     below_m = np.maximum(soundings.elevation_m - height_m, 0)
-    mean_k = profiles.temperature_k[:, 0] + STANDARD_LAPSE_K_M * below_m / 2
-    return np.asarray(log_pressure + below_m / (METRES_PER_KELVIN * mean_k))
+    return np.asarray(
+        log_pressure + np.log(profiles.surface_pressure_after_rise_hpa(-below_m) / profiles.surface_pressure_hpa)
+    )

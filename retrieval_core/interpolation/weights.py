@@ -6,6 +6,7 @@ Variances are in units of the climatological variance. Points are ordered: sound
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray
+from retrieval_core.gaussian import gain_matrix, variance_removed
 from retrieval_core.interpolation.covariance import RetrievalErrors
 
 _JITTER = 1e-7  # two sources may share a place and a time
@@ -23,14 +24,14 @@ def optimal_weights(
 
     The soundings are analysed first. A retrieval is then x = g + a (truth - g) + noise, where g is what the soundings
     that it `used` (retrieval, sounding) say of its place, and a is the share of the error of g that it removed. Only
-    x - g is news, so a sounding gains no weight by being the first guess of many retrievals.
+    x - g is new, so a sounding gains no weight by being the first guess of many retrievals.
 
     `local` is the part of `correlation` that is local weather. It lies in thin layers, the last thing that radiances
     resolve, so a retrieval earns weight for it only if its error is well below it.
     """
     count = sounding_noise.shape[1]
     among, towards = correlation[:, :count, :count] + sounding_noise, correlation[:, :count, count:]
-    from_soundings = _solve(among, towards)  # (state, sounding, retrieval or target)
+    from_soundings = _gain(among, towards)  # (state, sounding, retrieval or target)
     left = correlation[:, count:, count:] - towards.swapaxes(1, 2) @ from_soundings
 
     from_used = _first_guess_weights(among, towards[:, :, :-1], used)
@@ -43,17 +44,17 @@ def optimal_weights(
     common_noise = np.minimum(noise[:, :, None], noise[:, None])
     alike = errors.shared_noise * correlation[:, count:-1, count:-1] + (1 - errors.shared_noise) * np.eye(len(used))
 
-    def news(covariance: Array) -> tuple[Array, Array]:
-        """The covariance of the retrievals' news with itself, and with the target."""
+    def innovations(covariance: Array) -> tuple[Array, Array]:
+        """The covariance of the retrievals' innovations with itself, and with the target."""
         seen = resolved[:, :, None] * covariance[:, :-1]
         return seen[:, :, :-1] * resolved[:, None] + common_noise * alike, seen[:, :, -1:]
 
-    gain = _solve(*news(left - _unseen(local, from_soundings, retrieval_variance / errors.local_threshold)))
+    gain = _gain(*innovations(left - _unseen(local, from_soundings, retrieval_variance / errors.local_threshold)))
     expected = (1 - resolved[:, None]) * from_used + resolved[:, None] * from_soundings[:, :, :-1]
     weights = np.concatenate([from_soundings[:, :, -1:] - expected @ gain, gain], axis=1)[:, :, 0]
     # The weights are cautious, but their error takes the retrievals at their word, and so agrees with theirs.
-    among_news, towards_target = news(left)
-    explained = np.sum(gain * (2 * towards_target - among_news @ gain), axis=(1, 2))
+    among_innovations, towards_target = innovations(left)
+    explained = variance_removed(gain, towards_target, among_innovations)[:, 0]
     return weights, np.maximum(left[:, -1, -1] - explained, 0)
 
 
@@ -74,9 +75,9 @@ def _first_guess_weights(among: Array, towards: Array, used: BoolArray) -> Array
     for members in {tuple(np.flatnonzero(row)) for row in used if row.any()}:
         rows = np.array(members)[:, None]
         columns = np.flatnonzero((used == np.isin(np.arange(used.shape[1]), members)).all(axis=1))
-        weights[:, rows, columns] = _solve(among[:, rows, rows.T], towards[:, rows, columns])
+        weights[:, rows, columns] = _gain(among[:, rows, rows.T], towards[:, rows, columns])
     return weights
 
 
-def _solve(matrices: Array, right: Array) -> Array:
-    return np.asarray(np.linalg.solve(matrices + _JITTER * np.eye(matrices.shape[-1]), right), float)
+def _gain(covariance: Array, cross_covariance: Array) -> Array:
+    return gain_matrix(cross_covariance, covariance + _JITTER * np.eye(covariance.shape[-1]))

@@ -6,16 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from retrieval_core.atmosphere.state import profiles_from_state
-from retrieval_core.clouds.detection import retrieve_through_cloud
-from retrieval_core.estimation.solver import estimate
+from retrieval_core.estimation.solver import Inversion, estimate
 from retrieval_core.library import Library
-from retrieval_core.methods.base import Context, Method, Reason, Retrievals, Severity
-from retrieval_core.methods.common import in_chunks, starting_guess
-from retrieval_core.methods.estimation_report import report
-from retrieval_core.methods.optimal_estimation import EstimationOptions
+from retrieval_core.methods.base import Context, Method, Solution, starting_guess
+from retrieval_core.methods.optimal_estimation import EstimationOptions, solution_of
 from retrieval_core.priors.analogues import MEMBER_COUNT
+from retrieval_core.priors.climatology import first_look
 from retrieval_core.priors.conditioned import ConditionedPrior, PriorModel, conditioned_prior
-from retrieval_core.priors.first_look import first_look
+from retrieval_core.results import Cause
 from retrieval_core.scenes import Scenes
 
 _LEAST_NAMED_WEIGHT = 0.04  # a member with less moves the result by a small part of its error
@@ -27,30 +25,20 @@ class AutoOptions(EstimationOptions):
     limits: bool = Field(default=True, description="Remove superadiabatic layers and supersaturation.")
 
 
-def _run(scenes: Scenes, context: Context, options: AutoOptions) -> Retrievals:
-    return retrieve_through_cloud(scenes, context, lambda clear, known: in_chunks(_run_clear)(clear, known, options))
-
-
-def _run_clear(scenes: Scenes, context: Context, options: AutoOptions) -> Retrievals:
-    model, proper = PriorModel.built_in(), options.weighting_function == "proper"
-    look = first_look(scenes, model.regimes, proper=proper)
+def _run(scenes: Scenes, context: Context, options: AutoOptions) -> Solution:
+    model = PriorModel.built_in()
+    look = first_look(scenes, model.regimes, proper=options.weighting_function == "proper")
     conditioned = conditioned_prior(scenes, look, context.library, context.first_guess, model)
-    solution = estimate(look.problem, conditioned.prior, look.estimate.linearisation, options.max_iterations, proper)
-    result = report(
-        look.problem,
-        conditioned.prior,
-        solution,
-        starting_guess(scenes, context, profiles_from_state(look.climate.mean, scenes.surface_pressure_hpa)),
-        limits=options.limits,
-        full_diagnostics=context.full_diagnostics,
-        provenance=_provenance(conditioned, context.library),
-    )
+    final = estimate(look.problem, conditioned.prior, options.max_iterations, look.estimate.linearisation)
+    guess = starting_guess(scenes, context, profiles_from_state(look.prior.mean, scenes.surface_pressure_hpa))
+    inversion = Inversion(look.problem, conditioned.prior, final)
+    solution = solution_of(inversion, guess, context, _provenance(conditioned, context.library))
     if (count := len(context.library.soundings)) < MEMBER_COUNT:
         text = f"the library has {count} of the {MEMBER_COUNT} soundings that a prior draws on"
-        shortfall = Reason(Severity.GOOD, "small_library", f"{text}, so the built-in climatology makes up the rest")
-        for reasons in result.reasons:
+        shortfall = Cause.SMALL_LIBRARY(f"{text}, so the built-in climatology makes up the rest")
+        for reasons in solution.reasons or ():
             reasons.append(shortfall)
-    return result
+    return solution
 
 
 def _provenance(conditioned: ConditionedPrior, library: Library) -> list[dict[str, Any]]:
@@ -78,4 +66,7 @@ METHOD = Method(
     source="Rodgers (2000), Inverse Methods for Atmospheric Sounding",
     options=AutoOptions,
     run=_run,
+    learns_from="soundings",
+    avoids_cloud=True,
+    poolable=True,
 )

@@ -1,45 +1,21 @@
-"""The call and the result that all retrieval methods share."""
+"""What every retrieval method is given, declares and returns, and the one way in which that becomes a result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from retrieval_core.arrays import SHARED, Array, BoolArray, IntArray
+from retrieval_core.arrays import CHUNK_SCENES, SHARED, Array, BoolArray, IntArray
+from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, STATE_SIZE, TEMPERATURE
+from retrieval_core.calibration.model import Calibration
+from retrieval_core.estimation.simulation import fit_surface, simulate_scenes
 from retrieval_core.library import Library
+from retrieval_core.results import FirstGuess, Reasons, Retrievals, no_reasons
 from retrieval_core.scenes import Scenes
-
-
-class Severity(IntEnum):
-    """A result's flag is the worst severity among its reasons; a GOOD reason only informs."""
-
-    GOOD = 0
-    SUSPECT = 1
-    BAD = 2
-
-
-@dataclass(frozen=True)
-class Reason:
-    """Something that the user of a sounding should know. Shown as `code: text`."""
-
-    severity: Severity
-    code: str
-    text: str
-
-
-@dataclass(frozen=True)
-class FirstGuess:
-    """A starting profile for each scene, on that scene's native levels."""
-
-    profiles: Profiles
-    # Each has "kind": "sounding" or "retrieval" (with "id"), "inline" or "climatology". Copied into the provenance.
-    source: list[dict[str, Any]]
-    age_s: Array  # scene time minus the profile's; 0 for an inline profile
-    distance_km: Array  # likewise
-    top_hpa: Array  # above this the profile is climatology
 
 
 @dataclass(frozen=True)
@@ -48,40 +24,10 @@ class Context:
 
     library: Library = field(default_factory=Library, metadata=SHARED)
     first_guess: FirstGuess | None = None  # for all of the scenes, or for none
-    calibrations: Mapping[str, Any] = field(default_factory=dict)  # instrument id -> calibration.model.Calibration
-    coefficients: list[Any] | None = None  # for `adjusted`: each scene's coefficient set
+    calibrations: Mapping[str, Calibration] = field(default_factory=dict)  # by instrument id
+    coefficients: list[Any] | None = None  # each scene's coefficient set, for a method that needs one
     full_diagnostics: bool = False
     cloud_cleared: bool = False  # the infrared radiances are already those of the clear column
-
-
-@dataclass(frozen=True)
-class Retrievals:
-    """One result for each scene. Columns are those of `Scenes.measured_k`; what a method cannot say is NaN."""
-
-    profiles: Profiles  # on the native levels
-    temperature_error_k: Array  # (scene, level), one standard deviation
-    first_guess: Profiles
-    simulated_k: Array  # (scene, column), unused channels too
-    used: BoolArray  # (scene, column)
-    emissivity: Array  # (scene, column); NaN looking up
-    converged: BoolArray
-    iterations: IntArray
-    chi_square: Array  # of the fit, divided by the number of channels used: about 1 or less for a good one
-    degrees_of_freedom: Array
-    reasons: list[list[Reason]]
-    # "first_guess" (as FirstGuess.source), "sounding_ids" (stored soundings that went in one by one, as first guess,
-    # anchor, neighbour or library member), and whatever else identifies the fit. All of it reaches the client.
-    provenance: list[dict[str, Any]]
-    log_humidity_error: Array | None = None  # (scene, level)
-    cloud_liquid_mm: Array | None = None
-    cloud_top_hpa: Array | None = None
-    cloud_fraction: Array | None = None
-    clear_column_k: Array | None = None  # (scene, column), after cloud clearing
-    averaging_kernel: Array | None = None  # (scene, level, level) for temperature; with full diagnostics
-    weighting_functions: Array | None = None  # (scene, column, level), K per K; with full diagnostics
-
-    def __len__(self) -> int:
-        return len(self.profiles)
 
 
 class Options(BaseModel):
@@ -94,20 +40,104 @@ class Options(BaseModel):
     assume_clear: bool = Field(default=False, description="The infrared channels are free of cloud: do not test them.")
 
 
-Settings = TypeVar("Settings", bound=Options)
+WeightingFunction = Annotated[
+    Literal["proper", "conventional"],
+    Field(description="`conventional` ignores how transmittance changes with temperature."),
+]
+OwnOptions = TypeVar("OwnOptions", bound=Options)
 
 
 @dataclass(frozen=True)
-class Method(Generic[Settings]):
-    """A retrieval method. Each module in this package that holds one calls it `METHOD`.
+class Solution:
+    """What a method finds, as in `Retrievals`. A single value stands for every scene."""
 
-    `run` raises InputError for what spoils the whole batch, such as too small a library.
+    profiles: Profiles
+    error: Array  # of the state, or of its temperatures alone
+    first_guess: FirstGuess | Profiles
+    used: BoolArray
+    reasons: Reasons | None = None
+    provenance: list[dict[str, Any]] | None = None  # besides that of a `FirstGuess`
+    emissivity: Array | None = None  # without it, the surface is fitted to the window channels
+    distrusted: BoolArray | None = None  # (scene, column): those that must stay out of that fit
+    model_bias_k: Array | float = 0.0  # (scene, column): what the method knows the forward model to lack
+    allowance_k: Array | float = 0.0  # (scene, column): the misfit that the method itself is expected to leave
+    converged: BoolArray | bool = True
+    iterations: IntArray | int = 1
+    degrees_of_freedom: Array | float = np.nan
+    cloud_liquid_mm: Array | None = None
+    averaging_kernel: Array | None = None
+    weighting_functions: Array | None = None
+
+
+@dataclass(frozen=True)
+class Method(Generic[OwnOptions]):
+    """A retrieval method, and all that the rest of Upwell needs to know of it.
+
+    `run` is given calibrated scenes. It raises InputError for what spoils the whole batch, such as too small a library.
     """
 
     name: str
     summary: str
     source: str
-    options: type[Settings]
-    run: Callable[[Scenes, Context, Settings], Retrievals]
-    # Physical methods are handed calibrated radiances; those trained on measured ones get them as measured.
-    wants_calibrated: bool = True
+    options: type[OwnOptions]
+    run: Callable[[Scenes, Context, OwnOptions], Solution]
+    learns_from: Literal["soundings", "collocations"] | None = None  # so those cannot verify it
+    # For a method that needs coefficient sets: groups of rows, with the first guess and calibrations that theirs bring.
+    contexts_from_sets: Callable[[Scenes, Context], Iterable[tuple[IntArray, Context]]] | None = None
+    avoids_cloud: bool = False  # it can do without the channels that cloud reaches
+    poolable: bool = False  # separate requests may be solved together: none sways another, or waits for its fits
+    chunk_scenes: int | None = CHUNK_SCENES  # how many it is given at a time; None for the whole batch
+
+    @property
+    def needs_coefficients(self) -> bool:
+        """Whether each scene must come with a coefficient set."""
+        return self.contexts_from_sets is not None
+
+
+def starting_guess(scenes: Scenes, context: Context, climate: Profiles | None = None) -> FirstGuess:
+    """The first guess that came with the request, or else the climatology, which a caller may have at hand."""
+    if context.first_guess is not None:
+        return context.first_guess
+    profiles = climate or mean_profiles(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
+    return FirstGuess.at_scenes("climatology", profiles, scenes.surface_pressure_hpa)
+
+
+def build_result(scenes: Scenes, solution: Solution) -> Retrievals:
+    """Simulate the solution and measure its fit: chi-square is the mean of (misfit / its expected size)^2."""
+    count, profiles, used, guess = len(scenes), solution.profiles, solution.used, solution.first_guess
+    if (emissivity := solution.emissivity) is None:
+        trusted = scenes if solution.distrusted is None else scenes.without(solution.distrusted)
+        profiles, emissivity = fit_surface(trusted, profiles)
+    simulated_k = simulate_scenes(scenes, profiles, emissivity).brightness_temperature_k + solution.model_bias_k
+    variance = np.diag(scenes.error_covariance) + solution.allowance_k**2
+    squares = np.where(used, scenes.measured_k - simulated_k, 0) ** 2 / variance
+    log_humidity_error = None
+    if solution.error.shape[1] == STATE_SIZE:
+        log_humidity_error = np.full(profiles.pressure_hpa.shape, np.nan)
+        log_humidity_error[:, :HUMIDITY_LEVELS] = solution.error[:, HUMIDITY]
+    origins = solution.provenance or [{}] * count
+    if isinstance(guess, FirstGuess):
+        origins, guess = list(map(_with_first_guess, guess.source, origins)), guess.profiles
+    return Retrievals(
+        profiles=profiles,
+        temperature_error_k=solution.error[:, TEMPERATURE].copy(),
+        first_guess=guess,
+        simulated_k=simulated_k,
+        used=used,
+        emissivity=np.where(scenes.looks_up, np.nan, np.minimum(emissivity, 1)),
+        converged=np.full(count, solution.converged),
+        iterations=np.full(count, solution.iterations, np.int64),
+        chi_square=squares.sum(axis=1) / np.maximum(used.sum(axis=1), 1),
+        degrees_of_freedom=np.full(count, solution.degrees_of_freedom, float),
+        reasons=solution.reasons or no_reasons(count),
+        provenance=origins,
+        log_humidity_error=log_humidity_error,
+        cloud_liquid_mm=solution.cloud_liquid_mm,
+        averaging_kernel=solution.averaging_kernel,
+        weighting_functions=solution.weighting_functions,
+    )
+
+
+def _with_first_guess(source: dict[str, Any], origin: dict[str, Any]) -> dict[str, Any]:
+    sounding_ids = [*([source["id"]] if source["kind"] == "sounding" else ()), *origin.get("sounding_ids", ())]
+    return {"first_guess": source, **origin, "sounding_ids": list(dict.fromkeys(sounding_ids))}

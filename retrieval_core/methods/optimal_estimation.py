@@ -1,33 +1,74 @@
 """Optimal estimation: the most probable atmosphere, given the radiances and a first guess or the climatology."""
 
-from typing import Literal
+from typing import Any
 
+import numpy as np
 from pydantic import Field
 
-from retrieval_core.estimation.problem import inverse_problem
-from retrieval_core.estimation.solver import estimate
-from retrieval_core.methods.base import Context, Method, Options, Retrievals
-from retrieval_core.methods.common import in_chunks, starting_guess
-from retrieval_core.methods.estimation_report import report
+from retrieval_core.arrays import BoolArray
+from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.state import TEMPERATURE
+from retrieval_core.estimation.problem import LIQUID, READINGS
+from retrieval_core.estimation.solver import Estimate, Inversion, invert
+from retrieval_core.estimation.surfaces import SurfaceKind
+from retrieval_core.methods.base import Context, Method, Options, Solution, WeightingFunction, starting_guess
 from retrieval_core.priors.climatology import guess_prior
+from retrieval_core.results import Cause, FirstGuess, Reasons, no_reasons, note_outliers
 from retrieval_core.scenes import Scenes
+
+# The cost for each measurement is 1 on average when prior, model and noise are as assumed.
+_SUSPECT_COST, _BAD_COST = 4.0, 12.0
+_KIND_NAMES = [kind.name.lower() for kind in SurfaceKind]
 
 
 class EstimationOptions(Options):
     """Settings of `optimal_estimation`."""
 
     max_iterations: int = Field(default=15, ge=1, le=50, description="Stop here, and flag the result, if still moving.")
-    weighting_function: Literal["proper", "conventional"] = Field(
-        default="proper", description="`conventional` ignores how transmittance changes with temperature."
+    weighting_function: WeightingFunction = "proper"
+
+
+def _run(scenes: Scenes, context: Context, options: EstimationOptions) -> Solution:
+    prior, proper = guess_prior(scenes, context.first_guess), options.weighting_function == "proper"
+    return solution_of(
+        invert(scenes, prior, options.max_iterations, proper=proper), starting_guess(scenes, context), context
     )
 
 
-def _run(scenes: Scenes, context: Context, options: EstimationOptions) -> Retrievals:
-    guess, prior = starting_guess(scenes, context), guess_prior(scenes, context.first_guess)
-    problem, proper = inverse_problem(scenes, guess.profiles), options.weighting_function == "proper"
-    start = problem.linearise(problem.starting_unknowns(prior.mean), proper=proper)
-    solution = estimate(problem, prior, start, options.max_iterations, proper)
-    return report(problem, prior, solution, guess, limits=options.limits, full_diagnostics=context.full_diagnostics)
+def solution_of(
+    inversion: Inversion, guess: FirstGuess | Profiles, context: Context, provenance: list[dict[str, Any]] | None = None
+) -> Solution:
+    """The averaging kernel is G K (Rodgers eq. 3.17), and its trace the degrees of freedom."""
+    problem, estimate, scenes = inversion.problem, inversion.estimate, inversion.problem.scenes
+    unknowns, jacobian, gain = estimate.unknowns, estimate.linearisation.per_air, estimate.gain
+    channels, used = slice(0, unknowns.emissivity.shape[1]), np.isfinite(problem.measured) & ~estimate.rejected
+    origins = provenance or [{} for _ in range(len(scenes))]
+    if scenes.traits.microwave_surface.any():
+        for origin, kind, given in zip(origins, estimate.surface_kind.tolist(), scenes.emissivity > 0, strict=True):
+            origin["surface_model"] = "given" if given else _KIND_NAMES[kind]
+    weighting = jacobian[:, :, TEMPERATURE].astype(float) if context.full_diagnostics else None
+    return Solution(
+        *(problem.profiles(unknowns), estimate.error(inversion.prior), guess, used[:, channels]),
+        reasons=_reasons(scenes, estimate, used),
+        provenance=origins,
+        emissivity=unknowns.emissivity,
+        converged=estimate.converged,
+        iterations=estimate.iterations,
+        degrees_of_freedom=np.einsum("smn,smn->s", gain, jacobian),
+        cloud_liquid_mm=unknowns.extras[:, LIQUID] if scenes.traits.sees_liquid.any() else None,
+        averaging_kernel=None if weighting is None else gain[:, :, TEMPERATURE].swapaxes(1, 2) @ weighting,
+        weighting_functions=None if weighting is None else weighting[:, channels],
+    )
+
+
+def _reasons(scenes: Scenes, estimate: Estimate, used: BoolArray) -> Reasons:
+    reasons, cost = no_reasons(len(scenes)), estimate.cost / np.maximum(used.sum(axis=1), 1)
+    for scene in np.flatnonzero(~(cost <= _SUSPECT_COST)):
+        text = f"the measurements are far from any likely atmosphere (cost {cost[scene]:.1f} each, where 1 is usual)"
+        reasons[scene].append(Cause.POOR_FIT(text, grave=not cost[scene] <= _BAD_COST))
+    if estimate.rejected.any():
+        note_outliers(reasons, [*scenes.column_names, *READINGS], estimate.rejected)
+    return reasons
 
 
 METHOD = Method(
@@ -35,5 +76,6 @@ METHOD = Method(
     summary="Levenberg-Marquardt fit of temperature, humidity, skin temperature, emissivity and cloud liquid.",
     source="Rodgers (2000), Inverse Methods for Atmospheric Sounding",
     options=EstimationOptions,
-    run=in_chunks(_run),
+    run=_run,
+    poolable=True,
 )

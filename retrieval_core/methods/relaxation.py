@@ -16,15 +16,14 @@ from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, TEMPERATURE
 from retrieval_core.atmosphere.thermodynamics import saturation_vapour_pressure_hpa
 from retrieval_core.errors import InputError
+from retrieval_core.estimation.problem import AIR_TEMPERATURE
 from retrieval_core.estimation.simulation import assumed_emissivity, simulate_scenes
-from retrieval_core.methods.base import Context, Method, Options, Reason, Retrievals, Severity
-from retrieval_core.methods.common import assemble, in_chunks, starting_guess
+from retrieval_core.estimation.uncertainties import SKIN_READING_SD_K, interference_k
+from retrieval_core.gaussian import variance_removed
+from retrieval_core.methods.base import Context, Method, Options, Solution, starting_guess
 from retrieval_core.priors.climatology import guess_prior
 from retrieval_core.scenes import Scenes
 
-# What is held fixed is uncertain by this much, and so counts as noise: ln(humidity), ln(ozone), the skin when given.
-_HUMIDITY_SD, _OZONE_SD, _SKIN_SD_K = 0.35, 0.25, 1.2
-_INFRARED_EMISSIVITY_SD, _MICROWAVE_EMISSIVITY_SD = 0.005, 0.05
 # A channel is used if it sounds temperature: it follows a warming of the column, and little else disturbs it.
 _LEAST_RESPONSE, _MOST_DISTURBANCE_K = 0.4, 2.5
 # The ground's weight also counts for the lowest 2 km or so of air, which follows it.
@@ -33,7 +32,6 @@ _NEAR_GROUND = np.exp(-LEVEL_DEPTH / 0.25) / 0.25
 _GUESS_WEIGHT = 0.5
 _LEAST_PROGRESS = 0.02
 _STALLED_FIT = 4.0
-_RANGE_K = (130.0, 350.0)
 
 
 class RelaxationOptions(Options):
@@ -58,9 +56,9 @@ class _Channels:
     jacobian: Array  # (scene, column, level), at a steady relative humidity
 
 
-def _run(scenes: Scenes, context: Context, options: RelaxationOptions) -> Retrievals:
+def _run(scenes: Scenes, context: Context, options: RelaxationOptions) -> Solution:
     guess = starting_guess(scenes, context)
-    skin_k = np.where(np.isnan(scenes.skin_temperature_k), guess.profiles.skin_temperature_k, scenes.skin_temperature_k)
+    skin_k = scenes.skin_or(guess.profiles.skin_temperature_k)
     start, emissivity = replace(guess.profiles, skin_temperature_k=skin_k), assumed_emissivity(scenes, skin_k)
     channels = _channels(scenes, start, emissivity)
     if not channels.used.any():
@@ -80,40 +78,30 @@ def _run(scenes: Scenes, context: Context, options: RelaxationOptions) -> Retrie
         by_channel_k = _corrected_k(some, simulated_k[rows], temperature_k[rows], options)
         change_k = np.sum(seen.share * (by_channel_k - temperature_k[rows, None]), axis=1, where=seen.used[:, :, None])
         rows = rows[going]
-        temperature_k[rows] = np.clip(temperature_k[rows] + change_k[going], *_RANGE_K)
+        temperature_k[rows] = np.clip(
+            temperature_k[rows] + change_k[going], AIR_TEMPERATURE.lowest, AIR_TEMPERATURE.highest
+        )
         iterations[rows] += 1
 
     gain = _gain(channels, iterations)
     kernel = gain @ channels.jacobian
-    converged = (misfit <= 1) | ((misfit <= _STALLED_FIT) & (iterations < options.max_iterations))
-    result = assemble(
-        scenes,
-        _warmed(start, temperature_k),
-        _error_k(scenes, context, channels, gain),
-        guess,
-        simulated_k=simulated_k,
+    return Solution(
+        *(_warmed(start, temperature_k), _error_k(scenes, context, channels, gain), guess, channels.used),
         emissivity=emissivity,
-        used=channels.used,
-        converged=converged,
+        allowance_k=np.sqrt(channels.variance - np.diag(scenes.error_covariance)),
+        converged=(misfit <= 1) | ((misfit <= _STALLED_FIT) & (iterations < options.max_iterations)),
         iterations=iterations,
         degrees_of_freedom=np.einsum("sll->s", kernel),
-        reasons=[_reasons(*each) for each in zip(converged, misfit, iterations.tolist(), strict=True)],
         averaging_kernel=kernel[:, :-1, :-1] if context.full_diagnostics else None,
         weighting_functions=channels.jacobian[:, :, :-1] if context.full_diagnostics else None,
     )
-    return replace(result, chi_square=misfit)
 
 
 def _channels(scenes: Scenes, start: Profiles, emissivity: Array) -> _Channels:
     model = simulate_scenes(scenes, start, emissivity, jacobians=True, transmittance=True)
-    views, skin_is_given = scenes.observations, np.isfinite(scenes.skin_temperature_k)[:, None]
-    infrared = np.repeat([view.instrument.is_infrared for view in views], [len(view.channels) for view in views])
-    disturbance = (
-        (_HUMIDITY_SD * model.per_log_humidity.sum(axis=2)) ** 2
-        + (_OZONE_SD * model.per_log_ozone.sum(axis=2)) ** 2
-        + (_SKIN_SD_K * model.per_skin_temperature * skin_is_given) ** 2
-        + (np.where(infrared, _INFRARED_EMISSIVITY_SD, _MICROWAVE_EMISSIVITY_SD) * model.per_emissivity) ** 2
-    )
+    skin_is_given = np.isfinite(scenes.skin_temperature_k)[:, None]
+    # What is held fixed counts as noise.
+    disturbance = np.sum(interference_k(model, scenes.traits, SKIN_READING_SD_K * skin_is_given) ** 2, axis=2)
     per_air = model.per_temperature + model.per_log_humidity * _moistening(start, start.temperature_k + 1)[:, None]
     jacobian = np.concatenate([per_air, model.per_skin_temperature[:, :, None]], axis=2)
     response = np.minimum(per_air.sum(axis=2), model.per_temperature.sum(axis=2)) + model.per_skin_temperature
@@ -175,17 +163,10 @@ def _error_k(scenes: Scenes, context: Context, channels: _Channels, gain: Array)
     covariance = guess_prior(scenes, context.first_guess).covariance[:, TEMPERATURE, TEMPERATURE]
     jacobian, gain = channels.jacobian[:, :, :-1].copy(), gain[:, :-1]
     jacobian[:, :, 0] += channels.jacobian[:, :, -1] * np.isnan(scenes.skin_temperature_k)[:, None]
-    spread = jacobian @ covariance
-    measured = spread @ jacobian.swapaxes(1, 2) + channels.variance[:, None] * np.eye(gain.shape[2])
-    change = np.sum(gain * (gain @ measured - 2 * spread.swapaxes(1, 2)), axis=2)
-    return np.asarray(np.sqrt(np.maximum(np.einsum("sll->sl", covariance) + change, 1e-4)))
-
-
-def _reasons(converged: bool, misfit: float, iterations: int) -> list[Reason]:
-    if converged:
-        return []
-    text = f"the misfit was still {np.sqrt(misfit):.1f} times the noise after {iterations} iterations"
-    return [Reason(Severity.SUSPECT, "no_convergence", text)]
+    cross_covariance = jacobian @ covariance
+    of_innovation = cross_covariance @ jacobian.swapaxes(1, 2) + channels.variance[:, None] * np.eye(gain.shape[2])
+    removed = variance_removed(gain.swapaxes(1, 2), cross_covariance, of_innovation)
+    return np.asarray(np.sqrt(np.maximum(np.einsum("sll->sl", covariance) - removed, 1e-4)))
 
 
 METHOD = Method(
@@ -193,5 +174,5 @@ METHOD = Method(
     summary="Corrects a first guess channel by channel until it fits the radiances. Needs no statistics.",
     source="Chahine (1968) and Smith (1970), as used by Jastrow and Halem (1973)",
     options=RelaxationOptions,
-    run=in_chunks(_run),
+    run=_run,
 )

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from retrieval_core.arrays import Array, IntArray, compiled
+from retrieval_core.arrays import Array, IntArray, Single, compiled
 from retrieval_core.atmosphere.derived import tropopause
-from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, solar_zenith_deg, unit_vectors
+from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, HOUR_S, Positions, unit_vectors
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.regimes import place_features
 from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, STATE_SIZE, TEMPERATURE, state_from_profiles
-from retrieval_core.estimation.problem import Single
 from retrieval_core.library import Soundings
 
 MEMBER_COUNT = 64
@@ -60,7 +59,6 @@ def members_from(soundings: Soundings) -> Members:
     profiles, surface_hpa = soundings.profiles, soundings.profiles.surface_pressure_hpa
     state = state_from_profiles(profiles)
     lifted = state_from_profiles(profiles.on_surface(surface_hpa * np.exp(-_TRIAL_LIFT)))
-    place = (soundings.time_s, soundings.latitude, soundings.longitude)
     _, tropopause_m, *_ = tropopause(
         profiles.pressure_hpa, profiles.temperature_k, profiles.heights_m(soundings.elevation_m)
     )
@@ -71,8 +69,8 @@ def members_from(soundings: Soundings) -> Members:
         np.log(surface_hpa),
         informed_levels(profiles, soundings.measured_top_hpa, soundings.humidity_top_hpa),
         soundings.is_radiosonde.astype(float),
-        site_features(*place, surface_hpa, on_land.astype(float), tropopause_m),
-        space_time(*place),
+        site_features(soundings, surface_hpa, on_land.astype(float), tropopause_m),
+        space_time(soundings),
     )
 
 
@@ -82,18 +80,15 @@ def informed_levels(profiles: Profiles, top_hpa: Array, humidity_top_hpa: Array)
     return np.stack([counts[0], np.minimum(counts[1], HUMIDITY_LEVELS)], axis=1)
 
 
-def site_features(
-    time_s: Array, latitude: Array, longitude: Array, surface_hpa: Array, land: Array, tropopause_m: Array
-) -> Array:
+def site_features(at: Positions, surface_hpa: Array, land: Array, tropopause_m: Array) -> Array:
     """What shapes the air besides the weather: latitude, season (two), terrain, land, sunshine, tropopause in km."""
-    sunshine = np.cos(np.radians(solar_zenith_deg(time_s - 7200, latitude, longitude))).clip(0)
-    place = place_features(time_s, latitude, surface_hpa)
-    return np.column_stack([place, land, land * sunshine, np.nan_to_num(tropopause_m / 1000)])
+    place = place_features(at.time_s, at.latitude, surface_hpa)
+    return np.column_stack([place, land, land * at.sunshine(lag_s=7200), np.nan_to_num(tropopause_m / 1000)])
 
 
-def space_time(time_s: Array, latitude: Array, longitude: Array) -> Array:
+def space_time(at: Positions) -> Array:
     """Position in km from the Earth's centre, and time in hours; shape (point, 4)."""
-    return np.column_stack([EARTH_RADIUS_KM * unit_vectors(latitude, longitude), time_s / 3600])
+    return np.column_stack([EARTH_RADIUS_KM * unit_vectors(at.latitude, at.longitude), at.time_s / HOUR_S])
 
 
 @dataclass(frozen=True)

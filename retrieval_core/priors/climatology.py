@@ -4,28 +4,33 @@ from functools import cache
 
 import numpy as np
 
+from retrieval_core.arrays import Single
 from retrieval_core.atmosphere.climatology import regimes
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
-from retrieval_core.atmosphere.regimes import Regimes, place_features, softmax
-from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, STATE_SIZE, smooth_covariance, state_from_profiles
-from retrieval_core.estimation.problem import Single
-from retrieval_core.estimation.solver import Prior
-from retrieval_core.methods.base import FirstGuess
+from retrieval_core.atmosphere.regimes import Regimes, place_features
+from retrieval_core.atmosphere.state import (
+    STATE_LEVEL,
+    STATE_SIZE,
+    smooth_covariance,
+    state_from_profiles,
+)
+from retrieval_core.estimation.problem import Prior
+from retrieval_core.estimation.solver import Inversion, invert
+from retrieval_core.estimation.uncertainties import FINE_STRUCTURE_COVARIANCE, FORECAST_SD_K
+from retrieval_core.gaussian import softmax
+from retrieval_core.interpolation.covariance import weather_model
+from retrieval_core.results import FirstGuess
 from retrieval_core.scenes import Scenes
 
-# Weather loses its similarity to a sounding over about this time and distance.
-_MEMORY_S, _MEMORY_KM = 60 * 3600.0, 1500.0
-_FORECAST_CORRELATION = 0.97
 
-
-def climate_prior(scenes: Scenes, known: Regimes | None = None) -> Prior:
+def climate_prior(scenes: Scenes, climatology: Regimes | None = None) -> Prior:
     """The mean and covariance of the air at each scene's place and season, over all the (built-in) regimes."""
-    known = known or regimes()
+    climatology = climatology or regimes()
     features = place_features(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
-    probability, means = softmax(known.log_probability(features)), known.means(features)
+    probability, means = softmax(climatology.log_probability(features)), climatology.means(features)
     mean = (probability[:, None] @ means)[:, 0]
     between = ((means - mean[:, None]) * np.sqrt(probability)[:, :, None]).astype(np.float32)
-    covariance = (probability.astype(np.float32) @ _flat_covariances(known)).reshape(-1, STATE_SIZE, STATE_SIZE)
+    covariance = (probability.astype(np.float32) @ _flat_covariances(climatology)).reshape(-1, STATE_SIZE, STATE_SIZE)
     covariance += between.swapaxes(1, 2).copy() @ between
     return Prior(mean, covariance)
 
@@ -35,15 +40,22 @@ def guess_prior(scenes: Scenes, guess: FirstGuess | None) -> Prior:
     climate = climate_prior(scenes)
     if guess is None:
         return climate
-    correlation = np.minimum(np.exp(-np.abs(guess.age_s) / _MEMORY_S - guess.distance_km / _MEMORY_KM), 1)
-    share = np.sqrt(2 * (1 - np.minimum(correlation, _FORECAST_CORRELATION)))
-    is_climate = np.array([source["kind"] not in ("sounding", "retrieval", "inline") for source in guess.source])
-    informed = (guess.profiles.pressure_hpa >= guess.top_hpa[:, None]) & ~is_climate[:, None]
-    by_level = np.where(informed, share[:, None], 1).astype(np.float32)
-    scale = np.concatenate([by_level, by_level[:, :HUMIDITY_LEVELS]], axis=1)
+    variance_k2 = np.diagonal(climate.covariance, axis1=1, axis2=2)[:, STATE_LEVEL]
+    # Humidity is taken to be as uncertain, against its climatology, as the temperature of its level.
+    share = np.maximum(
+        2 * (1 - weather_model().correlation(guess.distance_km, guess.age_s).T), FORECAST_SD_K**2 / variance_k2
+    )
+    is_guess = guess.is_of_kind("sounding", "retrieval", "inline")
+    informed = (guess.profiles.pressure_hpa[:, STATE_LEVEL] >= guess.top_hpa[:, None]) & is_guess[:, None]
+    scale = np.sqrt(np.where(informed, share, 1), dtype=np.float32)
     covariance = climate.covariance * scale[:, :, None] * scale[:, None, :]
-    covariance[~is_climate] += _guess_error()
+    covariance[is_guess] += FINE_STRUCTURE_COVARIANCE
     return Prior(state_from_profiles(guess.profiles), covariance)
+
+
+def first_look(scenes: Scenes, climatology: Regimes | None = None, *, proper: bool = True) -> Inversion:
+    """A rough retrieval under the climatology alone, mostly of two iterations: enough to tell what air this is."""
+    return invert(scenes, climate_prior(scenes, climatology), max_iterations=8, tolerance=2, proper=proper)
 
 
 @cache
@@ -54,11 +66,5 @@ def unsampled_covariance() -> Single:
 
 
 @cache
-def _flat_covariances(known: Regimes) -> Single:
-    return (known.covariance + unsampled_covariance()).astype(np.float32).reshape(-1, STATE_SIZE**2)
-
-
-@cache
-def _guess_error() -> Single:
-    """Fine structure, which even a fresh sounding or forecast has in the wrong place."""
-    return smooth_covariance(0.8, 0.25, 0.1).astype(np.float32)
+def _flat_covariances(climatology: Regimes) -> Single:
+    return (climatology.covariance + unsampled_covariance()).astype(np.float32).reshape(-1, STATE_SIZE**2)

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray, compiled
+from retrieval_core.arrays import Array, IntArray, Single, compiled
 from retrieval_core.atmosphere.climatology import regimes
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.atmosphere.regimes import Regimes
 from retrieval_core.atmosphere.state import STATE_SIZE, smooth_covariance, state_from_profiles
-from retrieval_core.estimation.problem import Single
-from retrieval_core.estimation.solver import Prior, within_bounds
+from retrieval_core.estimation.problem import Prior
+from retrieval_core.estimation.solver import Inversion, within_bounds
+from retrieval_core.interpolation.covariance import tropospheric_mean, weather_model
 from retrieval_core.library import Library
-from retrieval_core.methods.base import FirstGuess
 from retrieval_core.priors.analogues import (
     LAYER_MEANS,
     MEMBER_COUNT,
@@ -24,7 +24,6 @@ from retrieval_core.priors.analogues import (
     site_features,
     space_time,
 )
-from retrieval_core.priors.first_look import FirstLook
 from retrieval_core.priors.kriging import (
     FORECAST_VARIANCE,
     KrigingPoints,
@@ -34,8 +33,10 @@ from retrieval_core.priors.kriging import (
     krige,
 )
 from retrieval_core.priors.network import Network, built_in_network, network_inputs
+from retrieval_core.results import FirstGuess
 from retrieval_core.scenes import Scenes
 
+_OUTSIDE_THE_LIBRARY = ("inline", "retrieval")  # a stored sounding is a member already
 _HUMIDITY_PER_K, _DEEP = 0.25, 0.6
 _LEAST_FINE_K = 0.35  # what even a sounding at the scene leaves unknown: its own error, and its drift (assumed)
 _FADING = np.exp(-np.diff(LEVEL_DEPTH, prepend=0) / 0.2).astype(np.float32)  # over about 1.5 km
@@ -78,21 +79,20 @@ class _Ensemble:
 
 
 def conditioned_prior(
-    scenes: Scenes, look: FirstLook, library: Library, guess: FirstGuess | None, model: PriorModel
+    scenes: Scenes, look: Inversion, library: Library, guess: FirstGuess | None, model: PriorModel
 ) -> ConditionedPrior:
     """Members are compared with the scene only in what its instruments can see, so no collocations are needed."""
     scales, seen = model.scales, look.estimate.unknowns.air
-    centre = within_bounds(seen + model.network.correction(network_inputs(scenes, look.climate, look.estimate)))
-    place = (scenes.time_s, scenes.latitude, scenes.longitude)
-    own_site = site_features(*place, scenes.surface_pressure_hpa, scenes.land_fraction, scenes.tropopause_height_m)
-    own_space_time, site_scale = space_time(*place), scales.site_scale(np.isfinite(scenes.tropopause_height_m))
+    centre = within_bounds(seen + model.network.correction(network_inputs(scenes, look.prior, look.estimate)))
+    own_site = site_features(scenes, scenes.surface_pressure_hpa, scenes.land_fraction, scenes.tropopause_height_m)
+    own_space_time, site_scale = space_time(scenes), scales.site_scale(np.isfinite(scenes.tropopause_height_m))
 
-    index = library.fitted("auto", lambda: AnalogueIndex.of(library.soundings))
+    index = library.fits.get("auto", lambda: AnalogueIndex.of(library.soundings))
     layer_scale = np.tile(scales.layer_scale / scales.analogue_k, (len(scenes), 1))
     traits = np.column_stack([centre @ LAYER_MEANS, own_site])
     rows = index.search(traits, np.column_stack([layer_scale, site_scale / 2]), own_space_time)
     ensemble = _library_ensemble(index.members, rows, centre, np.log(scenes.surface_pressure_hpa), scales)
-    if guess is not None and _adds_information(guess).any():
+    if guess is not None and guess.is_of_kind(*_OUTSIDE_THE_LIBRARY).any():
         ensemble = _with_guess(ensemble, guess, centre, own_site, own_space_time, scales)
 
     points = KrigingPoints(
@@ -104,22 +104,17 @@ def conditioned_prior(
     )
     weights = krige(points, scales)
     shift = (weights.kriging.astype(np.float32)[:, None] @ ensemble.departure)[:, 0]
-    prior = Prior(within_bounds(centre + shift), _covariance(look.climate.covariance, ensemble, shift, weights, scales))
+    prior = Prior(within_bounds(centre + shift), _covariance(look.prior.covariance, ensemble, shift, weights, scales))
     of_members, of_guess = np.split(weights.kriging, [rows.shape[1]], axis=1)
     return ConditionedPrior(prior, rows, of_members, of_guess.sum(axis=1))
 
 
-def _retrievable_layers(look: FirstLook, centre: Array, departure: Single, scales: KrigingScales) -> Single:
+def _retrievable_layers(look: Inversion, centre: Array, departure: Single, scales: KrigingScales) -> Single:
     """Each member's layer means as this scene's instruments would retrieve them, less the scene's own."""
     first, layers = look.estimate, LAYER_MEANS * scales.layer_scale
     to_layers = first.linearisation.per_air.swapaxes(1, 2) @ (first.gain @ layers)
-    centre_layers = ((centre - look.climate.mean)[:, None] @ to_layers)[:, 0]
-    return _about(departure @ to_layers, (first.unknowns.air - look.climate.mean) @ layers - centre_layers)
-
-
-def _adds_information(guess: FirstGuess) -> BoolArray:
-    """A stored sounding is a member already, and the climatology is in the network's state."""
-    return np.array([source["kind"] in ("inline", "retrieval") for source in guess.source])
+    centre_layers = ((centre - look.prior.mean)[:, None] @ to_layers)[:, 0]
+    return _about(departure @ to_layers, (first.unknowns.air - look.prior.mean) @ layers - centre_layers)
 
 
 def _library_ensemble(
@@ -136,24 +131,18 @@ def _with_guess(
     ensemble: _Ensemble, guess: FirstGuess, centre: Array, own_site: Array, own_space_time: Array, scales: KrigingScales
 ) -> _Ensemble:
     """A forecast or an earlier retrieval joins as a member at the scene itself, less sure as it ages."""
-    counts = _adds_information(guess)
+    counts = guess.is_of_kind(*_OUTSIDE_THE_LIBRARY)
     levels = (informed_levels(guess.profiles, guess.top_hpa, guess.top_hpa) * counts[:, None])[:, None]
     state, rows = state_from_profiles(guess.profiles).astype(np.float32), np.arange(len(centre))[:, None]
     departure = _departures(state, state, rows, np.zeros(rows.shape), levels, centre.astype(np.float32))
-    staleness = np.hypot(guess.distance_km / scales.weather_km, guess.age_s / 3600 / scales.weather_h)
-    variance = FORECAST_VARIANCE + 2 * scales.weather * np.expm1(np.minimum(staleness, 20))
+    correlation = tropospheric_mean(weather_model().correlation(guess.distance_km, guess.age_s))
+    variance = FORECAST_VARIANCE + 2 * scales.weather * (1 / np.maximum(correlation, 1e-9) - 1)
     # An earlier retrieval is as smooth as this one would be, so it must not pass for a measurement of fine structure.
-    variance += scales.weather * np.array([source["kind"] == "retrieval" for source in guess.source])
+    variance += scales.weather * guess.is_of_kind("retrieval")
     variance[~counts] = 1e12
-    added: tuple[Any, ...] = (
-        departure,
-        levels,
-        own_site[:, None],
-        own_space_time[:, None],
-        variance[:, None],
-        np.zeros(rows.shape),
-    )
-    return _Ensemble(*(np.concatenate(pair, axis=1) for pair in zip(vars(ensemble).values(), added, strict=True)))
+    added = (departure, levels, own_site[:, None], own_space_time[:, None], variance[:, None], np.zeros(rows.shape))
+    parts: list[Any] = [np.hstack(pair) for pair in zip(vars(ensemble).values(), added, strict=True)]
+    return _Ensemble(*parts)
 
 
 def _about(points: Array | Single, origin: Array) -> Single:
@@ -227,6 +216,11 @@ def _blend(
     fine: Single,
     deep: Single,
 ) -> None:
+    """Add the climatology's share to the members' scatter, shrink both by what the members explain, add the floors.
+
+    `share` and `weight` are each member's in the scatter and in the mean, and `left` what remains of the broad and
+    of the fine variance.
+    """
     for scene in range(len(covariance)):
         replaced, informed = _by_level(levels[scene], share[scene]), _by_level(levels[scene], weight[scene])
         informed /= max(weight[scene].sum(), 1e-9)

@@ -2,18 +2,18 @@
 
 Two atmospheres share structure if they look alike to the instrument at a like site (analogues), and more so if
 they are also close in place and time (the same weather). tools/fit_kriging.py chooses the scales by cross-validation.
+They are shorter than those of `interpolation.covariance`, since the radiances have already taken the broad weather.
 """
 
 import json
 from functools import cache
-from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
 
-from retrieval_core.arrays import Array, compiled
-from retrieval_core.estimation.problem import Single
-from retrieval_core.numerics import back_substitute, factorise, fast_exp
+from retrieval_core.arrays import DATA_FOLDER, Array, Single, compiled, fast_exp
+from retrieval_core.estimation.uncertainties import FINE_STRUCTURE_SD_K, FORECAST_SD_K
+from retrieval_core.gaussian import back_substitute, factorise
 from retrieval_core.priors.analogues import LAYER_GROUP_SIZES
 
 
@@ -62,8 +62,7 @@ class KrigingScales(NamedTuple):
         return scale
 
 
-# A forecast errs by about this many times the variance of a radiosonde's own fine structure (assumed).
-FORECAST_VARIANCE = 1.6
+FORECAST_VARIANCE = (FORECAST_SD_K / FINE_STRUCTURE_SD_K) ** 2
 _DENSE_ENOUGH = 10.0
 # Soundings much closer than any in the reference library share most of their fine structure too (assumed).
 _FINE_SHARE, _FINE_KM, _FINE_H = 0.9, 80.0, 3.0
@@ -73,7 +72,7 @@ _TROPOPAUSE_KM = 1.5  # assumed: about the depth over which the shape of a tropo
 @cache
 def built_in_scales() -> KrigingScales:
     """The scales that ship with Upwell."""
-    table = json.loads((files("retrieval_core") / "data" / "kriging.json").read_text())
+    table = json.loads((DATA_FOLDER / "kriging.json").read_text())
     return KrigingScales(**{name: float(value) for name, value in table.items()})
 
 

@@ -7,17 +7,17 @@ centres the prior: the radiances are then fitted again.
 
 from dataclasses import dataclass, fields
 from functools import cache
-from importlib.resources import files
+from typing import Any
 
 import numpy as np
 
-from retrieval_core.arrays import Array
-from retrieval_core.atmosphere.geography import solar_zenith_deg
+from retrieval_core.arrays import Array, Single, built_in_arrays
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.regimes import place_features
 from retrieval_core.atmosphere.state import HUMIDITY
-from retrieval_core.estimation.problem import Single
-from retrieval_core.estimation.solver import Estimate, Prior
+from retrieval_core.estimation.problem import Prior
+from retrieval_core.estimation.solver import Estimate
+from retrieval_core.gaussian import variance_removed
 from retrieval_core.scenes import Scenes
 
 # The share of the variance left at these elements tells the network what kind of instrument made the retrieval.
@@ -55,10 +55,9 @@ def network_inputs(scenes: Scenes, climate: Prior, first: Estimate, is_radiosond
     """
     cross_covariance = first.cross_covariance[:, :, _PROBES]
     explained = (
-        np.sum(cross_covariance * (first.precision @ cross_covariance), axis=1)
-        / climate.covariance[:, _PROBES, _PROBES]
+        variance_removed(first.precision @ cross_covariance, cross_covariance) / climate.covariance[:, _PROBES, _PROBES]
     )
-    sun = np.cos(np.radians(solar_zenith_deg(scenes.time_s - _SUN_LAG_S, scenes.latitude, scenes.longitude))).clip(0)
+    sun = scenes.sunshine(_SUN_LAG_S)
     return np.column_stack(
         [
             first.unknowns.air,
@@ -75,5 +74,5 @@ def network_inputs(scenes: Scenes, climate: Prior, first: Estimate, is_radiosond
 @cache
 def built_in_network() -> Network:
     """The network that ships with Upwell."""
-    with (files("retrieval_core") / "data" / "network.npz").open("rb") as file, np.load(file) as tables:
-        return Network(*(tables[field.name].astype(np.float32) for field in fields(Network)))
+    tables: dict[str, Any] = built_in_arrays("network.npz")
+    return Network(*(tables[field.name].astype(np.float32) for field in fields(Network)))

@@ -8,20 +8,15 @@ from retrieval_core.arrays import Array, IntArray
 from retrieval_core.atmosphere import thermodynamics
 from retrieval_core.atmosphere.climatology import regimes
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.regimes import place_features, softmax
+from retrieval_core.atmosphere.regimes import place_features
 from retrieval_core.atmosphere.state import STATE_SIZE, profiles_from_state
 from retrieval_core.estimation.surfaces import possible_surfaces
+from retrieval_core.gaussian import softmax, square_root
 from retrieval_core.scenes import Scenes
 
 # Assumed: half of the skies hold liquid cloud, most of it thin, in the moistest air that is not too cold for it.
 _CLOUDY_SHARE, _MEAN_LIQUID_MM = 0.5, 0.12
 _COLDEST_LIQUID_K, _HUMIDITY_REACH_PERCENT = 248.0, 5.0
-
-
-def square_root(covariance: Array) -> Array:
-    """R with R' R = covariance, so that `normal @ R` has that covariance. Unlike Cholesky's, it allows any rank."""
-    variances, vectors = np.linalg.eigh(covariance)
-    return np.asarray(np.sqrt(np.maximum(variances, 0))[..., None] * vectors.swapaxes(-1, -2))
 
 
 def _draw(probability: Array, random: np.random.Generator) -> IntArray:
@@ -39,9 +34,7 @@ def climate_atmospheres(
     for each in np.unique(regime):
         rows = regime == each
         state[rows] += random.standard_normal((rows.sum(), STATE_SIZE)) @ square_root(regimes().covariance[each])
-    air = profiles_from_state(state, surface_pressure_hpa)
-    saturation_gkg = thermodynamics.mixing_ratio_from_dewpoint_gkg(air.pressure_hpa, air.temperature_k)
-    return replace(air, mixing_ratio_gkg=np.minimum(air.mixing_ratio_gkg, saturation_gkg))
+    return profiles_from_state(state, surface_pressure_hpa).unsaturated()
 
 
 def with_random_surface(scenes: Scenes, air: Profiles, random: np.random.Generator) -> tuple[Profiles, Array]:

@@ -12,12 +12,7 @@ import numpy as np
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.errors import InputError
-from retrieval_core.radiation.forward import Simulation, View, simulate
-
-
-def sees_cloud_top(view: View) -> bool:
-    """Whether an opaque cloud top changes what the view measures."""
-    return view.instrument.is_infrared and not view.instrument.looks_up
+from retrieval_core.radiation.forward import Simulation, View, columns_of, sees_cloud_top, simulate
 
 
 def simulate_cloudy(
@@ -40,10 +35,8 @@ def simulate_cloudy(
     if not cloud_fraction.any():
         return result
     cut = _Cut(profiles.pressure_hpa, cloud_top_hpa)
-    above, fraction, first = cut.above(profiles), cloud_fraction[:, None], 0
-    for view in views:
-        columns = slice(first, first + len(view.channels))
-        first = columns.stop
+    above, fraction = cut.above(profiles), cloud_fraction[:, None]
+    for view, columns in zip(views, columns_of(views), strict=True):
         if not sees_cloud_top(view):
             continue
         overcast = simulate(above, [view], 1.0, co2_ppmv, jacobians=jacobians, proper=proper)

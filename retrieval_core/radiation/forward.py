@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from retrieval_core.arrays import SHARED, Array, IntArray
+from retrieval_core.arrays import SHARED, Array, IntArray, contiguous
 from retrieval_core.atmosphere.climatology import mean_ozone_ppmv
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.radiation import transfer
-from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.radiation.absorption.table import Absorber
+from retrieval_core.radiation.instruments import ChannelTraits, Instrument, channel_traits
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class View:
     def index(self) -> IntArray:
         """Where the channels stand in the instrument's arrays."""
         return np.array(self.channels, np.int64) - 1
+
+    @property
+    def traits(self) -> ChannelTraits:
+        """Those of its channels."""
+        return channel_traits(((self.instrument, self.channels),))
 
     @property
     def zenith_deg(self) -> Array:
@@ -72,38 +79,37 @@ def simulate(
     def wanted(asked: bool, *shape: int) -> Array:
         return np.zeros((count, width * asked, *shape))
 
+    per_amount = np.zeros((len(Absorber), count, width * jacobians, levels))
     outputs = transfer.Outputs(
-        wanted(True),
-        wanted(jacobians, levels),
-        wanted(jacobians, levels),
-        wanted(jacobians, levels),
-        wanted(jacobians),
-        wanted(jacobians),
-        wanted(transmittance, levels),
+        *(wanted(True), wanted(jacobians, levels), wanted(jacobians, levels), per_amount),
+        *(wanted(jacobians), wanted(jacobians), wanted(transmittance, levels)),
     )
-    per_log_ozone = wanted(jacobians, levels)
-    first = 0
-    for view in views:
-        columns = slice(first, first + len(view.channels))
-        table = view.instrument.absorption
-        fourth = _fourth_absorber(profiles, table.is_infrared)
-        co2_ratio = np.full(count, 1.0 if co2_ppmv is None else co2_ppmv / table.reference_co2_ppmv)
-        state = (profiles.pressure_hpa, profiles.temperature_k, profiles.mixing_ratio_gkg, fourth)
-        seen = (profiles.skin_temperature_k, emissivity[:, columns], view.zenith_deg, co2_ratio)
-        # One memory layout, so that the solver is compiled once.
-        arrays = (np.array(values, float, order="C") for values in (*state, *seen))
-        transfer.solve(_optics(view), transfer.Columns(*arrays), proper, first, outputs)
-        if jacobians and table.is_infrared:
-            per_log_ozone[:, columns] = outputs.per_fourth_absorber[:, columns] * fourth[:, None]
-            outputs.per_fourth_absorber[:, columns] = 0
-        first = columns.stop
-    return Simulation(*outputs[:4], per_log_ozone, *outputs[4:])
+    absorbers = {absorber for view in views for absorber in view.instrument.absorption.absorbers}
+    amounts = np.zeros((len(Absorber), count, levels))
+    if profiles.cloud_liquid_gkg is not None:
+        amounts[Absorber.LIQUID] = profiles.cloud_liquid_gkg
+    if Absorber.OZONE in absorbers:
+        given_ppmv = profiles.ozone_ppmv
+        amounts[Absorber.OZONE] = mean_ozone_ppmv(profiles.pressure_hpa) if given_ppmv is None else given_ppmv
+    air = [*map(contiguous, (profiles.pressure_hpa, profiles.temperature_k, profiles.mixing_ratio_gkg)), amounts]
+    for view, columns in zip(views, columns_of(views), strict=True):
+        reference_ppmv = view.instrument.absorption.reference_co2_ppmv
+        co2_ratio = np.full(count, 1.0 if co2_ppmv is None else co2_ppmv / reference_ppmv)
+        seen = map(contiguous, (profiles.skin_temperature_k, emissivity[:, columns], view.zenith_deg, co2_ratio))
+        transfer.solve(_optics(view), transfer.Columns(*air, *seen), proper, columns.start, outputs)
+    if Absorber.OZONE in absorbers:
+        per_amount[Absorber.OZONE] *= amounts[Absorber.OZONE][:, None]
+    return Simulation(*outputs[:3], per_amount[Absorber.LIQUID], per_amount[Absorber.OZONE], *outputs[4:])
 
 
-def _fourth_absorber(profiles: Profiles, is_infrared: bool) -> Array:
-    if is_infrared:
-        return mean_ozone_ppmv(profiles.pressure_hpa) if profiles.ozone_ppmv is None else profiles.ozone_ppmv
-    return np.zeros_like(profiles.pressure_hpa) if profiles.cloud_liquid_gkg is None else profiles.cloud_liquid_gkg
+def columns_of(views: Sequence[View]) -> list[slice]:
+    """The columns that each view occupies, side by side."""
+    return [slice(*ends) for ends in pairwise(accumulate((len(view.channels) for view in views), initial=0))]
+
+
+def sees_cloud_top(view: View) -> bool:
+    """Whether an opaque cloud top changes what the view measures."""
+    return bool(view.traits.sees_cloud_top.any())
 
 
 def _optics(view: View) -> transfer.Optics:
@@ -120,7 +126,8 @@ def _untuned_optics(instrument: Instrument, channels: tuple[int, ...]) -> transf
     by_term = table.coefficients.swapaxes(1, 2)
     return transfer.Optics(
         coefficients=np.ascontiguousarray(by_term.reshape(*by_term.shape[:2], -1)),
-        is_infrared=table.is_infrared,
+        absorbers=np.array(table.absorbers, np.int64),
+        logarithmic=table.logarithmic,
         looks_up=instrument.looks_up,
         node_channel=table.node_channel,
         node_weight=table.node_weight,

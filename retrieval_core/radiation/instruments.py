@@ -4,21 +4,24 @@ import difflib
 import re
 import tomllib
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from retrieval_core.arrays import Array
+from retrieval_core.arrays import DATA_FOLDER, Array, BoolArray, concatenate, take
 from retrieval_core.errors import InputError
 from retrieval_core.radiation import planck
+from retrieval_core.radiation.absorption.infrared import infrared_table
 from retrieval_core.radiation.absorption.microwave import Passband, microwave_table
 from retrieval_core.radiation.absorption.table import AbsorptionTable
 
-BUILT_IN_FOLDER = Path(__file__).parent.parent / "data" / "instruments"
+BUILT_IN_FOLDER = DATA_FOLDER / "instruments"
 _NOISE_REFERENCE_K = 250.0
+# Beyond this wavenumber (HIRS channels 17-19) the ground reflects sunlight, or the sun excites CO2 high above it.
+_SHORT_WAVE_FROM = 2300.0
 _ID = re.compile(r"[a-z0-9][a-z0-9_.-]*")
 
 _Offset = Annotated[float, Field(ge=0, le=20_000)]
@@ -79,6 +82,38 @@ class _InfraredDefinition(_Definition):
     channels: tuple[InfraredChannel, ...] = Field(min_length=1)
 
 
+@dataclass(frozen=True)
+class ChannelTraits:
+    """What the science asks of channels, so that it need not ask what kind of instrument has them. Shape (channel,)."""
+
+    wavenumber: Array
+    frequency_ghz: Array
+    noise_k: Array
+    noise_radiance: Array
+    error_k: Array  # of measured minus calculated, uncalibrated
+    degraded_noise_k: Array  # 0 unless the channel is known to ail
+    vertical: BoolArray  # not horizontally polarised
+    looks_up: BoolArray
+    sees_liquid: BoolArray  # and so sees through cloud
+    sees_trace_gases: BoolArray  # ozone, and the amount of CO2
+    sees_sun: BoolArray  # by day, which the transfer solver leaves out
+
+    @property
+    def microwave_surface(self) -> BoolArray:
+        """Those that meet the ground's microwave emissivity."""
+        return self.sees_liquid & ~self.looks_up
+
+    @property
+    def sees_cloud_top(self) -> BoolArray:
+        """Those from which a cloud hides the ground. Otherwise they meet its infrared emissivity."""
+        return ~self.sees_liquid & ~self.looks_up
+
+    @property
+    def takes_given_emissivity(self) -> BoolArray:
+        """A client's emissivity is that of the microwave channels where there are any."""
+        return self.microwave_surface if self.microwave_surface.any() else self.sees_cloud_top
+
+
 class Instrument:
     """A radiometer. Arrays have one entry for each channel."""
 
@@ -92,7 +127,6 @@ class Instrument:
         self.model_error_k = np.array([channel.model_error_k for channel in self.channels])
         self._microwave: tuple[MicrowaveChannel, ...] = ()
         self._coefficients: Path | None = None
-        self.degraded_noise_k = np.array([getattr(channel, "degraded_noise_k", 0.0) for channel in self.channels])
         if isinstance(definition, _InfraredDefinition):
             self._coefficients = path.parent / definition.coefficients
             if not self._coefficients.is_file():
@@ -107,11 +141,21 @@ class Instrument:
             self.band_offset_k, self.band_slope = np.zeros(len(self.channels)), np.ones(len(self.channels))
             per_kelvin = self.radiance_per_kelvin(np.array(_NOISE_REFERENCE_K))
             self.noise_radiance = np.array([channel.noise_k for channel in definition.channels]) * per_kelvin
-        self.is_infrared = self._coefficients is not None
+        self.band = "microwave" if self._microwave else "infrared"
         self.frequency_ghz = self.wavenumber * planck.GHZ_PER_WAVENUMBER
         self.polarisation = tuple(channel.polarisation for channel in self._microwave)
         self.noise_k = self.noise_radiance / self.radiance_per_kelvin(np.array(_NOISE_REFERENCE_K))
-        self.error_k = np.hypot(self.noise_k, self.model_error_k)  # of measured minus calculated, uncalibrated
+        self.error_k = np.hypot(self.noise_k, self.model_error_k)
+        microwave = np.full(len(self.channels), bool(self._microwave))
+        self.traits = ChannelTraits(
+            *(self.wavenumber, self.frequency_ghz, self.noise_k, self.noise_radiance, self.error_k),
+            degraded_noise_k=np.array([getattr(channel, "degraded_noise_k", 0.0) for channel in self.channels]),
+            vertical=np.array([getattr(channel, "polarisation", "V").endswith("V") for channel in self.channels]),
+            looks_up=np.full(len(self.channels), self.looks_up),
+            sees_liquid=microwave,
+            sees_trace_gases=~microwave,
+            sees_sun=self.wavenumber > _SHORT_WAVE_FROM,
+        )
 
     def __repr__(self) -> str:
         return f"Instrument({self.id})"
@@ -121,8 +165,6 @@ class Instrument:
         """Built on first use, so that instruments which nobody asks for cost nothing."""
         if self._coefficients is None:
             return microwave_table([channel.passbands_ghz for channel in self._microwave])
-        from retrieval_core.radiation.absorption.infrared import infrared_table
-
         return infrared_table(self._coefficients)
 
     def radiance(self, brightness_temperature_k: Array, index: "ChannelIndex" = slice(None)) -> Array:
@@ -142,6 +184,16 @@ class Instrument:
 
 
 ChannelIndex = slice | np.ndarray[tuple[int, ...], np.dtype[np.int64]]
+
+Layout = tuple[tuple[Instrument, tuple[int, ...]], ...]
+"""Instruments, each with some of its channel numbers: the columns of a batch."""
+
+
+@lru_cache(maxsize=256)
+def channel_traits(layout: Layout) -> ChannelTraits:
+    """Those of each column."""
+    none = take(next(iter(catalogue().instruments.values())).traits, slice(0))
+    return concatenate([none, *(take(instrument.traits, np.array(numbers) - 1) for instrument, numbers in layout)])
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from retrieval_core.arrays import Array, IntArray
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
 from retrieval_core.atmosphere.thermodynamics import ZERO_CELSIUS_K
-from retrieval_core.radiation.forward import View
+from retrieval_core.radiation.forward import View, sees_cloud_top
 
 
 class SurfaceType(IntEnum):
@@ -33,7 +33,7 @@ def prior_emissivity(views: Sequence[View], surface_type: IntArray, skin_tempera
     for view in views:
         if view.instrument.looks_up:
             values = np.ones((len(surface_type), 1))
-        elif view.instrument.is_infrared:
+        elif sees_cloud_top(view):
             values = _INFRARED_PRIOR[surface_type, None]
         else:
             values = np.repeat(_MICROWAVE_PRIOR[surface_type, None], len(view.channels), axis=1)

@@ -7,25 +7,22 @@ layer. Derivatives come from one adjoint sweep. Loops run over nodes so that the
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from retrieval_core.arrays import Array, IntArray, compiled
+from retrieval_core.arrays import Array, IntArray, Single, compiled, fast_exp
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
-from retrieval_core.numerics import fast_exp
 from retrieval_core.radiation.absorption.table import LOG_PRESSURE_STEP, LOWEST_LOG_PRESSURE, REFERENCE_TEMPERATURE_K
 from retrieval_core.radiation.planck import COSMIC_BACKGROUND_K, FIRST_CONSTANT, SECOND_CONSTANT_K_CM
-
-Table = NDArray[np.float32]
 
 _SCALE_HEIGHT_KM = 7.5  # only for the bending of the path, which is small
 _REFRACTED_RADIUS_KM = 4 / 3 * EARTH_RADIUS_KM
 
 
 class Optics(NamedTuple):
-    """An instrument's channels and nodes; see `absorption.AbsorptionTable`."""
+    """An instrument's channels and nodes; see `AbsorptionTable`."""
 
-    coefficients: Table  # (pressure, term, absorber and node), so that the innermost loop is a long one
-    is_infrared: bool
+    coefficients: Single  # (pressure, term, absorber and node), so that the innermost loop is a long one
+    absorbers: IntArray  # which of `Columns.amounts` the table has
+    logarithmic: bool
     looks_up: bool
     node_channel: IntArray
     node_weight: Array
@@ -42,7 +39,7 @@ class Columns(NamedTuple):
     pressure_hpa: Array
     temperature_k: Array
     mixing_ratio_gkg: Array
-    fourth_absorber: Array
+    amounts: Array  # (Absorber, profile, level)
     skin_temperature_k: Array
     emissivity: Array  # (profile, channel)
     zenith_deg: Array
@@ -55,26 +52,26 @@ class Outputs(NamedTuple):
     brightness_temperature_k: Array
     per_temperature: Array
     per_log_humidity: Array
-    per_fourth_absorber: Array
+    per_amount: Array  # (Absorber, profile, column, level)
     per_skin_temperature: Array
     per_emissivity: Array
     transmittance: Array
 
 
 # Planes of the work array, each (level, node). Layer l lies between levels l and l + 1.
-_DEPTH, _DEPTH_PER_K, _DEPTH_PER_WATER, _DEPTH_PER_FOURTH = 0, 1, 2, 3
-_THROUGH, _SLOPE, _SLOPE_PER_DEPTH = 4, 5, 6
-_SOURCE, _SOURCE_PER_K, _DOWN, _UP = 7, 8, 9, 10
-_UP_REACH, _DOWN_REACH, _PER_DEPTH = 11, 12, 13
-_PER_K, _PER_WATER, _PER_FOURTH = 14, 15, 16
-_PLANES = 17
+_DEPTH, _THROUGH, _SLOPE, _SLOPE_PER_DEPTH = 0, 1, 2, 3
+_SOURCE, _SOURCE_PER_K, _DOWN, _UP = 4, 5, 6, 7
+_UP_REACH, _DOWN_REACH, _PER_DEPTH = 8, 9, 10
+# From here on they are in pairs: the derivative of a layer's depth, then that of the radiance. One for each absorber.
+_DEPTH_PER_K, _PER_K, _DEPTH_PER_WATER, _PER_WATER, _DEPTH_PER_AMOUNT, _PER_AMOUNT = 11, 12, 13, 14, 15, 16
+_FIRST_ABSORBER = 3  # in the table, after dry air and the two terms of water vapour
 
 
 @compiled
 def solve(optics: Optics, columns: Columns, proper: bool, first_column: int, outputs: Outputs) -> None:
     """Fill `outputs`. Without `proper`, the temperature derivative leaves out the change in transmittance."""
     count, levels = columns.pressure_hpa.shape
-    work = np.zeros((_PLANES, levels, len(optics.node_weight)))
+    work = np.zeros((_DEPTH_PER_AMOUNT + 2 * len(optics.absorbers), levels, len(optics.node_weight)))
     for profile in range(count):
         _optical_depths(optics, columns, profile, proper, work)
         _layer_terms(work)
@@ -106,12 +103,12 @@ def solve(optics: Optics, columns: Columns, proper: bool, first_column: int, out
             / (SECOND_CONSTANT_K_CM * optics.wavenumber * optics.band_slope * radiance)
             / (1 + radiance / (FIRST_CONSTANT * optics.wavenumber**3))
         )
-        for plane, result in (
-            (_PER_K, outputs.per_temperature),
-            (_PER_WATER, outputs.per_log_humidity),
-            (_PER_FOURTH, outputs.per_fourth_absorber),
-        ):
-            _sum_nodes(work[plane], optics, kelvin_per_radiance, result[profile, first_column:last_column])
+        own = slice(first_column, last_column)
+        _sum_nodes(work[_PER_K], optics, kelvin_per_radiance, outputs.per_temperature[profile, own])
+        _sum_nodes(work[_PER_WATER], optics, kelvin_per_radiance, outputs.per_log_humidity[profile, own])
+        for place, absorber in enumerate(optics.absorbers):
+            by_channel = outputs.per_amount[absorber, profile, own]
+            _sum_nodes(work[_PER_AMOUNT + 2 * place], optics, kelvin_per_radiance, by_channel)
         for node, channel in enumerate(optics.node_channel):
             reach = optics.node_weight[node] * work[_UP_REACH, 0, node] * kelvin_per_radiance[channel]
             column = first_column + channel
@@ -133,12 +130,12 @@ def path_factors(pressure_hpa: Array, zenith_deg: float, looks_up: bool) -> Arra
 def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool, work: Array) -> None:
     """Slant optical depth of each layer, and its derivatives by the layer's mean temperature and amounts."""
     pressure_hpa, temperature_k = columns.pressure_hpa[profile], columns.temperature_k[profile]
-    water_gkg, fourth = columns.mixing_ratio_gkg[profile], columns.fourth_absorber[profile]
+    water_gkg = columns.mixing_ratio_gkg[profile]
     slant = path_factors(pressure_hpa, columns.zenith_deg[profile], optics.looks_up)
     dry_amount = 1 + optics.co2_share * (columns.co2_ratio[profile] - 1)
     table, scale = optics.coefficients, optics.node_scale
     nodes = len(scale)
-    k, k_per_theta = np.empty((4, nodes)), np.empty((4, nodes))
+    k, k_per_theta = np.empty((table.shape[2] // nodes, nodes)), np.empty((table.shape[2] // nodes, nodes))
     flat_k, flat_per_theta = k.reshape(-1), k_per_theta.reshape(-1)
 
     for layer in range(len(slant)):
@@ -149,34 +146,44 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
 
         mean_k = (temperature_k[layer] + temperature_k[layer + 1]) / 2
         theta = REFERENCE_TEMPERATURE_K / mean_k - 1
-        if optics.is_infrared:
+        if optics.logarithmic:
             _exponentials(table, row, share, theta, flat_k, flat_per_theta)
         else:
             _polynomials(table, row, share, theta, flat_k, flat_per_theta)
 
         theta_per_k = -REFERENCE_TEMPERATURE_K / mean_k**2 if proper else 0.0
-        water, extra = (water_gkg[layer] + water_gkg[layer + 1]) / 2, (fourth[layer] + fourth[layer + 1]) / 2
+        water = (water_gkg[layer] + water_gkg[layer + 1]) / 2
         path_hpa = slant[layer] * (pressure_hpa[layer] - pressure_hpa[layer + 1])
         for node in range(nodes):
-            total = k[0, node] * dry_amount[node] + water * (k[1, node] + water * k[2, node]) + extra * k[3, node]
+            total = k[0, node] * dry_amount[node] + water * (k[1, node] + water * k[2, node])
             work[_DEPTH, layer, node] = path_hpa * scale[node] * total
         for node in range(nodes):
-            total = k_per_theta[0, node] * dry_amount[node] + extra * k_per_theta[3, node]
+            total = k_per_theta[0, node] * dry_amount[node]
             total += water * (k_per_theta[1, node] + water * k_per_theta[2, node])
             work[_DEPTH_PER_K, layer, node] = path_hpa * scale[node] * theta_per_k * total
         for node in range(nodes):
             work[_DEPTH_PER_WATER, layer, node] = path_hpa * scale[node] * (k[1, node] + 2 * water * k[2, node])
-            work[_DEPTH_PER_FOURTH, layer, node] = path_hpa * scale[node] * k[3, node]
+        for place, absorber in enumerate(optics.absorbers):
+            amount = (columns.amounts[absorber, profile, layer] + columns.amounts[absorber, profile, layer + 1]) / 2
+            term, plane = _FIRST_ABSORBER + place, _DEPTH_PER_AMOUNT + 2 * place
+            for node in range(nodes):
+                work[plane, layer, node] = path_hpa * scale[node] * k[term, node]
+            if amount != 0:
+                for node in range(nodes):
+                    work[_DEPTH, layer, node] += amount * path_hpa * scale[node] * k[term, node]
+                for node in range(nodes):
+                    per_k = theta_per_k * k_per_theta[term, node]
+                    work[_DEPTH_PER_K, layer, node] += amount * path_hpa * scale[node] * per_k
 
 
 @compiled
-def _term(table: Table, row: int, share: np.float32, term: int, cell: int) -> float:
+def _term(table: Single, row: int, share: np.float32, term: int, cell: int) -> float:
     """One coefficient, between two of the table's pressures."""
     return float(table[row, term, cell] + share * (table[row + 1, term, cell] - table[row, term, cell]))
 
 
 @compiled
-def _polynomials(table: Table, row: int, share: np.float32, theta: float, k: Array, k_per_theta: Array) -> None:
+def _polynomials(table: Single, row: int, share: np.float32, theta: float, k: Array, k_per_theta: Array) -> None:
     for cell in range(len(k)):
         c0, c1 = _term(table, row, share, 0, cell), _term(table, row, share, 1, cell)
         c2, c3 = _term(table, row, share, 2, cell), _term(table, row, share, 3, cell)
@@ -186,7 +193,7 @@ def _polynomials(table: Table, row: int, share: np.float32, theta: float, k: Arr
 
 
 @compiled
-def _exponentials(table: Table, row: int, share: np.float32, theta: float, k: Array, k_per_theta: Array) -> None:
+def _exponentials(table: Single, row: int, share: np.float32, theta: float, k: Array, k_per_theta: Array) -> None:
     for cell in range(len(k)):
         c1, c2 = _term(table, row, share, 1, cell), _term(table, row, share, 2, cell)
         k[cell] = value = fast_exp(_term(table, row, share, 0, cell) + theta * (c1 + theta * c2))
@@ -293,10 +300,10 @@ def _reach(optics: Optics, emissivity: Array, work: Array) -> None:
 
 @compiled
 def _adjoint(mixing_ratio_gkg: Array, work: Array) -> None:
-    """Derivatives of each node's radiance by each level's temperature, ln(humidity) and fourth absorber."""
+    """Derivatives of each node's radiance by each level's temperature, ln(humidity) and absorber amounts."""
     levels, nodes = work.shape[1:]
     cells = (levels - 1) * nodes
-    flat = work.reshape(_PLANES, -1)
+    flat = work.reshape(len(work), -1)
     # Slices from `nodes` on are the same plane one level higher.
     through, slope, source_below, source_above = flat[_THROUGH], flat[_SLOPE], flat[_SOURCE], flat[_SOURCE, nodes:]
     up_reach, down_reach, per_depth = flat[_UP_REACH, nodes:], flat[_DOWN_REACH], flat[_PER_DEPTH]
@@ -307,12 +314,8 @@ def _adjoint(mixing_ratio_gkg: Array, work: Array) -> None:
         downward = (source_below[cell] - down[cell]) * through[cell] - gradient
         per_depth[cell] = (up_reach[cell] * upward + down_reach[cell] * downward) / 2  # half to each level
 
-    for by_layer, by_level in (
-        (_DEPTH_PER_K, _PER_K),
-        (_DEPTH_PER_WATER, _PER_WATER),
-        (_DEPTH_PER_FOURTH, _PER_FOURTH),
-    ):
-        depth_per_amount, below, above = flat[by_layer], flat[by_level], flat[by_level, nodes:]
+    for plane in range(_DEPTH_PER_K, len(work), 2):
+        depth_per_amount, below, above = flat[plane], flat[plane + 1], flat[plane + 1, nodes:]
         for cell in range(len(below)):  # the top row of per_depth stays zero
             below[cell] = per_depth[cell] * depth_per_amount[cell]
         for cell in range(cells):

@@ -8,13 +8,14 @@ from typing import Literal
 import numpy as np
 
 from retrieval_core.arrays import IntArray, take
-from retrieval_core.atmosphere.geography import DAY_S
 from retrieval_core.calibration.fit import fit_calibration
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.errors import InputError
+from retrieval_core.folds import deal, station_blocks, week_blocks
 from retrieval_core.library import Collocations, Library, Soundings
-from retrieval_core.methods.base import Context, Severity
+from retrieval_core.methods.base import Context
 from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.results import Severity
 from retrieval_core.retrieval import retrieve
 from retrieval_core.verification.sampling import SampledProfiles, Sampling
 from retrieval_core.verification.statistics import Errors, ErrorStatistics
@@ -54,9 +55,9 @@ def plan_folds(
     pairs, soundings = _pairs_with(library.collocations, instruments), library.soundings
     if (is_radiosonde := soundings.is_radiosonde[pairs.sounding_row]).any():
         pairs = take(pairs, is_radiosonde)
-    stations = np.unique(np.array(soundings.station_id, str), return_inverse=True)[1]
+    stations = station_blocks(soundings.station_id)
     hold_out = hold_out or ("station" if len(np.unique(stations[pairs.sounding_row])) >= folds else "week")
-    block = stations if hold_out == "station" else (soundings.time_s // (7 * DAY_S)).astype(np.int64)
+    block = stations if hold_out == "station" else week_blocks(soundings.time_s)
     blocks = np.unique(block[pairs.sounding_row])
     if len(blocks) < 2:
         names = " + ".join(instrument.id for instrument in instruments)
@@ -64,9 +65,8 @@ def plan_folds(
             f"Cross-validation needs collocations of {names} from at least two {hold_out}s; "
             f"the library has {len(pairs)} from {len(blocks)}."
         )
-    fold = np.where(np.isin(block, blocks), np.searchsorted(blocks, block) % folds, -1)
     thinned = np.unique(np.linspace(0, len(pairs) - 1, min(most_pairs, len(pairs))).round().astype(np.int64))
-    return Plan(take(pairs, thinned), hold_out, fold)
+    return Plan(take(pairs, thinned), hold_out, deal(block, folds, among=blocks))
 
 
 def cross_validate(
@@ -86,7 +86,7 @@ def cross_validate(
             except InputError as refusal:
                 refusals[method] = str(refusal)
                 continue
-            usable = np.array([all(reason.severity < Severity.BAD for reason in each) for each in result.reasons])
+            usable = result.flags < Severity.BAD
             samples = (sampling.of_profiles(each, scenes.elevation_m) for each in (result.profiles, result.first_guess))
             retrieved, first_guess = (take(each, usable) for each in samples)
             tally.add([method] * usable.sum(), take(pairs.id, usable), retrieved, first_guess, take(truth, usable))

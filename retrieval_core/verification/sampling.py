@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray
+from retrieval_core.atmosphere.climatology import SONDE_HUMIDITY_TOP_HPA
 from retrieval_core.atmosphere.grid import STANDARD_LEVELS_HPA, interpolate
+from retrieval_core.atmosphere.heights import heights_at_m
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG, relative_humidity_percent
 
 PAPER_LAYER_EDGES_HPA = tuple(np.arange(1000.0, 0, -110).tolist())
-HUMIDITY_TOP_HPA = 150.0  # hygrometers read far too moist above
 
 _LEVEL_QUANTITIES = ("temperature_k", "mixing_ratio_gkg", "relative_humidity_percent", "height_m")
 _LAYER_QUANTITIES = (*_LEVEL_QUANTITIES[:3], "thickness_m")
@@ -70,11 +71,11 @@ class Sampling:
         def air(target_hpa: Array) -> list[Array]:
             air_k = interpolate(target_hpa, pressure_hpa, temperature_k)
             water_gkg = np.exp(interpolate(target_hpa, pressure_hpa, log_humidity))
-            water_gkg[:, target_hpa < HUMIDITY_TOP_HPA] = np.nan
+            water_gkg[:, target_hpa < SONDE_HUMIDITY_TOP_HPA] = np.nan
             return [air_k, water_gkg, relative_humidity_percent(target_hpa, air_k, water_gkg)]
 
         def heights(target_hpa: Array) -> Array:
-            return _height_at_m(target_hpa, pressure_hpa, temperature_k, height_m)
+            return heights_at_m(target_hpa, pressure_hpa, temperature_k, height_m)
 
         levels_hpa, edges_hpa = np.array(self.levels_hpa), np.array(self.layer_edges_hpa)
         inside_hpa = np.linspace(edges_hpa[:-1], edges_hpa[1:], _POINTS_PER_LAYER + 1, axis=1)
@@ -85,16 +86,3 @@ class Sampling:
         values = np.concatenate([*air(levels_hpa), heights(levels_hpa), *means, np.diff(heights(edges_hpa))], axis=1)
         cooling_k = -np.diff(interpolate(_LAPSE_EDGES_HPA, pressure_hpa, temperature_k))
         return SampledProfiles(values, 1000 * cooling_k / np.diff(heights(_LAPSE_EDGES_HPA)))
-
-
-def _height_at_m(target_hpa: Array, pressure_hpa: Array, temperature_k: Array, height_m: Array) -> Array:
-    """Each layer's given thickness is shared out hydrostatically; a straight line in ln p is 20 m out in a deep one."""
-    levels = pressure_hpa.shape[1]
-    position = interpolate(target_hpa, pressure_hpa, np.broadcast_to(np.arange(levels), pressure_hpa.shape))
-    lower = np.minimum(np.nan_to_num(position).astype(np.int64), levels - 2)
-    share = position - lower
-    lower_k, upper_k, lower_m, upper_m = (
-        np.take_along_axis(values, lower + step, axis=1) for values in (temperature_k, height_m) for step in (0, 1)
-    )
-    share *= (2 * lower_k + share * (upper_k - lower_k)) / (lower_k + upper_k)
-    return np.asarray(lower_m + share * (upper_m - lower_m))

@@ -7,7 +7,7 @@ from edr_pydantic.capabilities import ConformanceModel, LandingPageModel
 from edr_pydantic.collections import Collection, Collections
 
 from app.services.edr import collections
-from retrieval_core.methods.base import Severity
+from retrieval_core.results import Severity
 from tests.forecast_samples import NOON, STATIONS, plant, upload_network
 
 SQUARE = "POLYGON((-98 36,-92 36,-92 39,-98 39,-98 36))"

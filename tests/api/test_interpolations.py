@@ -8,7 +8,7 @@ import xarray
 from covjson_pydantic.coverage import CoverageCollection
 
 from retrieval_core.atmosphere.geography import distance_km
-from retrieval_core.methods.base import Severity
+from retrieval_core.results import Severity
 from tests.forecast_samples import BETWEEN, NOON, plant, request_at, upload_network
 
 ROUTE = "/v1/interpolations"

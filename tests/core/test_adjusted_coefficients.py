@@ -9,11 +9,12 @@ from retrieval_core.arrays import concatenate, take
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.errors import InputError
 from retrieval_core.estimation.simulation import simulate_scenes
-from retrieval_core.methods.base import Context, FirstGuess, Severity
+from retrieval_core.methods.base import Context
 from retrieval_core.methods.fritz.coefficient_set import build_set
 from retrieval_core.methods.fritz.coefficients import adjust
 from retrieval_core.methods.fritz.settings import AdjustmentSettings
 from retrieval_core.radiation.cloud_top import simulate_cloudy
+from retrieval_core.results import FirstGuess, Severity
 from retrieval_core.retrieval import retrieve
 from tests.front_samples import air_at, codes, on_ground, scenes_over, soundings_at
 

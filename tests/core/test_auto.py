@@ -8,7 +8,8 @@ from retrieval_core.atmosphere.derived import tropopause
 from retrieval_core.atmosphere.geography import YEAR_S
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.library import Library
-from retrieval_core.methods.base import Context, FirstGuess
+from retrieval_core.methods.base import Context
+from retrieval_core.results import FirstGuess
 from retrieval_core.retrieval import retrieve
 from tests.scene_samples import codes, error_k, rms, soundings_of
 from tools.experiments.drawn_scenes import NIGHT_S, blank_scenes, drawn_air, measured

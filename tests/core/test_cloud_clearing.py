@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from retrieval_core.errors import InputError
-from retrieval_core.methods.base import Severity
+from retrieval_core.results import Severity
 from retrieval_core.retrieval import retrieve
 from tests.cloud_samples import codes, group, lower_error_k, made_up_sky, one_view
 from tools.experiments.clouds import as_group, clearing_errors, flags

@@ -4,10 +4,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from retrieval_core.clouds.background import infrared_columns
 from retrieval_core.clouds.fit import HARM_K
-from retrieval_core.methods.base import Context, Severity
+from retrieval_core.methods.base import Context
 from retrieval_core.methods.registry import METHOD_NAMES
+from retrieval_core.results import Severity
 from retrieval_core.retrieval import retrieve
 from tests.cloud_samples import codes, lower_error_k, made_up_sky, one_view
 from tests.collocation_samples import station_library, station_scenes
@@ -82,7 +82,7 @@ def test_on_real_atmospheres_false_alarms_are_rare_and_cloud_costs_little(shared
 def test_methods_that_assume_a_clear_sky_say_when_it_is_not(method):
     scenes, air = station_scenes(2, ("amsua", "vtpr"), seed=7)
     sky = Sky(scenes, air, np.full(2, 400.0), np.zeros(2))
-    cloudy_k = np.where(infrared_columns(scenes), one_view(sky, 0.8).measured_k, scenes.measured_k)
+    cloudy_k = np.where(scenes.traits.sees_cloud_top, one_view(sky, 0.8).measured_k, scenes.measured_k)
     scenes = scenes.with_measured(np.stack([scenes.measured_k[0], cloudy_k[1]]))
     result = retrieve(scenes, method, {}, Context(station_library()))
     assert ["cloud_detected" in codes(result, row) for row in (0, 1)] == [False, True]

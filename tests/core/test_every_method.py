@@ -11,11 +11,12 @@ from retrieval_core.arrays import take
 from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.errors import InputError
-from retrieval_core.methods.base import Context, Severity
+from retrieval_core.methods.base import Context
 from retrieval_core.methods.empirical.channel_sets import with_columns
 from retrieval_core.methods.fritz.coefficient_set import build_set
 from retrieval_core.methods.fritz.settings import AdjustmentSettings
 from retrieval_core.methods.registry import METHOD_NAMES, find_method
+from retrieval_core.results import Severity
 from retrieval_core.retrieval import retrieve
 from tests.collocation_samples import station_library, station_scenes
 from tests.scene_samples import error_k, rms

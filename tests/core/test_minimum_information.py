@@ -8,10 +8,11 @@ import pytest
 from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.thermodynamics import relative_humidity_percent
 from retrieval_core.errors import InputError
-from retrieval_core.methods.base import Context, FirstGuess
+from retrieval_core.methods.base import Context
 from retrieval_core.methods.fritz.coefficient_set import build_set
 from retrieval_core.methods.fritz.settings import AdjustmentSettings
 from retrieval_core.radiation.forward import simulate
+from retrieval_core.results import FirstGuess
 from retrieval_core.retrieval import retrieve
 from tests.front_samples import air_at, scenes_over, soundings_at
 

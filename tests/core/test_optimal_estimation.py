@@ -6,9 +6,9 @@ import pytest
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.atmosphere.state import STATE_SIZE
-from retrieval_core.estimation.problem import inverse_problem
+from retrieval_core.estimation.problem import Prior, inverse_problem
 from retrieval_core.estimation.simulation import assumed_emissivity, fit_surface, simulate_scenes
-from retrieval_core.estimation.solver import Prior, estimate
+from retrieval_core.estimation.solver import estimate
 from retrieval_core.methods.base import Context
 from retrieval_core.priors.climatology import climate_prior
 from retrieval_core.retrieval import retrieve

@@ -7,11 +7,14 @@ import pytest
 
 from retrieval_core.arrays import concatenate
 from retrieval_core.atmosphere.climatology import mean_profiles, surface_pressure_from_elevation_hpa
+from retrieval_core.atmosphere.geography import Place, Positions
 from retrieval_core.atmosphere.grid import interpolate
-from retrieval_core.interpolation.analysis import RADIOSONDE_ERROR_K, analyse
+from retrieval_core.estimation.uncertainties import RADIOSONDE_SD_K
+from retrieval_core.interpolation.analysis import analyse
 from retrieval_core.interpolation.covariance import RetrievalErrors
-from retrieval_core.interpolation.sources import Kind, Place, Positions, Sources, nearest_sources
+from retrieval_core.interpolation.sources import nearest_sources
 from retrieval_core.interpolation.weights import optimal_weights
+from retrieval_core.library import Origin, Soundings
 
 NOON_S = 1705320000.0
 
@@ -21,20 +24,20 @@ def at(longitude, hours=0.0, **ground):
     return Place(NOON_S + 3600 * hours, 40.0, -160.0 + longitude, **ground)
 
 
-def source(name, place, warmer_k, kind=Kind.RADIOSONDE, *, error_k=0.0, used=(), top_hpa=10.0, pressure_hpa=0.0):
+def source(name, place, warmer_k, kind=Origin.RADIOSONDE, *, error_k=0.0, used=(), top_hpa=10.0, pressure_hpa=0.0):
     time_s, latitude, elevation_m = np.array([[place.time_s], [place.latitude], [place.elevation_m or 0.0]])
     air = mean_profiles(
         time_s, latitude, surface_pressure_from_elevation_hpa(time_s, latitude, elevation_m) + pressure_hpa
     )
     air = replace(air, temperature_k=air.temperature_k + warmer_k, mixing_ratio_gkg=air.mixing_ratio_gkg / 2)
-    tops = np.array([0.0 if kind == Kind.RETRIEVAL else top_hpa])
+    tops = np.array([0.0 if kind == Origin.RETRIEVAL else top_hpa])
     errors_k = np.full_like(air.temperature_k, error_k)
     where = (time_s, latitude, np.array([place.longitude]))
-    return Sources(*where, [name], [name], np.array([kind]), elevation_m, air, errors_k, tops, tops, [list(used)])
+    return Soundings(*where, [name], [name], np.array([kind]), elevation_m, air, errors_k, tops, tops, [list(used)])
 
 
 def retrieval(name, place, warmer_k, error_k, used=()):
-    return source(name, place, warmer_k, Kind.RETRIEVAL, error_k=error_k, used=used)
+    return source(name, place, warmer_k, Origin.RETRIEVAL, error_k=error_k, used=used)
 
 
 def outcome(place, *sources, pressure_hpa=500.0):
@@ -48,7 +51,7 @@ def outcome(place, *sources, pressure_hpa=500.0):
 
 def test_at_a_radiosonde_it_is_that_radiosonde_whatever_else_is_there():
     balloon = source("a", at(0, elevation_m=640), 4, pressure_hpa=-9)
-    others = [source("b", at(2), -5), source("m", at(0), -3, Kind.MODEL), retrieval("r", at(0), -6, 0.2)]
+    others = [source("b", at(2), -5), source("m", at(0), -3, Origin.MODEL), retrieval("r", at(0), -6, 0.2)]
     result = analyse(at(0), concatenate([*others, balloon]))
     measured = balloon.profiles.pressure_hpa >= 100
     assert result.elevation_m == pytest.approx(640)
@@ -92,7 +95,7 @@ def test_a_retrieval_made_from_the_same_radiosondes_is_not_averaged_with_them_ag
     informed = outcome(at(5), *balloons, retrieval("r", at(5), 2, 1.0, used=["a", "b"]))
     independent = outcome(at(5), *balloons, retrieval("r", at(5), 2, 1.0))
     sharp = outcome(at(5), *balloons, retrieval("r", at(5), 2, 0.3, used=["a", "b"]))
-    assert sharp == pytest.approx([2, np.hypot(0.3, RADIOSONDE_ERROR_K)], abs=0.07)
+    assert sharp == pytest.approx([2, np.hypot(0.3, RADIOSONDE_SD_K)], abs=0.07)
     assert independent[0] < informed[0] - 0.1
     assert independent[1] < informed[1] - 0.05
 
@@ -155,7 +158,7 @@ def test_a_doubtful_retrieval_among_good_ones_has_almost_no_weight_of_either_sig
 
 
 def test_among_close_model_columns_only_a_sharp_retrieval_counts_for_much():
-    columns = [source(f"m{n}", at(n), 0, Kind.MODEL) for n in (-1, 1)]
+    columns = [source(f"m{n}", at(n), 0, Origin.MODEL) for n in (-1, 1)]
     broad, sharp = (outcome(at(0), *columns, retrieval("r", at(0), 2, error_k))[0] for error_k in (1.2, 0.2))
     assert 0 < broad < 0.4
     assert sharp > 1.7
@@ -166,7 +169,7 @@ def test_a_retrievals_barometer_sets_the_pressure_at_its_site_unless_a_balloon_i
         usual_hpa = source("usual", place, 0).profiles.surface_pressure_hpa
         return (analyse(place, concatenate(sources)).profiles.surface_pressure_hpa - usual_hpa).item()
 
-    barometer = source("r", at(0), 0, Kind.RETRIEVAL, error_k=0.3, pressure_hpa=25)
+    barometer = source("r", at(0), 0, Origin.RETRIEVAL, error_k=0.3, pressure_hpa=25)
     assert [above_usual_hpa(at(east), barometer) for east in (0, 1)] == pytest.approx([25, 0], abs=0.01)
     assert above_usual_hpa(at(0), barometer, source("a", at(0), 0, pressure_hpa=20)) == pytest.approx(20, abs=0.01)
     balloon = source("a", at(1), 0, pressure_hpa=20)

@@ -5,7 +5,8 @@ import pytest
 
 from retrieval_core.errors import InputError
 from retrieval_core.estimation.simulation import simulate_scenes
-from retrieval_core.methods.base import Context, FirstGuess, Severity
+from retrieval_core.methods.base import Context
+from retrieval_core.results import FirstGuess, Severity
 from retrieval_core.retrieval import retrieve
 from tests.cloud_samples import codes, lower_error_k, made_up_sky, one_view
 from tools.experiments.clouds import flags

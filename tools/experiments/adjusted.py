@@ -7,9 +7,10 @@ import numpy as np
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.library import Collocations, Library
-from retrieval_core.methods.base import Context, FirstGuess, Retrievals
+from retrieval_core.methods.base import Context
 from retrieval_core.methods.fritz.coefficient_set import CoefficientSet, build_set
 from retrieval_core.methods.fritz.settings import AdjustmentSettings
+from retrieval_core.results import FirstGuess, Retrievals
 from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Scenes
 from tools.experiments import reference_data

@@ -13,10 +13,12 @@ from retrieval_core.atmosphere.grid import interpolate, native_pressure_hpa
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.estimation.simulation import assumed_emissivity
 from retrieval_core.library import Library
-from retrieval_core.methods.base import Context, Retrievals, Severity
-from retrieval_core.radiation.cloud_top import sees_cloud_top, simulate_cloudy
+from retrieval_core.methods.base import Context
+from retrieval_core.radiation.cloud_top import simulate_cloudy
+from retrieval_core.radiation.forward import sees_cloud_top
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.radiation.surface import SurfaceType
+from retrieval_core.results import Retrievals, Severity
 from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Observations, Scenes, make_scenes
 from tools.experiments.reference_data import DATA, layer_means, reference_library, rms_1km_k

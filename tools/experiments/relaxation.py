@@ -5,7 +5,8 @@ import numpy as np
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.calibration.fit import fit_calibration
-from retrieval_core.methods.base import Context, FirstGuess
+from retrieval_core.methods.base import Context
+from retrieval_core.results import FirstGuess
 from retrieval_core.retrieval import retrieve
 from tools.experiments.reference_data import case_scenes, case_truth_k, layer_means, reference_library, rms_1km_k
 

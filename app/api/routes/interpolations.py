@@ -21,8 +21,8 @@ from app.services.interpolation import places, sections
 from app.services.interpolation.point import interpolation
 from app.services.interpolation.survey import survey
 from app.storage.nearby_retrievals import fingerprint
+from retrieval_core.atmosphere.geography import Place
 from retrieval_core.atmosphere.grid import SURFACE_PRESSURE_RANGE_HPA
-from retrieval_core.interpolation.sources import Place
 from retrieval_core.library import Library
 
 router = APIRouter(prefix="/v1", tags=["interpolations"], dependencies=[READER, KNOWN_PARAMETERS])

@@ -16,7 +16,7 @@ from app.services.verification.pairs import Window
 from app.services.verification.stored import Rules, verify
 from app.storage.retrievals import Selection
 from retrieval_core.errors import InputError
-from retrieval_core.methods.base import Severity
+from retrieval_core.results import Severity
 from retrieval_core.verification.cross_validation import HoldOut
 from retrieval_core.verification.sampling import Sampling
 from retrieval_core.verification.statistics import GROSS_ERROR_K

@@ -120,7 +120,7 @@ class Sources:
 
 def sources_of(library: Library) -> Sources:
     """Built once for each revision."""
-    return library.fitted(Sources, lambda: Sources(library))
+    return library.fits.get(Sources, lambda: Sources(library))
 
 
 def latest_anchor(choices: tuple[Array, IntArray], station_id: str, time_s: float, instruments: str) -> int:

@@ -22,9 +22,9 @@ from app.storage.queries import Box, TimeRange
 from app.storage.retrievals import Selection, find_places, load_retrievals, retrievals
 from app.storage.stations import Station, stations
 from retrieval_core.arrays import IntArray, take
-from retrieval_core.interpolation.sources import Place, Positions
+from retrieval_core.atmosphere.geography import Place, Positions
 from retrieval_core.library import Library
-from retrieval_core.methods.base import Severity
+from retrieval_core.results import Severity
 
 MOST_PROFILES = 2000
 POSITION_WITHIN_KM = 50.0

@@ -11,8 +11,7 @@ from app.services.sounding_index import sounding_index
 from app.storage.queries import TimeRange
 from app.storage.retrievals import retrievals
 from app.storage.stations import Station, find_stations
-from retrieval_core.atmosphere.geography import DAY_S
-from retrieval_core.interpolation.sources import Place
+from retrieval_core.atmosphere.geography import DAY_S, Place
 from retrieval_core.library import Library
 
 USUAL_PERIOD_S = 2 * DAY_S

@@ -12,9 +12,11 @@ from app.services.measured_levels import Profile, measured_at, measured_profiles
 from app.services.profile_documents import derived_documents, profile_documents
 from app.storage.notice import read_notice
 from app.version import VERSION
+from retrieval_core.atmosphere.geography import Place
 from retrieval_core.atmosphere.thermodynamics import potential_temperature_k
 from retrieval_core.interpolation.analysis import Analysis, analyse
-from retrieval_core.interpolation.sources import Kind, Place
+from retrieval_core.interpolation.sources import separation_km
+from retrieval_core.library import Origin
 
 SIMULATED_LABEL = "Simulated data"
 MOSTLY_CLIMATOLOGY = 0.5  # of the climatological variance
@@ -63,7 +65,7 @@ def _with_measured_detail(connection: Connection, place: Place, result: Analysis
     sources = result.sources
     same_ground = np.abs(sources.profiles.surface_pressure_hpa - result.profiles.surface_pressure_hpa) < 0.1
     same_ground &= np.abs(sources.elevation_m - result.elevation_m) < 1
-    rows = np.flatnonzero((sources.kind == Kind.RADIOSONDE) & (sources.separation_km(place) < 0.1) & same_ground)
+    rows = np.flatnonzero((sources.origin == Origin.RADIOSONDE) & (separation_km(sources, place) < 0.1) & same_ground)
     if len(rows) != 1:
         return profile
     for measured in measured_profiles(connection, [sources.id[rows[0]]]).values():

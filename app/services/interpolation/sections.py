@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection
 
 from app.errors import InvalidInput, TooLarge
@@ -11,9 +10,8 @@ from app.services.fields import Levels
 from app.services.interpolation.point import SIMULATED_LABEL, column, where_and_when
 from app.services.interpolation.survey import describe, nothing_in_reach, survey
 from app.storage.notice import read_notice
-from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, distance_km, unit_vectors
+from retrieval_core.atmosphere.geography import Place, distance_km, great_circle
 from retrieval_core.interpolation.analysis import analyse
-from retrieval_core.interpolation.sources import Place
 from retrieval_core.library import Library
 
 MOST_COLUMNS = 201
@@ -26,11 +24,7 @@ def places_between(start: Place, end: Place, count: int) -> list[Place]:
     if not LENGTH_RANGE_KM[0] <= length_km <= LENGTH_RANGE_KM[1]:
         accepted = "{:g} to {:g} km".format(*LENGTH_RANGE_KM)
         raise InvalidInput(f"`from` and `to` are {length_km:.1f} km apart; a section spans {accepted}.", field="to")
-    ends = unit_vectors(np.array([start.latitude, end.latitude]), np.array([start.longitude, end.longitude]))
-    angle = np.linspace(0, length_km / EARTH_RADIUS_KM, count)[1:-1, None]
-    x, y, z = (np.sin(length_km / EARTH_RADIUS_KM - angle) * ends[0] + np.sin(angle) * ends[1]).T
-    positions = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).round(4).T.tolist()
-    return [start, *(Place(start.time_s, *position) for position in positions), end]
+    return great_circle(start, end, count)
 
 
 def times_between(start_s: float, end_s: float, step_h: float) -> list[float]:

@@ -11,18 +11,10 @@ from app.errors import NotFound
 from app.storage.nearby_retrievals import choose_retrievals, nearest_retrieval
 from app.storage.retrievals import StoredRetrievals, load_retrievals
 from retrieval_core.arrays import IntArray, concatenate, take
-from retrieval_core.interpolation.sources import (
-    MOST_SOUNDINGS,
-    REACH_KM,
-    REACH_S,
-    Kind,
-    Place,
-    Sources,
-    nearest_sources,
-    sources_from_soundings,
-)
-from retrieval_core.library import Library
-from retrieval_core.methods.base import Severity
+from retrieval_core.atmosphere.geography import Place
+from retrieval_core.interpolation.sources import MOST_SOUNDINGS, REACH_KM, REACH_S, nearest_sources, separation_km
+from retrieval_core.library import Library, Origin, Soundings
+from retrieval_core.results import Severity
 
 SUSPECT_ERROR_FACTOR = 2.0
 
@@ -36,7 +28,7 @@ class Survey:
     sounding_rows: IntArray
     retrieval_ids: list[str]
 
-    def load(self, connection: Connection) -> Sources:
+    def load(self, connection: Connection) -> Soundings:
         soundings = take(all_soundings(self.library), self.sounding_rows)
         if not self.retrieval_ids:
             return soundings
@@ -48,16 +40,16 @@ def survey(connection: Connection, library: Library, place: Place) -> Survey:
     return Survey(place, library, rows, choose_retrievals(connection, place))
 
 
-def all_soundings(library: Library) -> Sources:
-    return library.fitted(sources_from_soundings, lambda: sources_from_soundings(library.soundings))
+def all_soundings(library: Library) -> Soundings:
+    return library.fits.get(sources_from_soundings, lambda: sources_from_soundings(library.soundings))
 
 
-def describe(sources: Sources, place: Place | None = None) -> list[dict[str, Any]]:
+def describe(sources: Soundings, place: Place | None = None) -> list[dict[str, Any]]:
     """Each source as the API lists it. The age is negative for one that came after the place's time."""
     described = [
         {
             "id": sources.id[row],
-            "kind": Kind(sources.kind[row]).name.lower(),
+            "kind": Origin(sources.origin[row]).name.lower(),
             "station_id": sources.station_id[row],
             "time": datetime.fromtimestamp(sources.time_s[row], UTC),
             "latitude": float(sources.latitude[row]),
@@ -75,20 +67,20 @@ def describe(sources: Sources, place: Place | None = None) -> list[dict[str, Any
 def nearest_radiosonde(library: Library, place: Place) -> dict[str, Any] | None:
     """The nearest one in reach, by distance and age together."""
     soundings = all_soundings(library)
-    launches = replace(soundings, time_s=np.where(soundings.kind == Kind.RADIOSONDE, soundings.time_s, np.inf))
+    launches = replace(soundings, time_s=np.where(soundings.origin == Origin.RADIOSONDE, soundings.time_s, np.inf))
     return next(iter(describe(take(soundings, nearest_sources(launches, place, 1)), place)), None)
 
 
 def nothing_in_reach(connection: Connection, library: Library, place: Place) -> NotFound:
     """The error that names the nearest data."""
     candidates = all_soundings(library)
-    candidates = take(candidates, np.argsort(candidates.separation_km(place))[:1])
+    candidates = take(candidates, np.argsort(separation_km(candidates, place))[:1])
     if retrieval_id := nearest_retrieval(connection, place):
         candidates = concatenate([candidates, _sources_from(load_retrievals(connection, [retrieval_id]))])
     if not len(candidates):
         advice = "Upload radiosondes to /v1/soundings, store retrievals, or try `upwell demo`."
         return NotFound(f"No sounding or usable retrieval is stored. {advice}", nearest=None)
-    nearest = describe(candidates, place)[int(np.argmin(candidates.separation_km(place)))]
+    nearest = describe(candidates, place)[int(np.argmin(separation_km(candidates, place)))]
     # A problem document may be written as plain JSON.
     nearest["time"] = nearest["time"].isoformat().replace("+00:00", "Z")
     station = f" of station {nearest['station_id']}" if nearest["station_id"] else ""
@@ -101,15 +93,15 @@ def nothing_in_reach(connection: Connection, library: Library, place: Place) -> 
     )
 
 
-def _sources_from(stored: StoredRetrievals) -> Sources:
+def _sources_from(stored: StoredRetrievals) -> Soundings:
     doubt = np.where(stored.flag == Severity.GOOD, 1, SUSPECT_ERROR_FACTOR)
-    return Sources(
+    return Soundings(
         time_s=stored.time_s,
         latitude=stored.latitude,
         longitude=stored.longitude,
         id=stored.id,
         station_id=stored.station_id,
-        kind=np.full(len(stored), Kind.RETRIEVAL),
+        kind=np.full(len(stored), Origin.RETRIEVAL),
         elevation_m=stored.elevation_m,
         profiles=stored.profiles,
         temperature_error_k=doubt[:, None] * stored.temperature_error_k,

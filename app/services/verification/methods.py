@@ -33,7 +33,7 @@ def rank_methods(
     active = active_calibrations(runtime, library, instruments)
     versions = tuple(calibration.id for calibration in active.values())
     key = (cross_validate, tuple(names), methods, folds, most_pairs, plan.hold_out, sampling, versions)
-    scores = library.fitted(key, lambda: cross_validate(library, plan, methods, sampling, active))
+    scores = library.cross_validations.get(key, lambda: cross_validate(library, plan, methods, sampling, active))
 
     reports = {name: group_report({"method": name}, errors, sampling) for name, errors in scores.errors.items()}
     ranking = [

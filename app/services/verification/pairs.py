@@ -11,8 +11,8 @@ from app.storage.retrievals import Places, StoredRetrievals, load_retrievals
 from app.storage.verification import Reference, load_references
 from retrieval_core.arrays import IntArray, concatenate, take
 from retrieval_core.atmosphere.thermodynamics import mixing_ratio_from_dewpoint_gkg
+from retrieval_core.calibration.collocation import within_window
 from retrieval_core.library import Soundings
-from retrieval_core.verification.matching import within_window
 from retrieval_core.verification.sampling import SampledProfiles, Sampling
 
 _RETRIEVALS_AT_ONCE = 1000

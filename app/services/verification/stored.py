@@ -18,7 +18,7 @@ from app.storage.stations import find_stations
 from retrieval_core.arrays import Array, BoolArray, take
 from retrieval_core.atmosphere.geography import DAY_S
 from retrieval_core.library import Soundings
-from retrieval_core.methods.base import Severity
+from retrieval_core.results import Severity
 from retrieval_core.verification.coverage import band_edges_deg, band_of, coverage
 from retrieval_core.verification.sampling import Sampling
 from retrieval_core.verification.statistics import ErrorStatistics

@@ -13,7 +13,7 @@ _CONFLICT_K = 5.0
 _TEMPERATURE_TOLERANCE_K, _DEWPOINT_TOLERANCE_K = 0.05, 0.5
 
 
-def in_order(levels: ReportedLevels, repairs: list[str]) -> ReportedLevels:
+def from_the_surface_up(levels: ReportedLevels, repairs: list[str]) -> ReportedLevels:
     """Pressure strictly falling."""
     if (levels.pressure_hpa[1:] < levels.pressure_hpa[:-1]).all():
         return levels

@@ -8,7 +8,7 @@ from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere import thermodynamics
 from retrieval_core.atmosphere.cleaning.checks import with_checked_heights, without_gross_temperatures
 from retrieval_core.atmosphere.cleaning.levels import ReportedLevels, describe
-from retrieval_core.atmosphere.cleaning.order import in_order, thinned
+from retrieval_core.atmosphere.cleaning.order import from_the_surface_up, thinned
 from retrieval_core.atmosphere.climatology import complete_profile
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.errors import InputError
@@ -51,7 +51,7 @@ class CleanSounding:
 def clean(levels: ReportedLevels, time_s: float, latitude: float, elevation_m: float | None = None) -> CleanSounding:
     """Repair what can be repaired, or raise InputError with the reason why the sounding is of no use."""
     repairs: list[str] = []
-    levels = in_order(usable_levels(levels, repairs), repairs)
+    levels = from_the_surface_up(usable_levels(levels, repairs), repairs)
     levels = _measured_in_the_air(levels, elevation_m, repairs)
     levels = _enough(without_gross_temperatures(_enough(levels), repairs))
     levels = _with_dewpoint(levels, repairs)

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray
-from retrieval_core.methods.base import Reason, Severity
+from retrieval_core.arrays import Array, BoolArray, contiguous
+from retrieval_core.gaussian import reject_outliers
+from retrieval_core.results import Cause, Reason
 
-_WILD_SD = 6.0
-_MOST_WILD_SHARE = 0.25
+_TAIL_FACTOR = 1.35  # weather has heavier tails than instrument noise, so the outlier test allows it this much more
+
 # In mean squared standard deviations, which is 1 for a typical member.
 _USUAL_NOVELTY, _SUSPECT_NOVELTY, _BAD_NOVELTY = 2.0, 6.0, 50.0
 
@@ -32,21 +33,11 @@ class PredictorDistribution:
         departure = predictors - self.mean
         return np.asarray(np.sum(departure @ self.precision * departure, axis=1) / len(self.mean))
 
-    def wild(self, predictors: Array, candidates: int) -> BoolArray:
+    def outliers(self, predictors: Array, candidates: int) -> BoolArray:
         """Which of the first `candidates` predictors lie far from what the others imply, shape (scene, candidate)."""
-        wild = np.zeros((len(predictors), candidates), bool)
-        departures = predictors - self.mean
-        surprise = np.abs(departures @ self.precision) / np.sqrt(np.diag(self.precision))
-        for scene in np.flatnonzero(surprise[:, :candidates].max(axis=1) > _WILD_SD):
-            precision = self.precision
-            for _ in range(int(_MOST_WILD_SHARE * candidates)):
-                scale = np.sqrt(np.where(wild[scene], np.inf, np.diag(precision)[:candidates]))
-                each = np.abs(precision @ departures[scene])[:candidates] / scale
-                if each[worst := each.argmax()] <= _WILD_SD:
-                    break
-                wild[scene, worst] = True
-                precision = precision - np.outer(precision[worst], precision[worst]) / precision[worst, worst]
-        return wild
+        precision = self.precision / _TAIL_FACTOR**2
+        rejected = [reject_outliers(precision.copy(), each, candidates) for each in contiguous(predictors - self.mean)]
+        return np.array(rejected)[:, :candidates]
 
 
 def error_growth(novelty: Array) -> Array:
@@ -59,12 +50,4 @@ def novelty_reasons(novelty: float, sample: str) -> list[Reason]:
     if novelty < _SUSPECT_NOVELTY:
         return []
     text = f"the measurements lie {np.sqrt(novelty):.1f} times as far from {sample} as its members do"
-    return [Reason(Severity.BAD if novelty > _BAD_NOVELTY else Severity.SUSPECT, "unlike_library", text)]
-
-
-def wild_reasons(names: list[str], wild: BoolArray) -> list[Reason]:
-    """A warning that names the channels of one scene which were left out."""
-    if not wild.any():
-        return []
-    text = f"left out for disagreeing with the other measurements: {', '.join(np.array(names)[wild])}"
-    return [Reason(Severity.SUSPECT, "rejected_channels", text)]
+    return [Cause.UNLIKE_LIBRARY(text, grave=novelty > _BAD_NOVELTY)]

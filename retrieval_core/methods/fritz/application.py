@@ -6,7 +6,6 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.calibration.model import calibrate
 from retrieval_core.errors import InputError
 from retrieval_core.methods.fritz.coefficient_set import CoefficientSet, Gains
 from retrieval_core.methods.fritz.response import corrected, to_radiance
@@ -19,7 +18,7 @@ class Applied:
 
     profiles: Profiles
     guess: Profiles
-    scenes: Scenes  # under the set's calibrations
+    scenes: Scenes
     present: BoolArray  # (set's channel,)
     columns: IntArray  # of the channels, in the scenes
     gains: Gains
@@ -29,13 +28,12 @@ class Applied:
 
 
 def apply_set(found: CoefficientSet, scenes: Scenes) -> Applied:
-    """dB = G dR, for scenes that all lack the same channels.
+    """dB = G dR, for scenes that are under the set's calibrations and all lack the same channels.
 
     The report has one ground and one angle. Here the guess's radiances are those of each scene's own ground, angle
     and CO2, so that dR comes from the air alone.
     """
-    scenes, columns = calibrate(scenes, found.calibrations), found.columns_in(scenes)
-    measured_k = scenes.measured_k
+    columns, measured_k = found.columns_in(scenes), scenes.measured_k
     present = (columns >= 0) & np.isfinite(measured_k[0, columns])
     if not present.any():
         raise InputError(f"The coefficient set is for {', '.join(map(str, found.channels))}; none of them was sent.")

@@ -1,19 +1,20 @@
 """A coefficient set: G(k,j), exact at its anchors, with the first guess that it corrects."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray
+from retrieval_core.arrays import Array, BoolArray, IntArray, take
 from retrieval_core.atmosphere.climatology import with_ozone
+from retrieval_core.atmosphere.geography import Positions
 from retrieval_core.atmosphere.state import TEMPERATURE
-from retrieval_core.calibration.model import Calibration, calibrate
-from retrieval_core.calibration.screening import screen
+from retrieval_core.calibration.model import Calibration, calibrate, screen
 from retrieval_core.errors import InputError
-from retrieval_core.estimation.simulation import fit_surface
+from retrieval_core.estimation.simulation import surface_fit_misfit_k
 from retrieval_core.library import SAME_ELEVATION_DEG, Soundings
 from retrieval_core.methods.fritz.coefficients import adjust, assumed_noise, minimum_information, smooth
 from retrieval_core.methods.fritz.guess_table import GuessTable
@@ -109,6 +110,26 @@ class CoefficientSet:
         columns = [next((n for n, other in enumerate(theirs) if own.matches(other)), -1) for own in self.channels]
         return np.array(columns, np.int64)
 
+    @cached_property
+    def positions(self) -> Positions:
+        """Those of the sites."""
+        return Positions(*np.array([(site.time_s, site.latitude, site.longitude) for site in self.sites]).T)
+
+    @cached_property
+    def first_guess(self) -> Soundings:
+        """As a batch of one."""
+        site, top_hpa = self.sites[0], np.array([self.sites[0].top_hpa])
+        return Soundings.uploaded(
+            **vars(take(self.positions, slice(0, 1))),
+            id=[site.sounding_id],
+            station_id=[site.station_id],
+            is_radiosonde=np.ones(1, bool),
+            elevation_m=np.full(1, np.nan),
+            measured_top_hpa=top_hpa,
+            humidity_top_hpa=top_hpa,
+            profiles=replace(self.guess.own, ozone_ppmv=None),
+        )
+
 
 def build_set(
     guess: Soundings,
@@ -134,14 +155,12 @@ def build_set(
     kept = np.isfinite(scenes.measured_k).all(axis=0) & sounding_columns(scenes)
     if not kept.any():
         raise InputError("The anchors' collocations have no temperature channel in common; at least one is needed.")
-    anchor_misfit_k = scenes.measured_k - fit_surface(scenes, truth).simulated_k
+    anchor_misfit_k = surface_fit_misfit_k(scenes, truth)
     offset, guess_misfit_k = np.zeros(len(kept)), anchor_misfit_k[0]
     if over_guess is not None:
         over_guess = calibrate(screen(over_guess, calibrations)[0], calibrations)
-        fit = fit_surface(over_guess, table.profiles(over_guess.surface_pressure_hpa))
-        (offset,), (guess_misfit_k,) = np.nan_to_num(
-            [_departure(table, over_guess), over_guess.measured_k - fit.simulated_k]
-        )
+        misfit_k = surface_fit_misfit_k(over_guess, table.profiles(over_guess.surface_pressure_hpa))
+        (offset,), (guess_misfit_k,) = np.nan_to_num([_departure(table, over_guess), misfit_k])
     square = np.ix_(kept, kept)
     evidence = Evidence(
         guess_offset=offset[kept],
@@ -155,8 +174,9 @@ def build_set(
         interference=response.interference[0][square],
         climate_k=climate_prior(scenes).covariance[0, TEMPERATURE, TEMPERATURE].astype(float),
     )
-    noise_k = np.concatenate([view.instrument.noise_k[view.index] for view in scenes.observations])[kept]
-    quiet = np.abs(evidence.radiance_change) < noise_k * radiance_per_kelvin(scenes.measured_k[:, kept])
+    quiet = np.abs(evidence.radiance_change) < scenes.traits.noise_k[kept] * radiance_per_kelvin(
+        scenes.measured_k[:, kept]
+    )
     alike = (np.abs(truth.temperature_k - moved.temperature_k) < _SAME_AIR_K) | (moved.pressure_hpa < sites[0].top_hpa)
     _check_anchors_differ(sites, alike, quiet)
     channels = tuple(compress(channels_of(scenes.observations), kept))

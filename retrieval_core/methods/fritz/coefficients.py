@@ -4,6 +4,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray
 from retrieval_core.errors import InputError
+from retrieval_core.gaussian import gain_matrix
 from retrieval_core.methods.fritz.response import PAPER_LAYERS, Response
 from retrieval_core.methods.fritz.settings import Adjustment, InversionSettings
 from retrieval_core.scenes import Scenes
@@ -33,10 +34,8 @@ def minimum_information(weights: Array, noise: Array, variance: float, used: Boo
 
     Eq. 4 has S = variance x I on its own levels. The same white spectrum gives a thinner layer more variance.
     """
-    weights = weights * used[:, :, None]
-    spread = weights * (variance / PAPER_LAYERS)
-    noise = np.where(used[:, :, None] & used[:, None, :], noise, np.eye(used.shape[1]))
-    return np.asarray(np.linalg.solve(spread @ weights.swapaxes(1, 2) + noise, spread).swapaxes(1, 2))
+    cross_covariance = weights * (variance / PAPER_LAYERS)
+    return gain_matrix(cross_covariance, cross_covariance @ weights.swapaxes(1, 2) + noise, used).swapaxes(1, 2)
 
 
 def adjust(plain: Array, radiance_change: Array, true_change: Array, adjustment: Adjustment) -> Array:

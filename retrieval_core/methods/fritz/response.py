@@ -7,9 +7,8 @@ import numpy as np
 from retrieval_core.arrays import Array, BoolArray
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, smooth_covariance
-from retrieval_core.atmosphere.thermodynamics import mixing_ratio_from_dewpoint_gkg
 from retrieval_core.estimation.simulation import simulate_scenes
+from retrieval_core.estimation.uncertainties import SKIN_AGAINST_AIR_SD_K, interference_k
 from retrieval_core.radiation import planck
 from retrieval_core.scenes import Scenes
 
@@ -31,12 +30,6 @@ _SOUNDING_BANDS = np.array(
     [[660, 760], [2180, 2400], *np.array([[52.5, 67], [115, 122.5]]) / planck.GHZ_PER_WAVENUMBER]
 )
 
-# What else may differ from the first guess: ln(humidity), the skin against the air, emissivity, cloud liquid.
-_HUMIDITY_FACTOR = np.linalg.cholesky(smooth_covariance(1.0, 0.4, 0.3)[HUMIDITY, HUMIDITY])
-_SKIN_SD_K = 2.0
-_MICROWAVE_EMISSIVITY_SD, _INFRARED_EMISSIVITY_SD = 0.04, 0.01
-_LIQUID_SD_GKG = 0.02 * (np.abs(LEVEL_DEPTH - 0.22) < 0.15)
-
 
 @dataclass(frozen=True)
 class Response:
@@ -51,39 +44,24 @@ class Response:
 
 def linear_response(scenes: Scenes, guess: Profiles, *, proper: bool) -> Response:
     """Linearise about the first guess."""
-    found = simulate_scenes(scenes, guess, jacobians=True, proper=proper)
-    per_kelvin = radiance_per_kelvin(found.brightness_temperature_k)[:, :, None]
-    per_level = found.per_temperature + found.per_skin_temperature[:, :, None] * _SURFACE_SHARE
-    infrared = np.concatenate(
-        [np.full(len(view.channels), view.instrument.is_infrared) for view in scenes.observations]
-    )
-    others = [
-        found.per_skin_temperature * _SKIN_SD_K,
-        found.per_emissivity * np.where(infrared, _INFRARED_EMISSIVITY_SD, 0),
-        found.per_emissivity * np.where(infrared, 0, _MICROWAVE_EMISSIVITY_SD),
-        found.per_cloud_liquid @ _LIQUID_SD_GKG,
-    ]
-    spread = per_kelvin * np.dstack([found.per_log_humidity[:, :, :HUMIDITY_LEVELS] @ _HUMIDITY_FACTOR, *others])
+    model = simulate_scenes(scenes, guess, jacobians=True, proper=proper)
+    per_kelvin = radiance_per_kelvin(model.brightness_temperature_k)[:, :, None]
+    per_level = model.per_temperature + model.per_skin_temperature[:, :, None] * _SURFACE_SHARE
+    disturbances = per_kelvin * interference_k(model, scenes.traits, SKIN_AGAINST_AIR_SD_K)
     return Response(
-        guess_radiance=to_radiance(found.brightness_temperature_k),
+        guess_radiance=to_radiance(model.brightness_temperature_k),
         weights=per_kelvin * per_level / radiance_per_kelvin(guess.temperature_k)[:, None],
         noise=per_kelvin * scenes.error_covariance * per_kelvin.swapaxes(1, 2),
-        interference=spread @ spread.swapaxes(1, 2),
-        weighting_functions=found.per_temperature,
+        interference=disturbances @ disturbances.swapaxes(1, 2),
+        weighting_functions=model.per_temperature,
     )
 
 
 def sounding_columns(scenes: Scenes) -> BoolArray:
     """The columns that measure temperature, or all of them where none does. Shape (column,)."""
-    wavenumber = np.concatenate([view.instrument.wavenumber[view.index] for view in scenes.observations])[:, None]
+    wavenumber = scenes.traits.wavenumber[:, None]
     inside = np.any((wavenumber >= _SOUNDING_BANDS[:, 0]) & (wavenumber <= _SOUNDING_BANDS[:, 1]), axis=1)
     return np.asarray(inside | ~inside.any())
-
-
-def over_known_skin(scenes: Scenes, guess: Profiles) -> Profiles:
-    """The guess, with the skin temperature that the client gave."""
-    given_k = scenes.skin_temperature_k
-    return replace(guess, skin_temperature_k=np.where(np.isnan(given_k), guess.skin_temperature_k, given_k))
 
 
 def corrected(guess: Profiles, change: Array) -> Profiles:
@@ -92,12 +70,6 @@ def corrected(guess: Profiles, change: Array) -> Profiles:
     temperature_k = planck.brightness_temperature_k(REFERENCE_WAVENUMBER, radiance)
     skin_k = guess.skin_temperature_k + (temperature_k - guess.temperature_k) @ _SURFACE_SHARE
     return replace(guess, temperature_k=temperature_k, skin_temperature_k=skin_k)
-
-
-def unsaturated(profiles: Profiles) -> Profiles:
-    """Air that has been cooled cannot keep all of its first guess's water."""
-    most_gkg = mixing_ratio_from_dewpoint_gkg(profiles.pressure_hpa, profiles.temperature_k)
-    return replace(profiles, mixing_ratio_gkg=np.minimum(profiles.mixing_ratio_gkg, most_gkg))
 
 
 def to_radiance(temperature_k: Array) -> Array:

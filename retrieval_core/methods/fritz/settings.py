@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from retrieval_core.methods.base import WeightingFunction
+
 Adjustment = Literal[1, 2, 3, 4, "least_change"]
 MOST_ANCHORS = 20
 _Noise = Annotated[float, Field(ge=1e-3, le=100)]
@@ -22,9 +24,7 @@ class InversionSettings(BaseModel):
     variance: float = Field(
         default=100, ge=1e-3, le=1e5, description="Of Planck radiance at each of the paper's 100 levels."
     )
-    weighting_function: Literal["proper", "conventional"] = Field(
-        default="proper", description="`conventional` ignores how transmittance changes with temperature."
-    )
+    weighting_function: WeightingFunction = "proper"
 
 
 class AdjustmentSettings(InversionSettings):

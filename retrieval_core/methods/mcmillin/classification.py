@@ -3,17 +3,18 @@
 McMillin (1991), section 5.4: t = class mean + C (r - class mean), with C from the pooled within-class covariance.
 """
 
+from functools import partial
+
 import numpy as np
 from pydantic import Field
 
 from retrieval_core.arrays import Array, BoolArray, IntArray
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.state import HUMIDITY_LEVELS
-from retrieval_core.methods.base import Context, Method, Options, Retrievals
-from retrieval_core.methods.empirical.estimates import Estimates, combine_uncalibrated, estimates_from
+from retrieval_core.methods.base import Context, Method, Options, Solution
 from retrieval_core.methods.empirical.predictand import Predictand
-from retrieval_core.methods.mcmillin.held_out import Predict, held_out_errors
-from retrieval_core.methods.mcmillin.matching import MatchedScenes, matches
+from retrieval_core.methods.mcmillin.held_out import fit_with_errors
+from retrieval_core.methods.mcmillin.matching import MatchedScenes, solve_matched
 from retrieval_core.methods.mcmillin.training import Predictors, TrainingSet
 from retrieval_core.scenes import Scenes
 
@@ -44,7 +45,7 @@ class _Classification:
     """Classes on some of the columns; the regression within them uses all of the predictors."""
 
     def __init__(self, training: TrainingSet, columns: BoolArray, night_apart: bool) -> None:
-        self._predictand = Predictand.of(training.states(), from_ground=not training.traits.from_above.all())
+        self._predictand = Predictand.of(training.states(), from_ground=training.from_ground)
         samples, states = training.samples, self._predictand.from_states(training.states())
         self._columns, self._night_apart = columns, night_apart
         measured_k = samples.nadir_k[:, columns]
@@ -108,20 +109,13 @@ def _class_sums(values: Array, member_class: IntArray) -> Array:
     return np.stack([np.bincount(member_class, column) for column in values.T], axis=1)
 
 
-def _run(scenes: Scenes, context: Context, options: ClassificationOptions) -> Retrievals:
-    found = matches(scenes, context.library, "The method 'classification'", COLLOCATIONS_NEEDED)
-    return combine_uncalibrated(scenes, context, (_estimate(match, options) for match in found))
+def _run(scenes: Scenes, context: Context, options: ClassificationOptions) -> Solution:
+    return solve_matched(scenes, context.library, "classification", COLLOCATIONS_NEEDED, partial(_solve, options))
 
 
-def _estimate(match: MatchedScenes, options: ClassificationOptions) -> Estimates:
-    training, samples = match.training, match.samples
-
-    def fit(others: TrainingSet) -> Predict:
-        return _TwoClassifications(others, options).predict
-
-    model, errors = training.fitted(
-        options, lambda: (_TwoClassifications(training, options), held_out_errors(training, fit))
-    )
+def _solve(options: ClassificationOptions, match: MatchedScenes) -> Solution:
+    samples = match.samples
+    model, errors = fit_with_errors(match.training, options, partial(_TwoClassifications, options=options))
     main = model.main
     found = main.classify(samples)
     provenance = [
@@ -137,7 +131,7 @@ def _estimate(match: MatchedScenes, options: ClassificationOptions) -> Estimates
         for each in found
     ]
     error = errors.error_at(samples.latitude)
-    return estimates_from(match, model.predict(samples), main.mean_states[found], error, provenance)
+    return match.solution(model.predict(samples), main.mean_states[found], error, provenance)
 
 
 METHOD = Method(
@@ -146,5 +140,6 @@ METHOD = Method(
     source="McMillin (1991), section 5.4",
     options=ClassificationOptions,
     run=_run,
-    wants_calibrated=False,
+    learns_from="collocations",
+    chunk_scenes=None,
 )

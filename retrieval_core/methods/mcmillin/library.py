@@ -1,27 +1,27 @@
 """The library search as a method: the mean of the collocations that are nearest in radiance."""
 
+from functools import partial
+
 import numpy as np
 
-from retrieval_core.methods.base import Context, Method, Retrievals
-from retrieval_core.methods.empirical.estimates import Estimates, combine_uncalibrated, estimates_from
+from retrieval_core.methods.base import Context, Method, Solution
 from retrieval_core.methods.mcmillin.library_guess import GuessOptions, guess_errors, library_guess, member_provenance
-from retrieval_core.methods.mcmillin.matching import MatchedScenes, matches
+from retrieval_core.methods.mcmillin.matching import MatchedScenes, solve_matched
 from retrieval_core.scenes import Scenes
 
 
-def _run(scenes: Scenes, context: Context, options: GuessOptions) -> Retrievals:
-    found = matches(scenes, context.library, "The method 'library'", options.collocations_needed)
-    return combine_uncalibrated(scenes, context, (_estimate(match, options) for match in found))
+def _run(scenes: Scenes, context: Context, options: GuessOptions) -> Solution:
+    return solve_matched(scenes, context.library, "library", options.collocations_needed, partial(_solve, options))
 
 
-def _estimate(match: MatchedScenes, options: GuessOptions) -> Estimates:
+def _solve(options: GuessOptions, match: MatchedScenes) -> Solution:
     guess = library_guess(match.training, match.samples, options)
     state = guess.state_over(match.samples.surface_pressure_hpa)
     error = guess_errors(match.training, options).error_at(match.samples.latitude)
     # A mean of neighbours is not meant to fit the radiances any better than the neighbours do.
     misses_k = match.training.samples.nadir_k[guess.found.members] - match.samples.nadir_k[:, None]
     allowance_k = np.sqrt(np.mean(misses_k**2, axis=1))
-    return estimates_from(match, state, state, error, member_provenance(match.training, guess.found), allowance_k)
+    return match.solution(state, state, error, member_provenance(match.training, guess.found), allowance_k)
 
 
 METHOD = Method(
@@ -30,5 +30,6 @@ METHOD = Method(
     source="McMillin (1991), section 4.1",
     options=GuessOptions,
     run=_run,
-    wants_calibrated=False,
+    learns_from="collocations",
+    chunk_scenes=None,
 )

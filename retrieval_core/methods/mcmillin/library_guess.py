@@ -64,7 +64,7 @@ def guess_errors(training: TrainingSet, options: GuessOptions) -> HeldOut:
     def fit(others: TrainingSet) -> Predict:
         return lambda samples: library_guess(others, samples, searching).state_over(samples.surface_pressure_hpa)
 
-    return training.fitted(("guess errors", options.members), lambda: held_out_errors(training, fit))
+    return training.fits.get(("guess errors", options.members), lambda: held_out_errors(training, fit))
 
 
 def member_provenance(training: TrainingSet, found: Nearest) -> list[dict[str, Any]]:

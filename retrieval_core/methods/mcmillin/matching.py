@@ -1,20 +1,21 @@
 """Bring scenes and library members onto one footing: the same channels, the view from nadir, and like terrain."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray, take
-from retrieval_core.atmosphere.state import profiles_from_state
+from retrieval_core.arrays import Array, BoolArray, IntArray, in_chunks, in_order, take
+from retrieval_core.calibration.model import uncalibrated
 from retrieval_core.errors import InputError
-from retrieval_core.estimation.problem import inverse_problem
 from retrieval_core.estimation.simulation import simulate_scenes
-from retrieval_core.estimation.solver import estimate
+from retrieval_core.estimation.solver import invert
 from retrieval_core.library import Library
-from retrieval_core.methods.base import Reason, Severity
+from retrieval_core.methods.base import Solution
 from retrieval_core.methods.empirical.channel_sets import at_nadir, split_by_channels, with_columns
-from retrieval_core.methods.empirical.novelty import PredictorDistribution, novelty_reasons, wild_reasons
+from retrieval_core.methods.empirical.estimates import profiles_over
+from retrieval_core.methods.empirical.novelty import PredictorDistribution, error_growth, novelty_reasons
 from retrieval_core.methods.mcmillin.training import (
     Predictors,
     TrainingChoice,
@@ -24,11 +25,11 @@ from retrieval_core.methods.mcmillin.training import (
     samples_from,
 )
 from retrieval_core.priors.climatology import climate_prior
+from retrieval_core.results import Cause, Reasons, no_reasons, note_channels, note_outliers
 from retrieval_core.scenes import Scenes
 
 _TERRAIN_MARGIN_HPA = 15.0  # the weather alone moves surface pressure this far
 _TERRAIN_ERROR = 0.02  # in ln p; it keeps a library from one station from finding every other ground strange
-_ROUGH_ITERATIONS, _CHUNK = 3, 96
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,25 @@ class MatchedScenes:
     scenes: Scenes  # those rows and columns
     samples: Predictors  # over the nearest terrain that the library knows
     training: TrainingSet
-    notes: list[Reason]  # on the channels that the library cannot speak for
     novelty: Array
-    reasons: list[list[Reason]]
+    reasons: Reasons
+
+    def solution(
+        self, state: Array, guess: Array, error: Array, provenance: list[dict[str, Any]], allowance_k: Array | float = 0
+    ) -> Solution:
+        """From states over the matched terrain. They rest on measured radiances, and so on no calibration."""
+        profiles, first_guess = (
+            profiles_over(self.scenes, s, self.samples.surface_pressure_hpa) for s in (state, guess)
+        )
+        used = np.tile(self.columns, (len(state), 1))
+        every_allowance_k = np.zeros(used.shape)
+        every_allowance_k[:, self.columns] = allowance_k
+        return Solution(
+            *(profiles, error * error_growth(self.novelty), first_guess, used, self.reasons),
+            provenance=[{"calibration": None, **origin, "collocations": len(self.training)} for origin in provenance],
+            distrusted=~used,
+            allowance_k=every_allowance_k,
+        )
 
 
 def matches(scenes: Scenes, library: Library, purpose: str, needed: int) -> Iterator[MatchedScenes]:
@@ -50,49 +67,62 @@ def matches(scenes: Scenes, library: Library, purpose: str, needed: int) -> Iter
     present = np.isfinite(scenes.measured_k)
     if not present.any(axis=1).all():
         raise InputError(f"{purpose} needs at least one usable channel.")
-    for rows, columns, some in split_by_channels(scenes, present):
-        match = _match(rows, columns, some, library, purpose, needed)
-        wild = _wild(match)
-        if not wild.any():
+    for rows, columns, some in split_by_channels(uncalibrated(scenes), present):
+        notes = no_reasons(len(rows))
+        match = _match(rows, columns, some, notes, library, purpose, needed)
+        rejected, left_out = _outliers(match)
+        if not rejected.any():
             yield match
             continue
-        for within, kept, fewer in split_by_channels(match.scenes, ~wild):
-            again = _match(rows[within], _narrowed(match.columns, kept), fewer, library, purpose, needed)
-            notes = [*match.notes, *wild_reasons(match.scenes.column_names, ~kept)]
-            yield replace(again, reasons=[[*notes, *own] for own in again.reasons])
+        note_outliers(notes, match.scenes.column_names, rejected, left_out)
+        for within, kept, fewer in split_by_channels(match.scenes, ~left_out):
+            narrowed = _narrowed(match.columns, kept)
+            yield _match(rows[within], narrowed, fewer, take(notes, within), library, purpose, needed)
+
+
+def solve_matched(
+    scenes: Scenes, library: Library, name: str, needed: int, solve: Callable[[MatchedScenes], Solution]
+) -> Solution:
+    """The solutions of all of a batch's matches, for the method of that name."""
+    return in_order((match.rows, solve(match)) for match in matches(scenes, library, f"The method '{name}'", needed))
 
 
 def _match(
-    rows: IntArray, columns: BoolArray, scenes: Scenes, library: Library, purpose: str, needed: int
+    rows: IntArray, columns: BoolArray, scenes: Scenes, notes: Reasons, library: Library, purpose: str, needed: int
 ) -> MatchedScenes:
+    """The channels that the library cannot speak for are added to `notes`."""
     chosen = choose_training(library, scenes)
     if chosen.training is None or chosen.count < needed:
         raise InputError(_too_few(chosen, library, purpose, needed))
-    notes, scenes = _channel_notes(scenes, chosen), with_columns(scenes, chosen.columns)
+    for cause, why, left_out in (
+        (Cause.NOT_IN_LIBRARY, "where too few collocations were seen alike", ~chosen.columns & ~chosen.ailing),
+        (Cause.AILING_CHANNELS, "because they can be far noisier than in the library", chosen.ailing),
+    ):
+        note_channels(notes, cause, why, scenes.column_names, np.tile(left_out, (len(rows), 1)))
+    scenes = with_columns(scenes, chosen.columns)
     samples = _over_known_terrain(scenes, chosen.training)
-    novelty = _likeness(chosen.training).novelty(samples.predictors)
-    reasons = [[*notes, *novelty_reasons(each, "the library")] for each in novelty.tolist()]
+    novelty = _distribution(chosen.training).novelty(samples.predictors)
+    reasons = [[*own, *novelty_reasons(each, "the library")] for own, each in zip(notes, novelty, strict=True)]
     for scene in np.flatnonzero(np.abs(samples.surface_pressure_hpa - scenes.surface_pressure_hpa) > 1):
         text = (
             f"no library member has ground near {scenes.surface_pressure_hpa[scene]:.0f} hPa, so the scene was "
             f"compared with them at {samples.surface_pressure_hpa[scene]:.0f} hPa"
         )
-        reasons[scene].append(Reason(Severity.GOOD, "other_terrain", text))
-    return MatchedScenes(
-        rows, _narrowed(columns, chosen.columns), scenes, samples, chosen.training, notes, novelty, reasons
-    )
+        reasons[scene].append(Cause.OTHER_TERRAIN(text))
+    return MatchedScenes(rows, _narrowed(columns, chosen.columns), scenes, samples, chosen.training, novelty, reasons)
 
 
-def _wild(match: MatchedScenes) -> BoolArray:
-    """Channels to leave out. One strange window means a strange surface or sky, which misleads the others too.
+def _outliers(match: MatchedScenes) -> tuple[BoolArray, BoolArray]:
+    """The outliers, and all that must be left out with them.
 
-    Those at the edge of the oxygen band stay, since they tell how much of the surface the sounding channels see.
+    One strange window means a strange surface or sky, which misleads the other windows too. Those at the edge of the
+    oxygen band stay, since they tell how much of the surface the sounding channels see.
     """
     traits = match.training.traits
-    wild = _likeness(match.training).wild(match.samples.predictors, len(traits.noise_k))
-    windows = traits.microwave_window & ~traits.in_oxygen_band
-    widened = wild | (windows & wild[:, windows].any(axis=1, keepdims=True))
-    return np.where(widened.all(axis=1, keepdims=True), wild, widened)
+    rejected = _distribution(match.training).outliers(match.samples.predictors, len(traits.noise_k))
+    windows = traits.microwave_window & (np.abs(traits.frequency_ghz - 55) >= 5)
+    widened = rejected | (windows & rejected[:, windows].any(axis=1, keepdims=True))
+    return rejected, np.where(widened.all(axis=1, keepdims=True), rejected, widened)
 
 
 def _narrowed(columns: BoolArray, kept: BoolArray) -> BoolArray:
@@ -101,9 +131,9 @@ def _narrowed(columns: BoolArray, kept: BoolArray) -> BoolArray:
     return fewer
 
 
-def _likeness(training: TrainingSet) -> PredictorDistribution:
+def _distribution(training: TrainingSet) -> PredictorDistribution:
     error = np.append(training.traits.error_k, _TERRAIN_ERROR)
-    return training.fitted("likeness", lambda: PredictorDistribution.of(training.samples.predictors, error))
+    return training.fits.get("distribution", lambda: PredictorDistribution.of(training.samples.predictors, error))
 
 
 def _over_known_terrain(scenes: Scenes, training: TrainingSet) -> Predictors:
@@ -114,37 +144,19 @@ def _over_known_terrain(scenes: Scenes, training: TrainingSet) -> Predictors:
         return np.array([pressure_hpa.min() - _TERRAIN_MARGIN_HPA, pressure_hpa.max() + _TERRAIN_MARGIN_HPA])
 
     nadir_k = limb_corrected_k(scenes)
-    known_hpa = np.clip(scenes.surface_pressure_hpa, *training.fitted("terrain", known_range_hpa))
+    known_hpa = np.clip(scenes.surface_pressure_hpa, *training.fits.get("terrain", known_range_hpa))
     beyond = np.flatnonzero(known_hpa != scenes.surface_pressure_hpa)
-    for first in range(0, len(beyond), _CHUNK):
-        rows = beyond[first : first + _CHUNK]
-        nadir_k[rows] += _terrain_change_k(take(at_nadir(scenes, nadir_k), rows), known_hpa[rows])
+    if len(beyond):
+        nadir_k[beyond] += in_chunks(_terrain_change_k, take(at_nadir(scenes, nadir_k), beyond), known_hpa[beyond])
     return samples_from(replace(scenes, surface_pressure_hpa=known_hpa), nadir_k)
 
 
 def _terrain_change_k(scenes: Scenes, surface_pressure_hpa: Array) -> Array:
     """The change depends on the day's weather as well as the climate, so it comes from a rough retrieval."""
-    prior = climate_prior(scenes)
-    problem = inverse_problem(scenes, profiles_from_state(prior.mean, scenes.surface_pressure_hpa))
-    start = problem.linearise(problem.starting_unknowns(prior.mean))
-    found = estimate(problem, prior, start, _ROUGH_ITERATIONS).unknowns
-    air = problem.profiles(found)
-    here, there = (
-        simulate_scenes(scenes, each, found.emissivity) for each in (air, air.on_surface(surface_pressure_hpa))
-    )
+    rough = invert(scenes, climate_prior(scenes), max_iterations=3)
+    air, emissivity = rough.problem.profiles(rough.estimate.unknowns), rough.estimate.unknowns.emissivity
+    here, there = (simulate_scenes(scenes, each, emissivity) for each in (air, air.on_surface(surface_pressure_hpa)))
     return there.brightness_temperature_k - here.brightness_temperature_k
-
-
-def _channel_notes(scenes: Scenes, chosen: TrainingChoice) -> list[Reason]:
-    causes = (
-        ("not_in_library", "left out where too few collocations were seen alike", ~chosen.columns & ~chosen.ailing),
-        ("ailing_channels", "left out because they can be far noisier than in the library", chosen.ailing),
-    )
-    return [
-        Reason(Severity.GOOD, code, f"{text}: {', '.join(dict.fromkeys(np.array(scenes.column_names)[columns]))}")
-        for code, text, columns in causes
-        if columns.any()
-    ]
 
 
 def _too_few(chosen: TrainingChoice, library: Library, purpose: str, needed: int) -> str:

@@ -1,11 +1,12 @@
 """The minimum variance simultaneous solution, C = S A'(A S A' + Se)^-1, from the library guess."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from pydantic import Field
 
-from retrieval_core.arrays import Array, concatenate, take
+from retrieval_core.arrays import Array, Single, take
 from retrieval_core.atmosphere.grid import LEVEL_COUNT
 from retrieval_core.atmosphere.state import (
     HUMIDITY,
@@ -14,15 +15,13 @@ from retrieval_core.atmosphere.state import (
     profiles_from_state,
     smooth_covariance,
 )
-from retrieval_core.calibration.model import as_measured, calibrate
-from retrieval_core.estimation.problem import Single, inverse_problem
-from retrieval_core.estimation.simulation import fit_surface
-from retrieval_core.estimation.solver import Prior, estimate, step
-from retrieval_core.methods.base import Context, Method, Retrievals
-from retrieval_core.methods.common import in_chunks
+from retrieval_core.calibration.model import calibrate
+from retrieval_core.estimation.problem import Prior, inverse_problem
+from retrieval_core.estimation.simulation import surface_fit_misfit_k
+from retrieval_core.estimation.solver import Inversion, estimate, step
+from retrieval_core.methods.base import Context, Method, Solution
 from retrieval_core.methods.empirical.channel_sets import at_nadir
 from retrieval_core.methods.empirical.predictand import stepped
-from retrieval_core.methods.estimation_report import report
 from retrieval_core.methods.mcmillin.held_out import HeldOut, band_shares
 from retrieval_core.methods.mcmillin.library_guess import (
     GuessOptions,
@@ -31,7 +30,8 @@ from retrieval_core.methods.mcmillin.library_guess import (
     library_guess,
     member_provenance,
 )
-from retrieval_core.methods.mcmillin.matching import MatchedScenes, matches
+from retrieval_core.methods.mcmillin.matching import MatchedScenes, solve_matched
+from retrieval_core.methods.optimal_estimation import solution_of
 from retrieval_core.priors.climatology import unsampled_covariance
 from retrieval_core.scenes import Scenes
 
@@ -45,16 +45,15 @@ class MinimumVarianceOptions(GuessOptions):
     iterate: bool = Field(default=False, description="Relinearise until converged, in place of one step.")
 
 
-def _run(scenes: Scenes, context: Context, options: MinimumVarianceOptions) -> Retrievals:
-    found = list(matches(scenes, context.library, "The method 'minimum_variance'", options.collocations_needed))
-    results = concatenate([_solve(take(scenes, match.rows), match, context, options) for match in found])
-    return take(results, np.argsort(np.concatenate([match.rows for match in found])))
+def _run(scenes: Scenes, context: Context, options: MinimumVarianceOptions) -> Solution:
+    solve = partial(_solve, scenes, context, options)
+    return solve_matched(scenes, context.library, "minimum_variance", options.collocations_needed, solve)
 
 
-def _solve(scenes: Scenes, match: MatchedScenes, context: Context, options: MinimumVarianceOptions) -> Retrievals:
-    training = match.training
+def _solve(batch: Scenes, context: Context, options: MinimumVarianceOptions, match: MatchedScenes) -> Solution:
+    scenes, training = take(batch, match.rows).without(~match.columns), match.training
     guess = library_guess(training, match.samples, options)
-    covariances = training.fitted(
+    covariances = training.fits.get(
         ("guess covariance", options.members), lambda: band_covariances(guess_errors(training, options))
     )
     covariance = (band_shares(scenes.latitude).astype(np.float32) @ covariances).reshape(-1, STATE_SIZE, STATE_SIZE)
@@ -63,36 +62,21 @@ def _solve(scenes: Scenes, match: MatchedScenes, context: Context, options: Mini
 
     bias_k = np.zeros(scenes.measured_k.shape)
     bias_k[:, match.columns] = _members_misfit_k(match, guess, context)
-    corrected = calibrate(
-        scenes.with_measured(np.where(match.columns, scenes.measured_k, np.nan)), context.calibrations
-    )
-    problem = inverse_problem(corrected.with_measured(corrected.measured_k - bias_k), first_guess)
+    problem = inverse_problem(scenes.with_measured(scenes.measured_k - bias_k), first_guess)
     # The air is linearised about the guess, but over the scene's own surface, of which the members know little.
-    surface = step(problem, prior, problem.linearise(problem.starting_unknowns(prior.mean))).unknowns
+    surface = estimate(problem, prior, 1).unknowns
     start = problem.linearise(replace(surface, air=prior.mean))
     if options.iterate:
-        solution = estimate(problem, prior, start, _MOST_ITERATIONS)
+        final = estimate(problem, prior, _MOST_ITERATIONS, start)
     else:
-        solution = step(problem, prior, start)
-        air = stepped(prior.mean, solution.unknowns.air - prior.mean, from_ground=not training.traits.from_above.all())
-        solution = replace(solution, unknowns=replace(solution.unknowns, air=air))
-
-    identities = {name: calibration.provenance for name, calibration in context.calibrations.items()} or None
-    provenance = [origin | {"calibration": identities} for origin in member_provenance(training, guess.found)]
-    result = report(
-        problem,
-        prior,
-        solution,
-        first_guess,
-        limits=options.limits,
-        full_diagnostics=context.full_diagnostics,
-        provenance=provenance,
+        final = step(problem, prior, start)
+        air = stepped(prior.mean, final.unknowns.air - prior.mean, from_ground=training.from_ground)
+        final = replace(final, unknowns=replace(final.unknowns, air=air))
+    solution = solution_of(
+        Inversion(problem, prior, final), first_guess, context, member_provenance(training, guess.found)
     )
-    return replace(
-        result,
-        simulated_k=as_measured(scenes, context.calibrations, result.simulated_k + bias_k),
-        reasons=[[*first, *own] for first, own in zip(match.reasons, result.reasons, strict=True)],
-    )
+    reasons = [[*first, *own] for first, own in zip(match.reasons, solution.reasons or (), strict=True)]
+    return replace(solution, reasons=reasons, model_bias_k=bias_k)
 
 
 def _members_misfit_k(match: MatchedScenes, guess: LibraryGuess, context: Context) -> Array:
@@ -101,18 +85,12 @@ def _members_misfit_k(match: MatchedScenes, guess: LibraryGuess, context: Contex
     Adding it to the forward model makes the guess radiance a measured one, so that the model's bias cancels, and
     still lets the model account for the scene's own angle and terrain.
     """
-    unknown = np.full(len(match.scenes), np.nan)
-    theirs = replace(
-        at_nadir(match.scenes, guess.nadir_k),
-        surface_pressure_hpa=guess.surface_pressure_hpa,
-        air_temperature_k=unknown,
-        relative_humidity_percent=unknown,
-        skin_temperature_k=unknown,
-        emissivity=unknown,
+    theirs = replace(at_nadir(match.scenes, guess.nadir_k), surface_pressure_hpa=guess.surface_pressure_hpa)
+    theirs = theirs.without_readings(
+        "air_temperature_k", "relative_humidity_percent", "skin_temperature_k", "emissivity"
     )
-    theirs = calibrate(theirs, context.calibrations)
-    fit = fit_surface(theirs, profiles_from_state(guess.mean_state, guess.surface_pressure_hpa))
-    return np.asarray(theirs.measured_k - fit.simulated_k)
+    air = profiles_from_state(guess.mean_state, guess.surface_pressure_hpa)
+    return surface_fit_misfit_k(calibrate(theirs, context.calibrations), air)
 
 
 def band_covariances(errors: HeldOut) -> Single:
@@ -131,6 +109,6 @@ METHOD = Method(
     summary="One simultaneous solution for temperature, skin temperature and moisture, from the library guess.",
     source="McMillin (1991), section 4.2",
     options=MinimumVarianceOptions,
-    run=in_chunks(_run),
-    wants_calibrated=False,
+    run=_run,
+    learns_from="collocations",
 )

@@ -1,5 +1,6 @@
 """Eigenvector regression in five blended zones of latitude, as NESDIS ran it (McMillin 1991, section 3)."""
 
+from functools import partial
 from itertools import pairwise
 from typing import Literal
 
@@ -8,11 +9,10 @@ from pydantic import Field
 
 from retrieval_core.arrays import Array, IntArray
 from retrieval_core.atmosphere.state import HUMIDITY, STATE_SIZE
-from retrieval_core.methods.base import Context, Method, Options, Retrievals
-from retrieval_core.methods.empirical.estimates import Estimates, combine_uncalibrated, estimates_from
+from retrieval_core.methods.base import Context, Method, Options, Solution
 from retrieval_core.methods.empirical.predictand import Predictand
-from retrieval_core.methods.mcmillin.held_out import Predict, held_out_errors
-from retrieval_core.methods.mcmillin.matching import MatchedScenes, matches
+from retrieval_core.methods.mcmillin.held_out import fit_with_errors
+from retrieval_core.methods.mcmillin.matching import MatchedScenes, solve_matched
 from retrieval_core.methods.mcmillin.training import Predictors, TrainingSet
 from retrieval_core.scenes import Scenes
 
@@ -48,7 +48,7 @@ class RegressionOptions(Options):
 
 class _ZonalRegression:
     def __init__(self, training: TrainingSet, options: RegressionOptions) -> None:
-        self._predictand = Predictand.of(training.states(), from_ground=not training.traits.from_above.all())
+        self._predictand = Predictand.of(training.states(), from_ground=training.from_ground)
         predictors, states = training.samples.predictors, self._predictand.from_states(training.states())
         zone = _zone(training.samples.latitude)
         borrowed = min(1.0, _BORROWED_PER_PREDICTOR * predictors.shape[1] / len(training))
@@ -58,7 +58,7 @@ class _ZonalRegression:
         ]
         self._mean_predictors, self._mean_states, self._coefficients = (np.array(v) for v in zip(*fits, strict=True))
         offset = np.abs(np.log(training.traits.peak_hpa / _LOWER_STRATOSPHERE_HPA))
-        offset[~training.traits.from_above] = np.inf
+        offset[training.traits.looks_up] = np.inf
         self._blending = offset.argmin() if options.blend == "channel" and offset.min() < _BLENDING_REACH else None
 
     def zone_weights(self, samples: Predictors) -> Array:
@@ -112,20 +112,13 @@ def _leading(covariance: Array, noise_level: float, count: int | None) -> tuple[
     return variances[-kept:], vectors[:, -kept:]
 
 
-def _run(scenes: Scenes, context: Context, options: RegressionOptions) -> Retrievals:
-    found = matches(scenes, context.library, "The method 'regression'", COLLOCATIONS_NEEDED)
-    return combine_uncalibrated(scenes, context, (_estimate(match, options) for match in found))
+def _run(scenes: Scenes, context: Context, options: RegressionOptions) -> Solution:
+    return solve_matched(scenes, context.library, "regression", COLLOCATIONS_NEEDED, partial(_solve, options))
 
 
-def _estimate(match: MatchedScenes, options: RegressionOptions) -> Estimates:
-    training, samples = match.training, match.samples
-
-    def fit(others: TrainingSet) -> Predict:
-        return _ZonalRegression(others, options).predict
-
-    model, errors = training.fitted(
-        options, lambda: (_ZonalRegression(training, options), held_out_errors(training, fit))
-    )
+def _solve(options: RegressionOptions, match: MatchedScenes) -> Solution:
+    samples = match.samples
+    model, errors = fit_with_errors(match.training, options, partial(_ZonalRegression, options=options))
     provenance = [
         {
             "first_guess": {"kind": "zonal_mean"},
@@ -134,7 +127,7 @@ def _estimate(match: MatchedScenes, options: RegressionOptions) -> Estimates:
         for shares in model.zone_weights(samples).tolist()
     ]
     error = errors.error_at(samples.latitude)
-    return estimates_from(match, model.predict(samples), model.guess(samples), error, provenance)
+    return match.solution(model.predict(samples), model.guess(samples), error, provenance)
 
 
 METHOD = Method(
@@ -143,5 +136,6 @@ METHOD = Method(
     source="McMillin (1991), section 3",
     options=RegressionOptions,
     run=_run,
-    wants_calibrated=False,
+    learns_from="collocations",
+    chunk_scenes=None,
 )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
+from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, in_chunks, take
 from retrieval_core.atmosphere.geography import DAY_S
 from retrieval_core.methods.mcmillin.training import Predictors, TrainingSet
 
@@ -53,9 +53,7 @@ class LibraryIndex:
 
     def search(self, samples: Predictors, options: SearchOptions) -> Nearest:
         """Scan the whole library for each scene."""
-        step = max(1, _CELLS_AT_ONCE // len(self._samples))
-        chunks = (take(samples, slice(first, first + step)) for first in range(0, len(samples), step))
-        return concatenate([self._search(chunk, options) for chunk in chunks])
+        return in_chunks(self._search, samples, options, size=max(1, _CELLS_AT_ONCE // len(self._samples)))
 
     def search_along_scan(self, samples: Predictors, options: SearchOptions) -> Nearest:
         """Keep the last members while a scene is no farther from their mean than they were from their own scene."""
@@ -99,4 +97,4 @@ def _lowest(rank: NDArray[np.float32], count: int) -> IntArray:
 
 def library_index(training: TrainingSet) -> LibraryIndex:
     """The index of these members, built once."""
-    return training.fitted("index", lambda: LibraryIndex(training))
+    return training.fits.get("index", lambda: LibraryIndex(training))

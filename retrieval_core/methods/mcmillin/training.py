@@ -1,30 +1,49 @@
 """The library's collocations for one set of channels, as predictors and the atmospheres that went with them."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from retrieval_core.arrays import SHARED, Array, BoolArray, IntArray, take
-from retrieval_core.atmosphere.geography import solar_zenith_deg
-from retrieval_core.atmosphere.grid import REFERENCE_SURFACE_HPA
+from retrieval_core.atmosphere.climatology import mean_profiles
+from retrieval_core.atmosphere.grid import LEVEL_DEPTH, REFERENCE_LEVELS_HPA, REFERENCE_SURFACE_HPA
 from retrieval_core.atmosphere.state import state_from_profiles
+from retrieval_core.cache import FitCache
 from retrieval_core.calibration.limb import limb_correct
 from retrieval_core.gaussian import covariance_with_gaps, fill_missing, mean_of_known
 from retrieval_core.library import Library
-from retrieval_core.methods.empirical.channel_sets import ChannelTraits, channel_traits, layout, own_fits
-from retrieval_core.radiation.sunlight import sunlit
+from retrieval_core.methods.empirical.channel_sets import at_nadir, fit_key
+from retrieval_core.radiation.forward import simulate
+from retrieval_core.radiation.instruments import ChannelTraits
 from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.scenes import Observations, Scenes
-
-Fit = TypeVar("Fit")
 
 TERRAIN_NOISE = 0.003  # in ln p: about what a barometer and the terrain map disagree by
 # A channel needs this many values, and this share of the pairs; the gaps that remain take their expected values.
 _LEAST_VALUES, _LEAST_SHARE = 10, 0.25
 _LEAST_SHARE_OF_DEGRADED_NOISE = 0.7
+
+
+@dataclass(frozen=True)
+class WeightingTraits(ChannelTraits):
+    """Also where each column senses, in a mid-latitude atmosphere and with satellites at nadir."""
+
+    peak_hpa: Array  # of the weighting function
+    low_share: Array  # of the signal that comes from the surface and the lowest 2 km
+    microwave_window: BoolArray  # ruled by emissivity rather than by temperature
+
+
+def _weighting_traits(scenes: Scenes) -> WeightingTraits:
+    one, air = take(scenes, slice(0, 1)), mean_profiles(np.zeros(1), np.array([40.0]), REFERENCE_LEVELS_HPA[:1])
+    simulation = simulate(air, at_nadir(one, one.measured_k).observations, jacobians=True, proper=False)
+    weight, surface = simulation.per_temperature[0], simulation.per_skin_temperature[0]
+    return WeightingTraits(
+        **vars(scenes.traits),
+        peak_hpa=REFERENCE_LEVELS_HPA[np.argmax(weight / np.gradient(LEVEL_DEPTH), axis=1)],
+        low_share=(surface + weight[:, LEVEL_DEPTH < 0.25].sum(axis=1)) / (surface + weight.sum(axis=1)),
+        microwave_window=(surface > 0.2) & scenes.traits.sees_liquid,
+    )
 
 
 @dataclass(frozen=True)
@@ -53,7 +72,7 @@ class Predictors:
 def samples_from(scenes: Scenes, nadir_k: Array) -> Predictors:
     """The scenes, with these limb-corrected brightness temperatures."""
     terrain = np.log(REFERENCE_SURFACE_HPA / scenes.surface_pressure_hpa)
-    dark = solar_zenith_deg(scenes.time_s, scenes.latitude, scenes.longitude) > 90
+    dark = scenes.solar_zenith_deg() > 90
     night_over_land = dark & (scenes.surface_type != SurfaceType.SEA)
     return Predictors(np.column_stack([nadir_k, terrain]), scenes.time_s, scenes.latitude, night_over_land)
 
@@ -70,7 +89,7 @@ class TrainingSet:
     samples: Predictors
     pair_row: IntArray  # into the library's collocations
     library: Library = field(metadata=SHARED)
-    traits: ChannelTraits = field(metadata=SHARED)
+    traits: WeightingTraits = field(metadata=SHARED)
 
     def __len__(self) -> int:
         return len(self.pair_row)
@@ -85,19 +104,21 @@ class TrainingSet:
         """The standard deviation of each predictor's noise."""
         return np.append(self.traits.noise_k, TERRAIN_NOISE)
 
+    @property
+    def from_ground(self) -> bool:
+        """Whether a ground radiometer is among the instruments."""
+        return bool(self.traits.looks_up.any())
+
     def states(self, members: IntArray | slice = slice(None)) -> Array:
         """The members' atmospheres on their own native levels. One copy serves all sets of channels."""
         library = self.library
-        every = library.fitted("pair states", lambda: state_from_profiles(library.truth(library.collocations)))
+        every = library.fits.get("pair states", lambda: state_from_profiles(library.truth(library.collocations)))
         return every[self.pair_row[members]]
 
-    def fitted(self, key: Hashable, fit: Callable[[], Fit]) -> Fit:
-        """`Library.fitted`, for as long as these members are kept."""
-        return self._fits.fitted(key, fit)
-
     @cached_property
-    def _fits(self) -> Library:
-        return Library(self.library.revision)
+    def fits(self) -> FitCache:
+        """What has been fitted on these members."""
+        return FitCache(64)
 
 
 @dataclass(frozen=True)
@@ -113,7 +134,7 @@ class TrainingChoice:
 
 def choose_training(library: Library, scenes: Scenes) -> TrainingChoice:
     """The members that were seen like these scenes, gathered once for each library revision."""
-    return own_fits(library).fitted(("choose_training", layout(scenes)), lambda: _gather(library, scenes))
+    return library.fits_by_channels.get(("choose_training", fit_key(scenes)), lambda: _gather(library, scenes))
 
 
 def _gather(library: Library, scenes: Scenes) -> TrainingChoice:
@@ -128,7 +149,7 @@ def _gather(library: Library, scenes: Scenes) -> TrainingChoice:
     if not columns.any():
         return TrainingChoice(columns, columns, len(rows), counts, None)
 
-    traits = take(channel_traits(scenes), columns)
+    traits = take(_weighting_traits(scenes), columns)
     values_k = values_k[np.ix_(rows, columns)]
     if np.isnan(values_k).any():
         mean_k = mean_of_known(values_k)
@@ -156,9 +177,5 @@ def _stored_nadir_k(library: Library, scenes: Scenes, view: Observations) -> Arr
     pairs = numbered.seen_like(replace(scenes, observations=(view,)))
     nadir_k = np.full((len(every), len(view.channels)), np.nan)
     if len(pairs):
-        stored = pairs.scenes
-        in_sun = sunlit(stored.observations[0], solar_zenith_deg(stored.time_s, stored.latitude, stored.longitude))
-        nadir_k[pairs.sounding_row] = limb_corrected_k(
-            stored.with_measured(np.where(in_sun, np.nan, stored.measured_k))
-        )
+        nadir_k[pairs.sounding_row] = limb_corrected_k(pairs.scenes.without(pairs.scenes.sunlit))
     return nadir_k

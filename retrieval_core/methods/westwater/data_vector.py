@@ -6,12 +6,12 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray
 from retrieval_core.calibration.limb import limb_correct
+from retrieval_core.estimation.uncertainties import AIR_READING_SD_K, LOG_HUMIDITY_READING_SD, PRESSURE_READING_SD_HPA
 from retrieval_core.methods.westwater.ensemble import Ensemble
 from retrieval_core.radiation.planck import COSMIC_BACKGROUND_K
 from retrieval_core.scenes import Given, Scenes
 
 READING_NAMES = ["surface.air_temperature_k", "surface.relative_humidity_percent", "surface.pressure_hpa"]
-_READING_SD = np.array([0.4, 4.0, 0.7])  # assumed, for a routine weather station beside the launch site
 
 _TRANSPARENT_BELOW_GHZ = 40.0
 _RADIATING_BELOW_SURFACE_K = 12.0  # the air that these channels see is about 2 km up
@@ -30,6 +30,7 @@ class DataVector:
     as_optical_depth: BoolArray  # (column,)
     radiating_k: float
     readings: BoolArray  # which of READING_NAMES there are
+    reading_sd: Array
 
     @classmethod
     def of(cls, scenes: Scenes, ensemble: Ensemble, readings: BoolArray) -> "DataVector":
@@ -39,8 +40,9 @@ class DataVector:
             for view in scenes.observations
             for frequency_ghz in view.instrument.frequency_ghz[view.index]
         ]
-        radiating_k = float(ensemble.readings[:, 0].mean()) - _RADIATING_BELOW_SURFACE_K
-        return cls(np.array(transparent, bool), radiating_k, readings)
+        air_k, percent, _ = ensemble.readings.mean(axis=0)
+        reading_sd = np.array([AIR_READING_SD_K, LOG_HUMIDITY_READING_SD * percent, PRESSURE_READING_SD_HPA])
+        return cls(np.array(transparent, bool), air_k - _RADIATING_BELOW_SURFACE_K, readings, reading_sd)
 
     def values(self, brightness_temperature_k: Array, readings: Array) -> Array:
         """Shape (scene, datum). Optical depth is ln((Tmr - Tcosmic) / (Tmr - Tb))."""
@@ -52,7 +54,7 @@ class DataVector:
         """The covariance of the data's errors, from that of the brightness temperatures."""
         per_kelvin = np.where(self.as_optical_depth, 1 / self._shortfall_k(typical_k), 1)
         width = len(per_kelvin)
-        covariance = np.diag(np.concatenate([np.zeros(width), _READING_SD[self.readings] ** 2]))
+        covariance = np.diag(np.concatenate([np.zeros(width), self.reading_sd[self.readings] ** 2]))
         covariance[:width, :width] = channel_covariance * np.outer(per_kelvin, per_kelvin)
         return covariance
 

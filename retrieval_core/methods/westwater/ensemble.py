@@ -7,20 +7,19 @@ import numpy as np
 from retrieval_core.arrays import Array, BoolArray, IntArray, take
 from retrieval_core.atmosphere.derived import tropopause
 from retrieval_core.atmosphere.geography import distance_km
-from retrieval_core.atmosphere.heights import METRES_PER_KELVIN
 from retrieval_core.atmosphere.state import (
     STATE_SIZE,
     profiles_from_state,
     smooth_covariance,
     state_from_profiles,
 )
-from retrieval_core.atmosphere.thermodynamics import relative_humidity_percent
 from retrieval_core.errors import InputError
 from retrieval_core.estimation.simulation import simulate_scenes
-from retrieval_core.library import Library, Soundings
-from retrieval_core.methods.mcmillin.held_out import folds, measured_levels
+from retrieval_core.gaussian import square_root
+from retrieval_core.library import Soundings
+from retrieval_core.methods.empirical.estimates import FOLDS
 from retrieval_core.priors.climatology import unsampled_covariance
-from retrieval_core.priors.synthetic import square_root, with_random_cloud, with_random_surface
+from retrieval_core.priors.synthetic import with_random_cloud, with_random_surface
 from retrieval_core.scenes import Observations, make_scenes
 
 SOUNDINGS_NEEDED = 30
@@ -77,21 +76,15 @@ class StationRecords:
 
     def __init__(self, soundings: Soundings) -> None:
         self._soundings = soundings
-        rows: dict[str, list[int]] = {}
-        for row in np.argsort(soundings.time_s, kind="stable").tolist():
-            if station_id := soundings.station_id[row]:
-                rows.setdefault(station_id, []).append(row)
-        self._rows = {station_id: np.array(own) for station_id, own in rows.items()}
-        self._long = [station_id for station_id, own in rows.items() if len(own) >= SOUNDINGS_NEEDED]
-        self._latest = np.array([rows[station_id][-1] for station_id in self._long], np.int64)
+        self._long = [name for name, rows in soundings.station_rows.items() if name and len(rows) >= SOUNDINGS_NEEDED]
+        self._latest = take(soundings, np.array([soundings.station_rows[name][-1] for name in self._long], np.int64))
 
     def station_for(self, station_id: str | None, latitude: float, longitude: float) -> str:
         """The scene's own station, or else the nearest within reach."""
-        count = len(self._rows.get(station_id or "", ()))
+        count = len(self._soundings.rows_of_station(station_id))
         if station_id and count >= SOUNDINGS_NEEDED:
             return station_id
-        soundings = self._soundings
-        away_km = distance_km(latitude, longitude, soundings.latitude[self._latest], soundings.longitude[self._latest])
+        away_km = distance_km(latitude, longitude, self._latest.latitude, self._latest.longitude)
         if len(away_km) and away_km.min() <= STATION_REACH_KM:
             return self._long[away_km.argmin()]
         own = f"station {station_id} has {count}" if station_id else "the library has 0 such stations here"
@@ -106,7 +99,7 @@ class StationRecords:
 
     def season(self, station_id: str, month: int, months_either_side: int | None) -> Season:
         """The month and its neighbours, widened until there are enough soundings. Radiosondes go before models."""
-        rows = self._rows[station_id]
+        rows = self._soundings.rows_of_station(station_id)
         if (real := self._soundings.is_radiosonde[rows]).sum() >= SOUNDINGS_NEEDED:
             rows = rows[real]
         months_apart = np.abs((month_of(self._soundings.time_s[rows]) - month + 6) % 12 - 6)
@@ -116,34 +109,27 @@ class StationRecords:
         return Season(station_id, month, reach, rows[months_apart <= reach][-_MOST_SOUNDINGS:])
 
 
-def records(library: Library) -> StationRecords:
-    """Built once for each library revision."""
-    return library.fitted("station records", lambda: StationRecords(library.soundings))
-
-
 def simulate_ensemble(
-    soundings: Soundings, rows: IntArray, views: tuple[Observations, ...], conditions: EnsembleConditions
+    soundings: Soundings, views: tuple[Observations, ...], conditions: EnsembleConditions
 ) -> Ensemble:
-    """Those soundings, as the views of one scene would see them."""
+    """The soundings, as the views of one scene would see them."""
     random, lift_m = np.random.default_rng(0), conditions.lift_m
-    own = take(soundings.profiles, rows)
-    own = own.on_surface(own.surface_pressure_hpa * np.exp(-lift_m / (METRES_PER_KELVIN * own.temperature_k[:, 0])))
-    height_m = own.heights_m(soundings.elevation_m[rows] + lift_m)
+    own = soundings.profiles.on_surface(soundings.profiles.surface_pressure_after_rise_hpa(np.array(lift_m)))
+    height_m = own.heights_m(soundings.elevation_m + lift_m)
     top_hpa, tropopause_m, _ = tropopause(own.pressure_hpa, own.temperature_k, height_m)
-    tropopause_m[~(top_hpa > soundings.measured_top_hpa[rows])] = np.nan
+    tropopause_m[~(top_hpa > soundings.measured_top_hpa)] = np.nan
 
-    member = np.tile(np.arange(len(rows)), max(2, _SIMULATIONS // len(rows)))
-    unvaried = np.arange(len(member)) < len(rows)
+    member = np.tile(np.arange(len(soundings)), max(2, _SIMULATIONS // len(soundings)))
+    unvaried = np.arange(len(member)) < len(soundings)
     variation = random.standard_normal((len(member), STATE_SIZE)) @ square_root(_VARIATION + unsampled_covariance())
     state = state_from_profiles(own)[member] + variation * ~unvaried[:, None]
     air = profiles_from_state(state, own.surface_pressure_hpa[member])
     surface_hpa, air_k = air.surface_pressure_hpa, air.temperature_k[:, 0]
-    percent = relative_humidity_percent(surface_hpa, air_k, air.mixing_ratio_gkg[:, 0])
+    percent = air.surface_humidity_percent
     simulated_k = np.empty((len(member), 0))
     if views:
-        source = rows[member]
         scenes = make_scenes(
-            *(soundings.time_s[source], soundings.latitude[source], soundings.longitude[source]),
+            *(soundings.time_s[member], soundings.latitude[member], soundings.longitude[member]),
             take(views, np.zeros(len(member), np.int64)),
             surface_type=conditions.surface_type,
             surface_pressure_hpa=surface_hpa,
@@ -158,6 +144,6 @@ def simulate_ensemble(
         np.stack([air_k, percent, surface_hpa], axis=1),
         tropopause_m[member],
         unvaried,
-        measured_levels(soundings, rows)[member],
-        folds(soundings, rows)[member],
+        soundings.measured_state()[member],
+        soundings.folds(FOLDS)[member],
     )

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from retrieval_core.arrays import Array
+from retrieval_core.gaussian import gain_matrix
+from retrieval_core.methods.empirical.estimates import error_from_residuals
 from retrieval_core.methods.empirical.predictand import Predictand
-from retrieval_core.methods.mcmillin.held_out import error_from_residuals
 from retrieval_core.methods.westwater.ensemble import Ensemble
 
 # A stratum is at least this wide in tropopause height, and holds about this many soundings.
@@ -45,7 +46,7 @@ def fit_inversion(
         share = share / share.sum()
         mean_data = share @ data
         weighted = (data - mean_data).T * share
-        gain = np.linalg.solve(weighted @ (data - mean_data) + noise_covariance, weighted @ values)
+        gain = gain_matrix(weighted @ values, weighted @ (data - mean_data) + noise_covariance)
         return mean_data, share @ values, gain
 
     squared = np.zeros_like(ensemble.state)

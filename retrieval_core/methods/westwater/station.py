@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray, take
-from retrieval_core.gaussian import equal_rows
+from retrieval_core.arrays import Array, BoolArray, IntArray, equal_rows, take
+from retrieval_core.cache import FitCache
 from retrieval_core.library import Library
-from retrieval_core.methods.base import Reason, Severity
-from retrieval_core.methods.empirical.channel_sets import at_nadir, degraded_noise_k, layout, own_fits
-from retrieval_core.methods.empirical.estimates import Estimates, profiles_over
+from retrieval_core.methods.base import Solution
+from retrieval_core.methods.empirical.channel_sets import at_nadir, fit_key
+from retrieval_core.methods.empirical.estimates import profiles_over
 from retrieval_core.methods.empirical.novelty import PredictorDistribution, error_growth, novelty_reasons
 from retrieval_core.methods.westwater.data_vector import (
     READING_NAMES,
@@ -22,6 +22,7 @@ from retrieval_core.methods.westwater.data_vector import (
 )
 from retrieval_core.methods.westwater.ensemble import EnsembleConditions, Season, simulate_ensemble
 from retrieval_core.methods.westwater.inversion import LinearInversion, fit_inversion, stratum_weights
+from retrieval_core.results import Cause
 from retrieval_core.scenes import Scenes
 
 # Scenes that agree to these steps share an ensemble and an inversion.
@@ -33,13 +34,12 @@ _LEAST_TROPOPAUSES = 15
 
 def alike_rows(scenes: Scenes, station_elevation_m: float) -> Iterator[tuple[IntArray, EnsembleConditions]]:
     """The rows that have the same conditions, the same surface readings and about the same view angles."""
-    has_infrared = any(view.instrument.is_infrared for view in scenes.observations)
     settings = np.column_stack(
         [
             _rounded(scenes.elevation_m - station_elevation_m, _LIFT_STEP_M),
             scenes.surface_type,
             np.nan_to_num(_rounded(scenes.emissivity, _EMISSIVITY_STEP)),
-            _rounded(scenes.co2_ppmv, _CO2_STEP_PPMV) * has_infrared,
+            _rounded(scenes.co2_ppmv, _CO2_STEP_PPMV) * scenes.traits.sees_trace_gases.any(),
         ]
     )
     zeniths_deg = (_rounded(view.zenith_deg, _ZENITH_STEP_DEG) for view in scenes.observations)
@@ -61,51 +61,46 @@ class StationStatistics:
             season.month,
             season.months_either_side,
             conditions,
-            layout(scenes),
+            fit_key(scenes),
             scales,
         )
         from_above = at_nadir(scenes, nadir_k).observations
-        self._ensemble, self._fits = own_fits(library).fitted(
-            key, lambda: (simulate_ensemble(library.soundings, season.rows, from_above, conditions), Library())
+        self._ensemble, self._fits = library.fits_by_channels.get(
+            key, lambda: (simulate_ensemble(take(library.soundings, season.rows), from_above, conditions), FitCache(64))
         )
         self._vector = DataVector.of(scenes, self._ensemble, np.isfinite(readings[0]))
         self._data = self._vector.values(nadir_k, readings)
-        ailing_k2 = np.maximum(degraded_noise_k(scenes) ** 2 - np.diag(scenes.error_covariance), 0)
-        self._channel_covariance = scenes.error_covariance + np.diag(self._limb_error_k() ** 2 + ailing_k2)
+        added_variance = self._limb_error_k() ** 2 + scenes.degraded_variance
+        self._channel_covariance = scenes.error_covariance + np.diag(added_variance)
         self._key = (self._vector.readings.tobytes(), self._channel_covariance.tobytes())
 
-    def wild_channels(self) -> BoolArray:
+    def outliers(self) -> BoolArray:
         """Those that disagree with the other measurements, shape (scene, column)."""
         width = len(self._channel_covariance)
-        return self._likeness().wild(self._data, width) if width else np.zeros((len(self._data), 0), bool)
+        return self._distribution().outliers(self._data, width) if width else np.zeros((len(self._data), 0), bool)
 
-    def estimates(self, rows: IntArray, columns: BoolArray) -> Estimates:
-        """The inversion of the scenes, which are those rows and columns of a batch."""
+    def solution(self, columns: BoolArray) -> Solution:
+        """The inversion of the scenes, which have those columns of a batch."""
         scenes, height_m = self._scenes, self._usable_tropopause_m()
         strata_m = np.nan_to_num(_rounded(height_m, _TROPOPAUSE_STEP_M))
         state, guess, error = np.empty((3, len(scenes), self._ensemble.state.shape[1]))
         for some in equal_rows(strata_m[:, None]):
             stratum_m = float(strata_m[some[0]])
-            inversion = self._fits.fitted((self._key, stratum_m), partial(self._inversion, stratum_m))
+            inversion = self._fits.get((self._key, stratum_m), partial(self._inversion, stratum_m))
             data = np.column_stack([self._data[some], height_m[some]]) if stratum_m else self._data[some]
             state[some], guess[some], error[some] = inversion.apply(data), inversion.mean_state, inversion.error
 
-        novelty = self._likeness().novelty(self._data) if self._data.size else np.zeros(len(scenes))
+        novelty = self._distribution().novelty(self._data) if self._data.size else np.zeros(len(scenes))
         reasons = [novelty_reasons(each, "the station's ensemble") for each in novelty.tolist()]
         for scene in np.flatnonzero(np.isfinite(scenes.tropopause_height_m) & np.isnan(height_m)):
             text = (
                 f"too few of the station's soundings have a tropopause near {scenes.tropopause_height_m[scene]:.0f} m"
             )
-            reasons[scene].append(Reason(Severity.GOOD, "tropopause_unused", text))
-        return Estimates(
-            rows,
-            profiles_over(scenes, state, scenes.surface_pressure_hpa),
-            profiles_over(scenes, guess, scenes.surface_pressure_hpa),
-            error * error_growth(novelty),
-            np.tile(columns, (len(scenes), 1)),
-            np.zeros((len(scenes), len(columns))),
-            reasons,
-            [self._provenance(stratum_m) for stratum_m in strata_m.tolist()],
+            reasons[scene].append(Cause.TROPOPAUSE_UNUSED(text))
+        profiles, first_guess = (profiles_over(scenes, each, scenes.surface_pressure_hpa) for each in (state, guess))
+        used, provenance = np.tile(columns, (len(scenes), 1)), list(map(self._provenance, strata_m.tolist()))
+        return Solution(
+            profiles, error * error_growth(novelty), first_guess, used, reasons, provenance, distrusted=~used
         )
 
     def _limb_error_k(self) -> Array:
@@ -129,12 +124,12 @@ class StationStatistics:
         noise = self._vector.noise_covariance(self._channel_covariance, simulated_k.mean(axis=0))
         return self._vector.values(simulated_k, self._ensemble.readings), noise
 
-    def _likeness(self) -> PredictorDistribution:
+    def _distribution(self) -> PredictorDistribution:
         def fit() -> PredictorDistribution:
             data, noise = self._members_data()
             return PredictorDistribution.of(data, np.sqrt(np.diag(noise)))
 
-        return self._fits.fitted((self._key, "likeness"), fit)
+        return self._fits.get((self._key, "distribution"), fit)
 
     def _inversion(self, stratum_m: float) -> LinearInversion:
         """For the whole ensemble if `stratum_m` is 0. In a stratum, the height itself is one more datum."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array
 from retrieval_core.errors import InputError
-from retrieval_core.radiation.absorption.table import TABLE_PRESSURE_HPA, AbsorptionTable
+from retrieval_core.radiation.absorption.table import TABLE_PRESSURE_HPA, Absorber, AbsorptionTable
 
 
 def infrared_table(path: Path) -> AbsorptionTable:
@@ -19,7 +19,8 @@ def infrared_table(path: Path) -> AbsorptionTable:
                 coefficients=np.tensordot(shares, fit["log_absorption"], 1).astype(np.float32),
                 node_channel=fit["node_channel"].astype(np.int64),
                 node_weight=fit["node_weight"].astype(float),
-                is_infrared=True,
+                absorbers=(Absorber.OZONE,),
+                logarithmic=True,
                 co2_share=fit["co2_share"].astype(float),
                 reference_co2_ppmv=float(fit["co2_ppmv"]),
             )

@@ -14,6 +14,7 @@ from retrieval_core.radiation.absorption.table import (
     MICROWAVE_TERMS,
     REFERENCE_TEMPERATURE_K,
     TABLE_PRESSURE_HPA,
+    Absorber,
     AbsorptionTable,
 )
 
@@ -33,7 +34,8 @@ def microwave_table(channels: Sequence[Sequence[Passband]]) -> AbsorptionTable:
         coefficients=_tabulate(frequency_ghz).astype(np.float32),
         node_channel=np.repeat(np.arange(len(chosen)), [len(weights) for _, weights in chosen]),
         node_weight=np.concatenate([weights for _, weights in chosen]),
-        is_infrared=False,
+        absorbers=(Absorber.LIQUID,),
+        logarithmic=False,
         co2_share=np.zeros(len(frequency_ghz)),
     )
 

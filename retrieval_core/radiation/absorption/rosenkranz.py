@@ -1,11 +1,10 @@
 """Microwave absorption by air and cloud, from the equations and line parameters of Rosenkranz's 2017 model."""
 
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 
-from retrieval_core.arrays import Array, compiled
+from retrieval_core.arrays import DATA_FOLDER, Array, compiled
 from retrieval_core.atmosphere.thermodynamics import ZERO_CELSIUS_K
 
 _LINE_CUTOFF_GHZ = 750.0
@@ -40,7 +39,7 @@ def _liquid_water_permittivity(frequency_ghz: Array, temperature_k: Array) -> Ar
 
 @cache
 def _lines(gas: str) -> Array:
-    with (files("retrieval_core") / "data" / f"{gas}_lines.csv").open() as table:
+    with (DATA_FOLDER / f"{gas}_lines.csv").open() as table:
         return np.loadtxt(table, delimiter=",")
 
 

@@ -1,0 +1,203 @@
+"""What a retrieval starts from and what it gives, and the one table of quality reasons."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from enum import Enum, IntEnum
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from retrieval_core.arrays import Array, BoolArray, IntArray
+from retrieval_core.atmosphere.geography import HOUR_S
+from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.library import Origin, Soundings
+from retrieval_core.scenes import Scenes
+
+
+class Severity(IntEnum):
+    """A result's flag is the worst severity among its reasons; a GOOD reason only informs."""
+
+    GOOD = 0
+    SUSPECT = 1
+    BAD = 2
+
+
+GOOD, SUSPECT, BAD = Severity
+
+
+@dataclass(frozen=True)
+class Reason:
+    """Something that the user of a sounding should know."""
+
+    severity: Severity
+    code: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.code}: {self.text}"
+
+
+class Cause(Enum):
+    """Every reason, with its mildest and gravest flag and its meaning. docs/reference/quality.md is made from this."""
+
+    # The request
+    EMPTY_OBSERVATION = GOOD, GOOD, "An observation held no value, and was left out"
+    NADIR_ASSUMED = SUSPECT, SUSPECT, "A satellite observation came without its angle"
+    UNKNOWN_STATION = GOOD, GOOD, "No such station is stored, so it supplied nothing"
+    NO_STATION_SOUNDING = GOOD, GOOD, "The station has no earlier sounding to serve as first guess"
+    OLD_STATION_SOUNDING = GOOD, GOOD, "The station's latest sounding is too old to serve as first guess"
+    BAD_FIRST_GUESS = SUSPECT, SUSPECT, "The retrieval that was named as first guess is flagged bad"
+    HEIGHT_ANCHOR = SUSPECT, SUSPECT, "The height anchor is below the ground, or moves the heights by over 500 m"
+    # Channels
+    SWITCHED_OFF = GOOD, GOOD, "An admin has switched these channels off"
+    SUNLIT_CHANNELS = GOOD, GOOD, "Short-wave channels were left out by day"
+    REJECTED_CHANNELS = SUSPECT, BAD, "The other measurements contradict these, which were left out. Bad if over two"
+    NO_USABLE_CHANNEL = BAD, BAD, "Every channel was left out"
+    # The solution
+    UNPHYSICAL = BAD, BAD, "Some levels lie outside anything seen on Earth"
+    POOR_FIT = SUSPECT, BAD, "No likely atmosphere fits the measurements within their errors"
+    NO_CONVERGENCE = SUSPECT, SUSPECT, "The iteration stopped before it had converged"
+    RAIN = SUSPECT, BAD, "There is 0.6 mm of cloud liquid (bad from 2), or the sky reads over 100 K at 31 GHz"
+    SCATTERING = SUSPECT, BAD, "The window channels darken with frequency, as under precipitating ice"
+    # Cloud, in the infrared
+    CLOUD_DETECTED = GOOD, BAD, "One field of view holds cloud. Good if what was used sees through it or above it"
+    CLOUD_POSSIBLE = SUSPECT, SUSPECT, "No cloud was found, but one that cools the lowest 3 km may have been missed"
+    CLOUD_CLEARED = GOOD, SUSPECT, "Cloud was removed from a group. Suspect if its fraction is unsure by over 0.2"
+    CLEAR_GROUP = GOOD, GOOD, "A group shows no cloud, so its radiances were only averaged"
+    MUCH_CLOUD = SUSPECT, SUSPECT, "Cloud covers over 0.8 of a group"
+    OVERCAST = SUSPECT, SUSPECT, "Cloud covers over 0.95 of a group"
+    UNIFORM_GROUP = SUSPECT, SUSPECT, "The fields of view are within 1 K, so the cloud top rests on the first guess"
+    WARM_CLOUD = SUSPECT, SUSPECT, "The cloud top is warmer than the ground, as over a surface inversion"
+    SEVERAL_CLOUD_LAYERS = SUSPECT, SUSPECT, "The fields of view are not mixtures of one clear and one overcast sky"
+    NO_SURFACE_TEMPERATURE = SUSPECT, SUSPECT, "Cloud that a whole group shares cannot be told from cold air"
+    # The library
+    SMALL_LIBRARY = GOOD, GOOD, "The built-in climatology makes up for soundings that the library lacks"
+    UNLIKE_LIBRARY = SUSPECT, BAD, "The measurements are unlike those that the method was trained on"
+    NOT_IN_LIBRARY = GOOD, GOOD, "Too few collocations have these channels, which were left out"
+    AILING_CHANNELS = GOOD, GOOD, "These channels can be far noisier than in the library, and were left out"
+    OTHER_TERRAIN = GOOD, GOOD, "No collocation has such ground, so the scene was moved to the nearest that does"
+    TROPOPAUSE_UNUSED = GOOD, GOOD, "Too few of the station's soundings have a tropopause near the given one"
+    # Coefficient sets
+    UNSTABLE_LEVELS = SUSPECT, BAD, "The adjusted coefficients magnify errors. Bad if that moves a level by over 10 K"
+    FAR_COEFFICIENT_SET = SUSPECT, SUSPECT, "The set's nearest station is over 500 km away"
+    OLD_COEFFICIENT_SET = SUSPECT, SUSPECT, "The set's nearest sounding is over 12 h away, or its farthest over 48 h"
+    # Interpolation
+    FAR_FROM_DATA = SUSPECT, SUSPECT, "The sources explain under half of the usual variance"
+    OUT_OF_REACH = BAD, BAD, "No sounding or usable retrieval is in reach of this column"
+
+    def __call__(self, text: str, *, grave: Any = False) -> Reason:
+        """A reason of this cause's mildest flag, or one flag worse for each count of `grave`."""
+        mildest, gravest, _ = self.value
+        return Reason(min(Severity(mildest + int(grave)), gravest), self.name.lower(), text)
+
+
+Reasons = list[list[Reason]]
+"""Those of each scene."""
+
+
+def no_reasons(count: int) -> Reasons:
+    """A list for each scene, to append to."""
+    return [[] for _ in range(count)]
+
+
+def flag_of(reasons: Iterable[Reason]) -> Severity:
+    """The worst severity."""
+    return max((reason.severity for reason in reasons), default=GOOD)
+
+
+def note_channels(reasons: Reasons, cause: Cause, why: str, names: Sequence[str], left_out: BoolArray) -> None:
+    """Tell each scene which of the named measurements were left out, shape (scene, name)."""
+    for scene in np.flatnonzero(left_out.any(axis=1)):
+        text = f"left out {why}: {', '.join(dict.fromkeys(compress(names, left_out[scene])))}"
+        reasons[scene].append(cause(text))
+
+
+def note_outliers(
+    reasons: Reasons, names: Sequence[str], rejected: BoolArray, with_them: BoolArray | None = None
+) -> None:
+    """Likewise for those that failed the outlier test, and any that went with them. More than two make a result bad."""
+    for scene in np.flatnonzero(rejected.any(axis=1)):
+        listed = ", ".join(compress(names, (rejected if with_them is None else with_them)[scene]))
+        text = f"left out for disagreeing with the other measurements: {listed}"
+        reasons[scene].append(Cause.REJECTED_CHANNELS(text, grave=rejected[scene].sum() > 2))
+
+
+@dataclass(frozen=True)
+class FirstGuess:
+    """A starting profile for each scene, on that scene's native levels."""
+
+    profiles: Profiles
+    # Each has "kind": "sounding" or "retrieval" (with "id"), "inline" or "climatology". Copied into the provenance.
+    source: list[dict[str, Any]]
+    age_s: Array  # scene time minus the profile's; 0 for an inline profile
+    distance_km: Array  # likewise
+    top_hpa: Array  # above this the profile is climatology
+
+    @classmethod
+    def at_scenes(cls, kind: str, profiles: Profiles, top_hpa: Array) -> "FirstGuess":
+        """One that is for the scenes' own places and times."""
+        nought = np.zeros(len(profiles))
+        return cls(profiles, [{"kind": kind} for _ in nought], nought, nought, top_hpa)
+
+    @classmethod
+    def from_stored(cls, scenes: Scenes, stored: Soundings) -> "FirstGuess":
+        """A stored profile for each scene, moved onto its ground."""
+        age_s, away_km = scenes.time_s - stored.time_s, stored.distance_km(scenes)
+        sources = [
+            {
+                "kind": "retrieval" if stored.origin[row] == Origin.RETRIEVAL else "sounding",
+                "id": stored.id[row],
+                "station_id": stored.station_id[row],
+                "time": datetime.fromtimestamp(stored.time_s[row], UTC),
+                "age_h": round(float(age_s[row]) / HOUR_S, 2),
+                "distance_km": round(float(away_km[row]), 1),
+            }
+            for row in range(len(stored))
+        ]
+        profiles = stored.profiles.on_surface(scenes.surface_pressure_hpa)
+        return cls(profiles, sources, age_s, away_km, stored.measured_top_hpa)
+
+    def is_of_kind(self, *kinds: str) -> BoolArray:
+        """Shape (scene,)."""
+        return np.array([source["kind"] in kinds for source in self.source])
+
+
+@dataclass(frozen=True)
+class Retrievals:
+    """One result for each scene. Columns are those of `Scenes.measured_k`; what a method cannot say is NaN."""
+
+    profiles: Profiles  # on the native levels
+    temperature_error_k: Array  # (scene, level), one standard deviation
+    first_guess: Profiles
+    simulated_k: Array  # (scene, column), unused channels too
+    used: BoolArray  # (scene, column)
+    emissivity: Array  # (scene, column); NaN looking up
+    converged: BoolArray
+    iterations: IntArray
+    chi_square: Array  # of the fit, divided by the number of channels used: about 1 or less for a good one
+    degrees_of_freedom: Array
+    reasons: Reasons
+    # "first_guess" (as FirstGuess.source), "sounding_ids" (stored soundings that went in one by one, as first guess,
+    # anchor, neighbour or library member), and whatever else identifies the fit. All of it reaches the client.
+    provenance: list[dict[str, Any]]
+    log_humidity_error: Array | None = None  # (scene, level)
+    cloud_liquid_mm: Array | None = None
+    cloud_top_hpa: Array | None = None
+    cloud_fraction: Array | None = None
+    clear_column_k: Array | None = None  # (scene, column), after cloud clearing
+    averaging_kernel: Array | None = None  # (scene, level, level) for temperature; with full diagnostics
+    weighting_functions: Array | None = None  # (scene, column, level), K per K; with full diagnostics
+
+    def __len__(self) -> int:
+        return len(self.profiles)
+
+    @property
+    def flags(self) -> IntArray:
+        """The `Severity` of each."""
+        return np.array([flag_of(reasons) for reasons in self.reasons])
+
+    def with_reasons_first(self, reasons: Reasons) -> "Retrievals":
+        """The same results, with more reasons before their own."""
+        return replace(self, reasons=[[*first, *own] for first, own in zip(reasons, self.reasons, strict=True)])
