@@ -44,6 +44,10 @@ class Forbidden(Problem):
 class NotFound(Problem):
     status = 404
 
+    @classmethod
+    def of(cls, thing: str, name: str) -> "NotFound":
+        return cls(f"There is no {thing} {name[:200]!r}. /v1/{thing.replace(' ', '-')}s lists them.")
+
 
 class NotAcceptable(Problem):
     status = 406
@@ -59,6 +63,10 @@ class TooLarge(Problem):
 
 class InvalidInput(Problem):
     status = 422
+
+    @classmethod
+    def of(cls, field: str, detail: str, **members: Any) -> "InvalidInput":
+        return cls(f"{field}: {detail}", field=field, **members)
 
 
 class Unavailable(Problem):

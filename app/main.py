@@ -13,9 +13,9 @@ from app.api.middleware import ObservingMiddleware, OverloadMiddleware
 from app.api.openapi import document_problems
 from app.api.responses import JsonResponse
 from app.discovery import modules_of
-from app.services.retention import applying_retention
+from app.services.operations.retention import applying_retention
+from app.services.operations.warm_up import warm_up
 from app.services.runtime import Runtime
-from app.services.warm_up import warm_up
 from app.settings import Settings
 from app.version import VERSION
 

@@ -16,12 +16,12 @@ from starlette.testclient import TestClient
 
 from app.main import create_app
 from app.services.demo import reports
-from app.services.retrieval import retrieve_many
+from app.services.retrievals.solving import retrieve_many
 from app.services.runtime import Runtime
 from app.settings import Settings
+from app.storage.database import insert_rows
 from app.storage.ids import new_id
-from app.storage.queries import batched
-from app.storage.retrievals import insert_retrievals, retrievals, zone_of
+from app.storage.retrievals import retrievals, zone_of
 from tools.experiments.reference_data import DATA, case_rows, case_truth_k, layer_means, rms_1km_k
 
 STORED = 100_000
@@ -98,7 +98,7 @@ def speed(client: TestClient, runtime: Runtime) -> None:
         with runtime.database.write() as connection:
             connection.execute(delete(retrievals))
             for some in batched(copies):
-                insert_retrievals(connection, some)
+                insert_rows(connection, retrievals, some)
             connection.exec_driver_sql("SELECT 1" if runtime.database.is_sqlite else "ANALYZE retrievals")
         points = np.transpose([random.uniform(33, 44, REQUESTS), random.uniform(-104, -86, REQUESTS)]).tolist()
         addresses = [f"/v1/interpolations?time=2024-01-15T12:10:00Z&latitude={y}&longitude={x}" for y, x in points]

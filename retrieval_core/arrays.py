@@ -38,7 +38,7 @@ def compiled(function: Function) -> Function:
 
 def compilable(function: Function) -> Function:
     """Leave a numpy expression as it is, and let compiled loops call it too."""
-    return cast("Function", numba.extending.register_jitable(function))
+    return numba.extending.register_jitable(function)
 
 
 @cache
@@ -107,8 +107,10 @@ def in_chunks(work: Callable[..., Batch], rows: Sized, *others: Any, size: int |
 
 def in_order(parts: Iterable[tuple[IntArray, Batch]]) -> Batch:
     """One batch from groups of its rows, each given with its row numbers."""
-    rows, joined = concatenate(groups := list(parts))
-    return joined if len(groups) == 1 else take(joined, np.argsort(rows))
+    if len(groups := list(parts)) < 2:
+        return groups[0][1]
+    rows, joined = concatenate(groups)
+    return take(joined, np.argsort(rows))
 
 
 def rows_by(keys: Iterable[Key]) -> dict[Key, IntArray]:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Hashable
 from functools import lru_cache
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 Fit = TypeVar("Fit")
 
@@ -13,7 +13,9 @@ class FitCache:
 
     def __init__(self, most: int | None = None) -> None:
         self._lock = threading.Lock()
-        self._slot = lru_cache(most)(lambda _key: (threading.Lock(), []))
+        self._slot: Callable[[Hashable], tuple[threading.Lock, list[Any]]] = lru_cache(most)(
+            lambda _key: (threading.Lock(), [])
+        )
 
     def get(self, key: Hashable, fit: Callable[[], Fit]) -> Fit:
         """Run `fit` once for this key. Only callers that need the same fit wait for it."""

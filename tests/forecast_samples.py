@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 import numpy as np
 
 from app.services.demo import reports
-from app.services.retrieval import retrieve_many
+from app.services.retrievals.solving import retrieve_many
+from app.storage.database import insert_rows
 from app.storage.ids import new_id
-from app.storage.retrievals import insert_retrievals, zone_of
+from app.storage.retrievals import retrievals, zone_of
 from retrieval_core.arrays import take
 
 NOON = "2024-01-15T12:00:00Z"
@@ -38,5 +39,5 @@ def plant(runtime, places, **columns):
         for later_s, north, east in places
     ]
     with runtime.database.write() as connection:
-        insert_retrievals(connection, rows)
+        insert_rows(connection, retrievals, rows)
     return [row["id"] for row in rows]

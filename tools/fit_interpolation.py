@@ -106,7 +106,7 @@ def withhold(sources: Soundings) -> Withheld:
             points = take(sources, np.array([*near, *[row] * (MOST_SOUNDINGS + 1 - len(near))]))
             found = departures(place, place.surface_pressure_hpa, points)
             found.unmeasured[len(near) : -1] = 1e12
-            apart = relations(points.time_s, points.latitude, points.longitude)
+            apart = np.abs(points.separations(points))
             both_local = np.outer(points.origin != Origin.MODEL, points.origin != Origin.MODEL)
             parts = (*apart, both_local, found.values / found.sd, found.moved, found.unmeasured)
             cases.append(Withheld(*(part[None] for part in parts)))
@@ -221,7 +221,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--keep-scales", action="store_true", help="refit only how retrievals err, which is quicker")
     keep_scales, library = parser.parse_args().keep_scales, reference_library()
-    sources = sources_from_soundings(library.soundings)
+    sources = library.soundings
     scales = dict(zip(("temperature", "humidity"), weather_model().bands, strict=True))
     if not keep_scales:
         cases = withhold(sources)

@@ -84,15 +84,6 @@ Uploads = Annotated[list[UploadedFile], Depends(_uploads)]
 """The raw body, or each file of a multipart body, up to UPWELL_MAX_UPLOAD_MB in all."""
 
 
-async def _upload(files: Uploads) -> UploadedFile:
-    if len(files) > 1:
-        raise InvalidInput(f"This route takes one file at a time; got {len(files)}.")
-    return files[0]
-
-
-Upload = Annotated[UploadedFile, Depends(_upload)]
-
-
 async def _body(request: Request) -> bytes:
     if not _is_multipart(request):
         return await request.body()
@@ -120,7 +111,7 @@ def _file_parts(parts: list[tuple[str, UploadFile | str]]) -> list[UploadFile]:
 
 
 def file_body(examples: dict[str, Any] | None = None) -> dict[str, Any]:
-    """`openapi_extra` for a route that takes `Upload` or `Uploads`, with an example for each media type given."""
+    """`openapi_extra` for a route that takes `Uploads`, with an example for each media type given."""
     file = {"type": "string", "format": "binary"}
     content: dict[str, Any] = {
         media_type: {"schema": {"type": "string" if isinstance(example, str) else "object"}, "example": example}

@@ -15,12 +15,13 @@ from pydantic import AfterValidator, BeforeValidator
 
 from app.errors import Forbidden, InvalidInput, Unauthorized
 from app.roles import Role
-from app.services.fields import iso_text
-from app.services.keys import is_configured_admin_key, role_of_stored_key
+from app.services.operations.keys import is_configured_admin_key, role_of_stored_key
+from app.services.requests.fields import Levels, iso_text, levels_from_text
 from app.services.runtime import Runtime
 from app.settings import Settings
 from app.storage.queries import Box, Paging, TimeRange
 from app.storage.schema import as_utc
+from retrieval_core.atmosphere.geography import signed_longitude
 
 MAX_PAGE_ITEMS = 1000
 
@@ -36,11 +37,6 @@ Service = Annotated[Runtime, Depends(_runtime)]
 
 _bearer = HTTPBearer(auto_error=False, scheme_name="key", description="Reading and retrieving need none on loopback.")
 Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
-
-
-async def check_role(request: Request, needed: Role) -> None:
-    """Refuse the request unless its key, or the lack of one, gives that role."""
-    await _guard(needed)(request, await _bearer(request))
 
 
 def _guard(needed: Role) -> Callable[[Request, Credentials], Awaitable[None]]:
@@ -147,10 +143,31 @@ def parse_box(text: str) -> Box:
         raise InvalidInput(f"bbox must be {accepted}; got {text[:80]!r}.", field="bbox")
     if east - west >= 360:
         return Box(south=south, north=north)
-    return Box(west - 360 if west > 180 else west, south, east - 360 if east > 180 else east, north)
+    return Box(float(signed_longitude(west)), south, float(signed_longitude(east)), north)
 
 
 PagingQuery = Annotated[Paging, Depends(_paging)]
 TimeRangeQuery = Annotated[TimeRange, Depends(_time_range)]
 BoxQuery = Annotated[Box, Depends(_box)]
 StationQuery = Annotated[str | None, Query(description="A station's id, WMO number, IGRA id or alias")]
+
+
+async def _levels_if_given(
+    levels: Annotated[
+        str | None, Query(description="`native`, `standard`, `tovs`, or pressures in hPa such as `850,700,500`")
+    ] = None,
+) -> Levels | None:
+    try:
+        return levels_from_text(levels) if levels else None
+    except ValueError as error:
+        raise InvalidInput.of("levels", str(error)) from None
+
+
+OptionalLevelsQuery = Annotated[Levels | None, Depends(_levels_if_given)]
+
+
+async def _levels(levels: OptionalLevelsQuery) -> Levels:
+    return levels or "native"
+
+
+LevelsQuery = Annotated[Levels, Depends(_levels)]

@@ -1,21 +1,23 @@
-"""One sounding in the format that the client asks for, by `format=` or the Accept header."""
+"""Soundings in the format that the client asks for, by `format=` or Accept, unless it has them already."""
 
+import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query, Request, Response
 
-from app.api.etags import NOT_MODIFIED, conditional
 from app.api.openapi import problem_responses
-from app.api.responses import json_bytes
+from app.api.responses import JsonResponse
 from app.errors import InvalidInput, NotAcceptable
 from app.formats.output import FORMATS, coverage_json
-from app.formats.output.single_profile import Document, position_text, time_of
+from app.formats.output.answers import Answer, position_text, time_of
 from app.formats.output.skew_t import skew_t
 from app.formats.output.spc import spc_text
+from app.serialisation import json_bytes
+from app.version import VERSION
 
 FormatName = Literal["json", "csv", "spc", "netcdf", "covjson", "png", "svg"]
 
@@ -24,18 +26,30 @@ FormatName = Literal["json", "csv", "spc", "netcdf", "covjson", "png", "svg"]
 class Writer:
     media_types: tuple[str, ...]  # the first is the one that is sent
     suffix: str
-    write: Callable[[Document], bytes]
+    write: Callable[[Answer], bytes]
 
 
-def _as_table(name: str, document: Document) -> bytes:
-    return b"".join(FORMATS[name].encode([document]))
+def collection_bytes(
+    answers: Sequence[Answer], name: str, quantities: Sequence[str] = tuple(coverage_json.QUANTITIES)
+) -> bytes:
+    """Several profiles as `csv`, `netcdf` or `covjson`."""
+    if name == "covjson":
+        return json_bytes(coverage_json.coverage_collection(answers, quantities))
+    return b"".join(FORMATS[name].encode(answers))
+
+
+def attachment(content: bytes | str, writer: Writer, stem: str, shown: str = "attachment") -> Response:
+    headers = {"Content-Disposition": f'{shown}; filename="{stem}.{writer.suffix}"'}
+    return Response(content, media_type=writer.media_types[0], headers=headers)
 
 
 WRITERS: dict[FormatName, Writer] = {
     "json": Writer(("application/json",), "json", json_bytes),
-    "csv": Writer(("text/csv",), "csv", partial(_as_table, "csv")),
+    "csv": Writer(("text/csv",), "csv", lambda answer: collection_bytes([answer], "csv")),
     "spc": Writer(("text/plain",), "txt", spc_text),
-    "netcdf": Writer(("application/x-netcdf", "application/netcdf"), "nc", partial(_as_table, "netcdf")),
+    "netcdf": Writer(
+        ("application/x-netcdf", "application/netcdf"), "nc", lambda answer: collection_bytes([answer], "netcdf")
+    ),
     "covjson": Writer(
         (coverage_json.MEDIA_TYPE, "application/prs.coverage+json"),
         "covjson",
@@ -45,6 +59,7 @@ WRITERS: dict[FormatName, Writer] = {
     "svg": Writer(("image/svg+xml",), "svg", partial(skew_t, image_format="svg")),
 }
 
+NOT_MODIFIED: dict[int | str, dict[str, Any]] = {304: {"description": "Unchanged since the `If-None-Match` tag"}}
 DOWNLOAD_RESPONSES: dict[int | str, dict[str, Any]] = {
     200: {"content": {writer.media_types[0]: {} for writer in WRITERS.values()}},
     **NOT_MODIFIED,
@@ -52,31 +67,43 @@ DOWNLOAD_RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
+def conditional(request: Request, basis: Any, respond: Callable[[], Response]) -> Response:
+    """`respond()` with an ETag, or 304. `basis` is whatever decides the answer besides the address."""
+    if request.method != "GET":
+        return respond()
+    digest = hashlib.blake2b(json_bytes([VERSION, request.url.path, request.url.query, basis]), digest_size=16)
+    tag = f'"{digest.hexdigest()}"'
+    known = {part.strip().removeprefix("W/") for part in request.headers.get("if-none-match", "").split(",")}
+    response = Response(status_code=304) if known & {tag, "*"} else respond()
+    # Weak, since pictures and netCDF files record when they were made.
+    response.headers.update({"ETag": f"W/{tag}", "Cache-Control": "private, no-cache", "Vary": "Accept"})
+    return response
+
+
 @dataclass(frozen=True)
 class Negotiated:
     request: Request
     format: FormatName
 
-    def respond(self, document: Document) -> Response:
+    def respond(self, document: Answer) -> Response:
         """The document in the chosen format."""
         return self.respond_unless_known(document, lambda: document)
 
-    def respond_unless_known(self, basis: Any, make: Callable[[], Document]) -> Response:
+    def respond_unless_known(self, basis: Any, make: Callable[[], Answer]) -> Response:
         """Likewise, for a document that costs more to make than the `basis` which decides it."""
         return conditional(self.request, [self.format, basis], lambda: self._write(make()))
 
-    def _write(self, document: Document) -> Response:
-        writer, headers = WRITERS[self.format], {}
-        if self.format != "json":
-            if not len(document["profile"]["pressure_hpa"]):
-                detail = f"Every one of `levels` is below the ground, so there is nothing to write as {self.format}."
-                raise InvalidInput(detail, field="levels")
-            shown = "inline" if self.format in ("png", "svg", "covjson") else "attachment"
-            headers["Content-Disposition"] = f'{shown}; filename="{_file_stem(document)}.{writer.suffix}"'
-        return Response(writer.write(document), media_type=writer.media_types[0], headers=headers)
+    def _write(self, document: Answer) -> Response:
+        if self.format == "json":
+            return JsonResponse(document)
+        if not len(document["profile"]["pressure_hpa"]):
+            detail = f"Every one of `levels` is below the ground, so there is nothing to write as {self.format}."
+            raise InvalidInput(detail, field="levels")
+        writer, shown = WRITERS[self.format], "inline" if self.format in ("png", "svg", "covjson") else "attachment"
+        return attachment(writer.write(document), writer, _file_stem(document), shown)
 
 
-def _file_stem(document: Document) -> str:
+def _file_stem(document: Answer) -> str:
     name = document.get("label") or document.get("station_id") or position_text(document)
     return re.sub(r"[^\w.-]+", "_", f"{name[:40]}_{time_of(document):%Y%m%dT%H%MZ}", flags=re.ASCII).lstrip("._-")
 

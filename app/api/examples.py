@@ -93,7 +93,7 @@ SIMULATION_EXAMPLES = {
     ),
 }
 
-_TABLE = (
+EXAMPLE_TABLE = (
     f"label,time,latitude,longitude,zenith_deg,{','.join(f'amsua_n19:{channel}' for channel in range(1, 16))}\n"
     f"indian-ocean,2021-12-12T00:45:46Z,-10.16,101.39,32.61,{','.join(map(str, _MEASURED_K))}\n"
 )
@@ -106,7 +106,12 @@ BATCH_BODY = {
                 "schema": {"type": "object", "properties": {"items": _ITEMS}, "required": ["items"]},
                 "example": {"items": [{"label": "indian-ocean"} | _MEASURED, {"label": "rooftop"} | _GROUND]},
             },
-            "text/csv": {"schema": {"type": "string"}, "example": _TABLE},
+            "text/csv": {"schema": {"type": "string"}, "example": EXAMPLE_TABLE},
         },
     }
 }
+
+
+def in_demo(value: object) -> dict[str, Example]:
+    """A parameter that finds something in the data of `upwell demo`."""
+    return {"demo": {"summary": "In the data of `upwell demo`", "value": value}}

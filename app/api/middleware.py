@@ -12,7 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.api.responses import problem_response
 from app.errors import Overloaded, problem_from
 from app.logs import request_id
-from app.services import metrics
+from app.services.operations import metrics
 
 logger = logging.getLogger("app.requests")
 

@@ -2,29 +2,14 @@
 
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-import orjson
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.responses import JSONResponse
 
 from app.errors import Problem
+from app.serialisation import json_bytes
 
 PROBLEM_MEDIA_TYPE = "application/problem+json"
 Item = TypeVar("Item")
-
-
-def json_bytes(content: Any) -> bytes:
-    """JSON with numpy arrays as lists, NaN and infinity as null, and times as UTC ending in Z."""
-    options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z | orjson.OPT_NAIVE_UTC | orjson.OPT_NON_STR_KEYS
-    return orjson.dumps(content, default=_plain, option=options)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):  # orjson itself takes only contiguous numeric arrays
-        return value.tolist()
-    if isinstance(value, BaseModel):
-        return value.model_dump()
-    raise TypeError(f"{type(value).__name__} cannot be written as JSON")
 
 
 class JsonResponse(JSONResponse):

@@ -64,17 +64,9 @@ def _create(database: Path) -> None:
 
 
 def _check_is_demo(database: Path) -> None:
-    from sqlalchemy.exc import DatabaseError
 
     from app.errors import Conflict
-    from app.services.runtime import Runtime
-    from app.settings import Settings
-    from app.storage.notice import read_notice
+    from app.storage.notice import is_demonstration
 
-    try:
-        with Runtime(Settings(database_url=f"sqlite:///{database}")) as runtime, runtime.database.read() as connection:
-            notice = read_notice(connection)
-    except DatabaseError:
-        notice = None
-    if notice is None:
+    if not is_demonstration(f"sqlite:///{database}"):
         raise Conflict(f"{database} was not made by `upwell demo`, so it is left alone. Choose another --database.")

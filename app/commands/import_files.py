@@ -45,10 +45,10 @@ def import_files(
     Exits with 1 if a file held nothing usable.
     """
     from app.errors import InvalidInput, TooLarge
-    from app.services.collocation_files import CollocationOptions
-    from app.services.importing import Importer
+    from app.services.library.collocation_upload import CollocationOptions
+    from app.services.library.importing import Importer
+    from app.services.library.sounding_placement import SoundingFacts
     from app.services.runtime import Runtime
-    from app.services.sounding_placement import SoundingFacts
 
     site = {"station_id": station_id, "latitude": latitude, "longitude": longitude, "elevation_m": elevation_m}
     pairing = {"max_distance_km": max_distance_km, "max_time_gap_h": max_time_gap_h, "utc_offset_h": utc_offset_h}

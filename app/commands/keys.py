@@ -19,7 +19,7 @@ def create(
     name: Annotated[str, typer.Option(help="Who or what the key is for.")] = "",
 ) -> None:
     """Print a new key. It cannot be shown again."""
-    from app.services.keys import create_key
+    from app.services.operations.keys import create_key
     from app.services.runtime import Runtime
 
     with Runtime.open() as runtime:
@@ -29,7 +29,7 @@ def create(
 @keys.command("list")
 def list_() -> None:
     """List the keys, without their secrets."""
-    from app.services.keys import list_keys
+    from app.services.operations.keys import list_keys
     from app.services.runtime import Runtime
 
     with Runtime.open() as runtime:
@@ -43,7 +43,7 @@ def list_() -> None:
 @keys.command()
 def revoke(key: Annotated[str, typer.Argument(help="The key's id, or the key itself.")]) -> None:
     """Revoke a key. Running servers refuse it from their next request."""
-    from app.services.keys import revoke_key
+    from app.services.operations.keys import revoke_key
     from app.services.runtime import Runtime
 
     with Runtime.open() as runtime:

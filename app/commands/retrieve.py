@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 import typer
 
 if TYPE_CHECKING:
-    from app.services.jobs.chunks import Tally
+    from app.services.jobs.chunks import JobCounts
     from app.services.runtime import Runtime
 
 STANDARD_OUTPUT = Path("-")
@@ -144,7 +144,7 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: progress.update(bar, description="Retrieving", completed=done, total=total)
 
 
-def _report(tally: "Tally", output: Path) -> None:
+def _report(tally: "JobCounts", output: Path) -> None:
     flags = ", ".join(f"{tally.flags[flag]:,} {flag}" for flag in ("good", "suspect", "bad"))
     lines = [f"{tally.flags.total():,} soundings ({flags}) written to {output}."]
     if tally.failures:

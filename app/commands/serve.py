@@ -24,7 +24,7 @@ def serve(
     import uvicorn
 
     from app.logs import logging_config
-    from app.services.keys import create_first_admin_key
+    from app.services.operations.keys import create_first_admin_key
     from app.services.runtime import Runtime
 
     # Worker processes read their settings from the environment.

@@ -4,14 +4,16 @@ import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
+from app.errors import NotFound
 from app.settings import Settings
 from app.storage.database import Database
 from app.storage.migrate import migrate
 from app.storage.revision import current_revision
+from retrieval_core.errors import InputError
 
 if TYPE_CHECKING:
     from retrieval_core.library import Library
-    from retrieval_core.radiation.instruments import Catalogue
+    from retrieval_core.radiation.instruments import Catalogue, Instrument
 
 T = TypeVar("T")
 
@@ -47,12 +49,21 @@ class Runtime:
 
         return catalogue(self.settings.instruments_directory)
 
+    def require_instrument(self, instrument_id: str) -> "Instrument":
+        """The instrument that a path names."""
+        try:
+            return self.instruments().find(instrument_id)
+        except InputError as error:
+            raise NotFound(str(error)) from None
+
+    def library_revision(self) -> int:
+        return self.database.query(current_revision)
+
     def library(self) -> "Library":
         """The library as it is now. One small query tells whether any replica has changed it."""
         from app.storage.library import load_library  # brings in numba, which `upwell keys` can do without
 
-        with self.database.read() as connection:
-            revision = current_revision(connection)
+        revision = self.library_revision()
         if (cached := self._library) is not None and cached.revision == revision:
             return cached
         with self._library_lock:

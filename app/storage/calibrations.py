@@ -1,7 +1,7 @@
 """Calibration versions, which never change once stored, and what admins have chosen for each instrument."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import (
@@ -19,7 +19,7 @@ from sqlalchemy import (
 )
 
 from app.storage.binary import pack_named, unpack_named
-from app.storage.database import upsert
+from app.storage.database import find_row, upsert
 from app.storage.queries import Page, Paging, fetch_page
 from app.storage.schema import UtcTime, metadata
 from retrieval_core.calibration.model import Calibration
@@ -57,17 +57,8 @@ class Choice:
 
 
 def find_choice(connection: Connection, instrument_id: str) -> Choice:
-    row = connection.execute(select(calibration_choices).filter_by(instrument=instrument_id)).first()
-    return Choice(row.pinned_id, tuple(row.switched_off)) if row else Choice()
-
-
-def save_choice(connection: Connection, instrument_id: str, choice: Choice) -> None:
-    statement = upsert(connection, calibration_choices).values(instrument=instrument_id, **asdict(choice))
-    connection.execute(statement.on_conflict_do_update(index_elements=["instrument"], set_=asdict(choice)))
-
-
-def find_version(connection: Connection, calibration_id: str) -> RowMapping | None:
-    return connection.execute(select(calibrations).filter_by(id=calibration_id)).mappings().first()
+    row = find_row(connection, calibration_choices, instrument=instrument_id)
+    return Choice(row["pinned_id"], tuple(row["switched_off"])) if row else Choice()
 
 
 def newest_version(connection: Connection, instrument_id: str) -> RowMapping | None:

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
-from sqlalchemy import JSON, Column, Connection, Double, LargeBinary, String, Table, delete, select
+from sqlalchemy import JSON, Column, Connection, Double, LargeBinary, String, Table, select
 
+from app.serialisation import from_seconds
 from app.storage.binary import pack_named, unpack_named
-from app.storage.calibrations import calibration_from_row, find_version
-from app.storage.database import upsert
+from app.storage.calibrations import calibration_from_row, calibrations
+from app.storage.database import find_row, upsert
 from app.storage.queries import Box, Page, Paging, TimeRange, fetch_page
 from app.storage.schema import UtcTime, metadata
+from app.storage.stations import stored_id
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.methods.fritz.coefficient_set import Channel, CoefficientSet, Evidence, Site
@@ -64,7 +66,7 @@ def insert_set(connection: Connection, identity: str, stored: StoredSet) -> str:
         identity=identity,
         created_at=stored.created_at,
         station_ids="".join(f"\n{site.station_id}\n" for site in found.sites),
-        time=datetime.fromtimestamp(guess.time_s, UTC),
+        time=from_seconds(guess.time_s),
         latitude=guess.latitude,
         longitude=guess.longitude,
         description=description,
@@ -96,16 +98,12 @@ def load_set(connection: Connection, set_id: str) -> StoredSet | None:
 def list_ids(connection: Connection, station_id: str | None, box: Box, times: TimeRange, paging: Paging) -> Page:
     column = coefficient_sets.c
     conditions = box.conditions(column.latitude, column.longitude) + times.conditions(column.time)
-    if station_id is not None:
-        conditions.append(column.station_ids.contains(f"\n{station_id}\n", autoescape=True))
+    if station_id:
+        conditions.append(column.station_ids.contains(f"\n{stored_id(connection, station_id)}\n", autoescape=True))
     return fetch_page(connection, select(column.id).where(*conditions), [column.id], paging)
 
 
-def delete_set(connection: Connection, set_id: str) -> bool:
-    return bool(connection.execute(delete(coefficient_sets).filter_by(id=set_id)).rowcount)
-
-
 def _calibration(connection: Connection, provenance: Mapping[str, Any]) -> Calibration:
-    row = find_version(connection, provenance["id"])
+    row = find_row(connection, calibrations, id=provenance["id"])
     assert row is not None  # versions are never deleted
     return replace(calibration_from_row(row), switched_off=tuple(provenance["switched_off"]))

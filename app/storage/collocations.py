@@ -1,13 +1,29 @@
 """Collocations: a measured scene, and the sounding that it is paired with."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Column, Double, ForeignKey, Index, Integer, LargeBinary, String, Table
+from sqlalchemy import (
+    Column,
+    Connection,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    RowMapping,
+    String,
+    Table,
+    select,
+)
 
 from app.storage import binary
+from app.storage.queries import Box, Page, Paging, TimeRange, fetch_page, rows_among
 from app.storage.schema import UtcTime, metadata
 from app.storage.soundings import soundings
+from app.storage.stations import stored_id
 from retrieval_core.arrays import Array
 from retrieval_core.radiation.instruments import Catalogue
 from retrieval_core.scenes import Given, Observations, Scenes
@@ -39,6 +55,36 @@ _FIELDS = (
     "tropopause_height_m",
 )
 _EXACT = "<f8"
+
+
+@dataclass(frozen=True)
+class CollocationFilter:
+    station_id: str | None = None
+    sounding_id: str | None = None
+    instrument: str | None = None
+    flagged: bool | None = None
+
+
+def collocation_page(
+    connection: Connection, wanted: CollocationFilter, box: Box, times: TimeRange, paging: Paging
+) -> Page:
+    """Newest first."""
+    column = collocations.c
+    conditions = box.conditions(column.latitude, column.longitude) + times.conditions(column.time)
+    if wanted.sounding_id:
+        conditions.append(column.sounding_id == wanted.sounding_id)
+    if wanted.instrument:
+        conditions.append(column.layout.contains(f" {wanted.instrument}:", autoescape=True))
+    if wanted.flagged is not None:
+        conditions.append(column.flag_reason.is_not(None) if wanted.flagged else column.flag_reason.is_(None))
+    if wanted.station_id:
+        conditions.append(column.station_id == stored_id(connection, wanted.station_id))
+    return fetch_page(connection, select(collocations).where(*conditions), [column.time, column.id], paging)
+
+
+def collocations_with(connection: Connection, name: str, values: Iterable[Any]) -> list[RowMapping]:
+    """Those that have any of the values in the column of that name."""
+    return list(rows_among(connection, select(collocations), collocations.c[name], values))
 
 
 def pack_scenes(scenes: Scenes) -> tuple[str, list[bytes]]:

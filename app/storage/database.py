@@ -4,18 +4,25 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import orjson
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy import URL, Engine, create_engine, delete, event, exc, insert, make_url, select
+from sqlalchemy import Connection as Connection
+from sqlalchemy import RowMapping as RowMapping
+from sqlalchemy import Table as Table
 from sqlalchemy.dialects import postgresql, sqlite
 
 from app.errors import InvalidInput, Unavailable
+from app.serialisation import json_bytes
 
 logger = logging.getLogger(__name__)
+
+Arguments = ParamSpec("Arguments")
+Found = TypeVar("Found")
 
 SQLITE_OUTAGES = {
     sqlite3.SQLITE_BUSY,
@@ -71,6 +78,26 @@ class Database:
                 with self.engine.begin() as connection:
                     yield connection
 
+    def query(
+        self,
+        work: Callable[Concatenate[Connection, Arguments], Found],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Found:
+        """`work`, given a connection from `read`."""
+        with self.read() as connection:
+            return work(connection, *args, **kwargs)
+
+    def change(
+        self,
+        work: Callable[Concatenate[Connection, Arguments], Found],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Found:
+        """`work`, as one transaction of `write`."""
+        with self.write() as connection:
+            return work(connection, *args, **kwargs)
+
     def close(self) -> None:
         self.engine.dispose()
 
@@ -104,6 +131,23 @@ def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.I
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
+def find_row(connection: Connection, table: Table, **key: str | int) -> RowMapping | None:
+    """The row with those values in its columns."""
+    if not all(str(value).isprintable() for value in key.values()):  # PostgreSQL refuses to compare a NUL
+        return None
+    return connection.execute(select(table).filter_by(**key)).mappings().first()
+
+
+def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    if rows:
+        connection.execute(insert(table), rows)
+
+
+def delete_row(connection: Connection, table: Table, row_id: str) -> bool:
+    """False if there is no such row."""
+    return row_id.isprintable() and bool(connection.execute(delete(table).filter_by(id=row_id)).rowcount)
+
+
 def save_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
     """Insert rows, replacing those whose primary key is stored. Rows that refer to them stay."""
     if rows:
@@ -133,7 +177,7 @@ def _parse_url(text: str) -> URL:
 
 def _create_engine(url: URL, timeout_s: float) -> Engine:
     common: dict[str, Any] = {
-        "json_serializer": lambda value: orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode(),
+        "json_serializer": lambda value: json_bytes(value).decode(),
         "json_deserializer": orjson.loads,
         "hide_parameters": True,
         "pool_timeout": timeout_s,

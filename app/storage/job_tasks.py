@@ -79,10 +79,6 @@ def count_failure(connection: Connection, task: Task) -> int:
     return connection.execute(counted.returning(job_tasks.c.failures)).scalar() or 0
 
 
-def task_chunk(connection: Connection, task: Task) -> bytes | None:
-    return connection.execute(select(job_tasks.c.chunk).where(_is(task))).scalar()
-
-
 def finish_task(connection: Connection, task: Task) -> bool:
     """False if another run has already finished it."""
     return connection.execute(delete(job_tasks).where(_is(task))).rowcount == 1

@@ -21,6 +21,7 @@ from sqlalchemy import (
     update,
 )
 
+from app.storage.queries import Page, Paging, fetch_page
 from app.storage.schema import UtcTime, metadata
 
 
@@ -79,12 +80,6 @@ job_errors = Table(
 )
 
 
-def find_job(connection: Connection, job_id: str) -> RowMapping | None:
-    if not job_id.isprintable():  # PostgreSQL refuses to compare a NUL
-        return None
-    return connection.execute(select(jobs).where(jobs.c.id == job_id)).mappings().first()
-
-
 def lock_unfinished_job(connection: Connection, job_id: str) -> RowMapping | None:
     """Every change to a job starts here, so that changes take turns and none follows its end."""
     query = select(jobs).where(jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED)).with_for_update()
@@ -95,23 +90,11 @@ def update_job(connection: Connection, job_id: str, **values: Any) -> None:
     connection.execute(update(jobs).where(jobs.c.id == job_id).values(updated_at=datetime.now(UTC), **values))
 
 
-def upload_block(connection: Connection, job_id: str, file: int, block: int) -> bytes | None:
-    column = job_uploads.c
-    query = select(column.content).where(column.job_id == job_id, column.file == file, column.block == block)
-    return connection.execute(query).scalar()
-
-
 def result_chunks(connection: Connection, job_id: str) -> list[int]:
     """The first item of each finished chunk, in order."""
     column = job_results.c
     query = select(column.first_item).where(column.job_id == job_id).order_by(column.first_item)
     return list(connection.execute(query).scalars())
-
-
-def result_chunk(connection: Connection, job_id: str, first_item: int) -> bytes | None:
-    column = job_results.c
-    query = select(column.answers).where(column.job_id == job_id, column.first_item == first_item)
-    return connection.execute(query).scalar()
 
 
 def delete_some(connection: Connection, table: Table, job_id: str, limit: int) -> int:
@@ -131,3 +114,15 @@ def spent_uploads(connection: Connection, abandoned_before: datetime) -> list[st
     abandoned = jobs.c.id.is_(None) & (job_uploads.c.created_at < abandoned_before)
     query = select(job_uploads.c.job_id).outerjoin(jobs, jobs.c.id == job_uploads.c.job_id).where(finished | abandoned)
     return list(connection.execute(query.distinct()).scalars())
+
+
+def job_page(connection: Connection, status: JobStatus | None, paging: Paging) -> Page:
+    return fetch_page(
+        connection, select(jobs).filter_by(status=status) if status else select(jobs), [jobs.c.id], paging
+    )
+
+
+def error_page(connection: Connection, job_id: str, paging: Paging) -> Page:
+    return fetch_page(
+        connection, select(job_errors).filter_by(job_id=job_id), [job_errors.c.item], paging, descending=False
+    )

@@ -6,12 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, Row, select
+from sqlalchemy import Connection, Row, func, select
 
 from app.storage import binary
 from app.storage.collocations import collocations, unpack_scenes
+from app.storage.retrievals import retrievals
 from app.storage.revision import current_revision
 from app.storage.soundings import soundings
+from app.storage.stations import stations
 from retrieval_core.arrays import concatenate
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, native_pressure_hpa
 from retrieval_core.atmosphere.profiles import Profiles
@@ -28,22 +30,28 @@ def load_library(connection: Connection, known: Catalogue) -> Library:
     return Library(current_revision(connection), stored, _load_collocations(connection, stored, known))
 
 
-def load_soundings(connection: Connection, *conditions: ColumnElement[bool]) -> Soundings:
-    """The soundings that meet the conditions, oldest first."""
+def load_soundings(connection: Connection, ids: Sequence[str] | None = None) -> Soundings:
+    """Those soundings, or all of them, oldest first."""
+    conditions = [] if ids is None else [soundings.c.id.in_(ids)]
     names = ("id", "station_id", "time", "kind", "surface_pressure_hpa", "native", *_NUMBERS)
     query = select(*soundings.c[names]).where(*conditions).order_by(soundings.c.time, soundings.c.id)
     if not (rows := connection.execute(query).all()):
         return Soundings.empty()
     column = dict(zip(names, zip(*rows, strict=True), strict=True))
-    temperature_k, mixing_ratio_gkg = binary.unpack_rows(column["native"], 2, LEVEL_COUNT).swapaxes(0, 1).copy()
-    pressure_hpa = native_pressure_hpa(np.array(column["surface_pressure_hpa"]))
-    return Soundings(
+    return Soundings.uploaded(
         id=list(column["id"]),
         station_id=list(column["station_id"]),
         time_s=np.array([time.timestamp() for time in column["time"]]),
         is_radiosonde=np.array(column["kind"]) == "radiosonde",
-        profiles=Profiles(pressure_hpa, temperature_k, mixing_ratio_gkg, temperature_k[:, 0].copy()),
+        profiles=unpack_profiles(column["native"], column["surface_pressure_hpa"]),
         **{name: np.array(column[name], float) for name in _NUMBERS},
+    )
+
+
+def unpack_profiles(native: Sequence[bytes], surface_pressure_hpa: Sequence[float]) -> Profiles:
+    temperature_k, mixing_ratio_gkg = binary.unpack_rows(native, 2, LEVEL_COUNT).swapaxes(0, 1).copy()
+    return Profiles(
+        native_pressure_hpa(np.array(surface_pressure_hpa)), temperature_k, mixing_ratio_gkg, temperature_k[:, 0].copy()
     )
 
 
@@ -52,12 +60,11 @@ def _load_collocations(connection: Connection, stored: Soundings, known: Catalog
     by_layout: dict[str, list[Row[*tuple[Any, ...]]]] = defaultdict(list)
     for row in connection.execute(query.where(collocations.c.flag_reason.is_(None))).all():
         by_layout[row[0]].append(row)
-    row_of = {sounding_id: row for row, sounding_id in enumerate(stored.id)}
     groups = []
     for layout, rows in sorted(by_layout.items()):
         rows.sort(key=lambda row: row[1])  # the same order, and so the same fits, on every replica
         _, ids, sounding_ids, station_ids, distance_km, time_gap_s, blobs = zip(*rows, strict=True)
-        sounding_row = np.array([row_of[sounding_id] for sounding_id in sounding_ids])
+        sounding_row = np.array([stored.row_of[sounding_id] for sounding_id in sounding_ids])
         scenes = unpack_scenes(layout, blobs, list(station_ids), known)
         groups.append(Collocations(list(ids), sounding_row, np.array(distance_km), np.array(time_gap_s), scenes))
     if not groups:
@@ -86,3 +93,8 @@ def _joined_views(groups: Sequence[Scenes]) -> tuple[Observations, ...]:
                 so_far_k[start + rows] = np.fmax(so_far_k[start + rows], view.brightness_temperature_k[rows])
         start += len(scenes)
     return tuple(view for _, view in sorted(joined.items()))
+
+
+def row_counts(connection: Connection) -> dict[str, Any]:
+    tables = (stations, soundings, collocations, retrievals)
+    return {table.name: connection.scalar(select(func.count()).select_from(table)) for table in tables}

@@ -4,13 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 from itertools import product
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, Double, bindparam, func, select
 
+from app.serialisation import from_seconds
 from app.storage.queries import Box, TimeRange
 from app.storage.retrievals import Selection, retrievals, zone_of
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, Place, Positions, signed_longitude
@@ -140,9 +140,11 @@ class _Search:
 def fingerprint(connection: Connection, places: Sequence[Place]) -> list[Any]:
     """Changes when a usable retrieval in reach of any of the places is stored or deleted."""
     times_s = [place.time_s for place in places]
-    ends = (datetime.fromtimestamp(time_s, UTC) for time_s in (min(times_s) - REACH_S, max(times_s) + REACH_S))
+    ends = (from_seconds(time_s) for time_s in (min(times_s) - REACH_S, max(times_s) + REACH_S))
     box = box_around([place.latitude for place in places], [place.longitude for place in places], REACH_KM)
-    query = select(func.count(), func.max(_column.id)).where(*Selection(box, TimeRange(*ends)).conditions(), _IS_USABLE)
+    query = select(func.count(), func.max(_column.id)).where(
+        *Selection(box, TimeRange(*ends)).conditions(connection), _IS_USABLE
+    )
     return list(connection.execute(query).one())
 
 

@@ -1,27 +1,22 @@
 """What every listing shares: a box, a time range, and paging by cursor."""
 
 import base64
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 import orjson
+from more_itertools import chunked
 from sqlalchemy import Column, ColumnElement, Connection, RowMapping, Select, literal, or_, tuple_
 
 from app.errors import InvalidInput
 from app.storage.schema import UtcTime, as_utc
 
+ROWS_AT_ONCE = 1000  # databases limit the parameters of one statement
+
 Conditions = list[ColumnElement[bool]]
-T = TypeVar("T")
-
-
-def batched(items: Iterable[T], size: int = 1000) -> Iterator[list[T]]:
-    """Lists of at most `size` items: databases limit the parameters of one statement."""
-    iterator = iter(items)
-    while some := list(islice(iterator, size)):
-        yield some
 
 
 @dataclass(frozen=True)
@@ -51,6 +46,11 @@ class TimeRange:
 
     def conditions(self, time: ColumnElement[datetime]) -> Conditions:
         return ([time >= self.start] if self.start else []) + ([time <= self.end] if self.end else [])
+
+    @property
+    def seconds(self) -> tuple[float, float]:
+        """Since 1970; an open end is infinite."""
+        return self.start.timestamp() if self.start else -math.inf, self.end.timestamp() if self.end else math.inf
 
 
 @dataclass(frozen=True)
@@ -107,3 +107,11 @@ def _cursor_value(value: Any, column: Column[Any]) -> Any:
     if not isinstance(value, column.type.python_type):
         raise TypeError(value)
     return value
+
+
+def rows_among(
+    connection: Connection, query: Select[*tuple[Any, ...]], column: Column[Any], values: Iterable[Any]
+) -> Iterator[RowMapping]:
+    """The query's rows that have any of the values in that column."""
+    for some in chunked(values, ROWS_AT_ONCE):
+        yield from connection.execute(query.where(column.in_(some))).mappings()

@@ -2,8 +2,8 @@
 
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any
 
@@ -22,17 +22,20 @@ from sqlalchemy import (
     Table,
     delete,
     func,
-    insert,
     literal,
     select,
 )
 
+from app.serialisation import json_bytes
 from app.storage.binary import STORED_FLOAT, unpack_rows
-from app.storage.queries import Box, Conditions, Page, Paging, TimeRange, batched, fetch_page
+from app.storage.queries import Box, Conditions, Page, Paging, TimeRange, fetch_page, rows_among
 from app.storage.schema import UtcTime, metadata
+from app.storage.stations import stored_id
 from retrieval_core.arrays import Array, IntArray
+from retrieval_core.atmosphere.geography import Positions
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, native_pressure_hpa
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.library import Origin, Soundings
 
 retrievals = Table(
     "retrievals",
@@ -64,7 +67,6 @@ retrievals = Table(
 _ZONE_S, _ZONE_DEG, _BANDS = 6 * 3600, 2, 91
 _MOST_ZONES = 1000
 _STATE_ROWS = 5
-_INSERT = insert(retrievals)
 _WITHOUT_DETAILS = select(*(column for column in retrievals.c if column.name not in ("created_at", "details")))
 
 
@@ -83,7 +85,7 @@ class Selection:
     label: str | None = None
     flags: Sequence[int] | None = None
 
-    def conditions(self) -> Conditions:
+    def conditions(self, connection: Connection) -> Conditions:
         column = retrievals.c
         conditions = self.box.conditions(column.latitude, column.longitude)
         start_s, end_s = (moment.timestamp() if moment else None for moment in (self.times.start, self.times.end))
@@ -93,7 +95,11 @@ class Selection:
         conditions += [column.zone.in_(zones)] if zones else []
         conditions += [] if start_s is None else [time_s >= start_s]
         conditions += [] if end_s is None else [time_s <= end_s]
-        equal = {"station_id": self.station_id, "method": self.method, "label": self.label}
+        equal = {
+            "station_id": self.station_id and stored_id(connection, self.station_id),
+            "method": self.method,
+            "label": self.label,
+        }
         conditions += [column[name] == value for name, value in equal.items() if value is not None]
         if self.instrument is not None:
             conditions.append(
@@ -113,32 +119,25 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Places:
+class Places(Positions):
     """Where and when some retrievals are."""
 
     id: list[str]
-    time_s: Array
-    latitude: Array
-    longitude: Array
     flag: IntArray  # Severity
-
-    def __len__(self) -> int:
-        return len(self.id)
 
 
 @dataclass(frozen=True)
-class StoredRetrievals(Places):
+class StoredRetrievals(Soundings):
+    flag: IntArray  # Severity
     label: list[str | None]
     method: list[str]
     instruments: list[str]
-    station_id: list[str | None]
-    sounding_ids: list[list[str]]
-    elevation_m: Array
     cloud_fraction: Array
     library_revision: IntArray
-    profiles: Profiles  # on the native levels; the skin temperature is that of the lowest level
-    temperature_error_k: Array
     first_guess: Profiles
+
+    def as_soundings(self) -> Soundings:
+        return Soundings(*(getattr(self, field.name) for field in fields(Soundings)))
 
     @classmethod
     def from_rows(cls, rows: Sequence[Mapping[str, Any] | RowMapping]) -> "StoredRetrievals":
@@ -153,6 +152,9 @@ class StoredRetrievals(Places):
         columns |= {name: listed(name) for name in ("id", "label", "method", "instruments", "station_id")}
         return cls(
             **columns,
+            origin=np.full(len(rows), Origin.RETRIEVAL),
+            measured_top_hpa=np.zeros(len(rows)),
+            humidity_top_hpa=np.zeros(len(rows)),
             flag=np.array(listed("flag"), np.int64),
             library_revision=np.array(listed("library_revision"), np.int64),
             sounding_ids=[text.split() for text in listed("sounding_ids")],
@@ -170,40 +172,28 @@ def pack_state(profiles: Profiles, temperature_error_k: Array, first_guess: Prof
 
 
 def pack_details(details: Mapping[str, Any]) -> bytes:
-    text = orjson.dumps(
-        details, default=lambda array: array.tolist(), option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
-    )
     packer = zlib.compressobj(level=1, wbits=11, memLevel=5)  # on 2 kB, as tight as the defaults in a third of the time
-    return packer.compress(text) + packer.flush()
+    return packer.compress(json_bytes(details)) + packer.flush()
 
 
 def unpack_details(blob: bytes) -> dict[str, Any]:
     return dict(orjson.loads(zlib.decompress(blob)))
 
 
-def insert_retrievals(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
-    if rows:
-        connection.execute(_INSERT, rows)
-
-
 def find_places(connection: Connection, selection: Selection) -> Places:
     """With a box and both times, this reads an index and no row."""
     column = retrievals.c
     query = select(column.id, column.time_s, column.latitude, column.longitude, column.flag)
-    rows = connection.execute(query.where(*selection.conditions())).all()
+    rows = connection.execute(query.where(*selection.conditions(connection))).all()
     ids, time_s, latitude, longitude, flag = zip(*rows, strict=True) if rows else ((),) * 5
-    return Places(list(ids), np.array(time_s), np.array(latitude), np.array(longitude), np.array(flag, np.int64))
+    return Places(np.array(time_s), np.array(latitude), np.array(longitude), list(ids), np.array(flag, np.int64))
 
 
 def find_rows(connection: Connection, ids: Iterable[str], *, details: bool = False) -> list[RowMapping]:
     """In the order of `ids`. Those that are not stored are left out."""
     wanted = [name for name in ids if name.isprintable()]  # PostgreSQL cannot even look up a NUL
     query = select(retrievals) if details else _WITHOUT_DETAILS
-    found = {
-        row["id"]: row
-        for some in batched(wanted)
-        for row in connection.execute(query.where(retrievals.c.id.in_(some))).mappings()
-    }
+    found = {row["id"]: row for row in rows_among(connection, query, retrievals.c.id, wanted)}
     return [found[name] for name in wanted if name in found]
 
 
@@ -211,30 +201,17 @@ def load_retrievals(connection: Connection, ids: Iterable[str]) -> StoredRetriev
     return StoredRetrievals.from_rows(find_rows(connection, ids))
 
 
-def find_page(
-    connection: Connection, selection: Selection, paging: Paging, *, details: bool = False, latest_first: bool = True
-) -> Page:
+def find_page(connection: Connection, selection: Selection, paging: Paging, *, details: bool = False) -> Page:
     """The page is chosen on an index first, or the database would sort every matching row with its profiles."""
     order = (retrievals.c.time_s, retrievals.c.id)
-    keys = fetch_page(connection, select(*order).where(*selection.conditions()), order, paging, descending=latest_first)
+    keys = fetch_page(connection, select(*order).where(*selection.conditions(connection)), order, paging)
     return Page(find_rows(connection, [row["id"] for row in keys.rows], details=details), keys.next)
-
-
-def scan_retrievals(connection: Connection, selection: Selection, size: int = 2000) -> Iterator[StoredRetrievals]:
-    """All that match, oldest first, in batches of bounded size."""
-    cursor = None
-    while True:
-        page = find_page(connection, selection, Paging(size, cursor), latest_first=False)
-        if page.rows:
-            yield StoredRetrievals.from_rows(page.rows)
-        if (cursor := page.next) is None:
-            return
 
 
 def count_by_hour(connection: Connection, selection: Selection, limit: int) -> list[tuple[float, int]]:
     """The start of each of the latest hours that has retrievals, and how many it has."""
     hour = func.floor(retrievals.c.time_s / 3600).label("hour")
-    query = select(hour, func.count()).where(*selection.conditions()).group_by(hour).order_by(hour.desc())
+    query = select(hour, func.count()).where(*selection.conditions(connection)).group_by(hour).order_by(hour.desc())
     return [(3600.0 * hours, count) for hours, count in connection.execute(query.limit(limit))]
 
 
@@ -242,3 +219,15 @@ def delete_created_before(connection: Connection, moment: datetime, limit: int) 
     """Delete up to `limit` retrievals that were made before `moment`, and say how many."""
     old = select(retrievals.c.id).where(retrievals.c.created_at < moment).limit(limit)
     return connection.execute(delete(retrievals).where(retrievals.c.id.in_(old))).rowcount
+
+
+def time_span_s(connection: Connection, station_id: str | None = None) -> list[float]:
+    """The first and the last time of all retrievals, or of one station's; empty if there are none."""
+    own = [] if station_id is None else [retrievals.c.station_id == station_id]
+    ends = (connection.scalar(select(end(retrievals.c.time_s)).where(*own)) for end in (func.min, func.max))
+    return [time_s for time_s in ends if time_s is not None]
+
+
+def stations_with_retrievals(connection: Connection, selection: Selection) -> set[str | None]:
+    query = select(retrievals.c.station_id).distinct().where(retrievals.c.station_id.is_not(None))
+    return set(connection.scalars(query.where(*selection.conditions(connection))))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from more_itertools import chunked
 from sqlalchemy import (
     JSON,
     Boolean,
@@ -17,12 +18,14 @@ from sqlalchemy import (
     String,
     Table,
     delete,
+    func,
     insert,
     select,
 )
 
+from app.errors import NotFound
 from app.storage.database import save_rows
-from app.storage.queries import batched
+from app.storage.queries import ROWS_AT_ONCE, Box, rows_among
 from app.storage.schema import metadata
 
 stations = Table(
@@ -86,23 +89,42 @@ def find_stations(connection: Connection, names: Iterable[str]) -> dict[str, Sta
     """The station for each id, WMO number, IGRA id or alias. Unknown names are left out."""
     keys = {name: station_key(name) for name in names if name.isprintable()}
     query = select(station_keys.c.key, stations).join(stations)
-    found = {
-        row["key"]: Station.from_row(row)
-        for some in batched(set(keys.values()))
-        for row in connection.execute(query.where(station_keys.c.key.in_(some))).mappings()
-    }
+    rows = rows_among(connection, query, station_keys.c.key, set(keys.values()))
+    found = {row["key"]: Station.from_row(row) for row in rows}
     return {name: found[key] for name, key in keys.items() if key in found}
 
 
-def stations_near(connection: Connection, latitude: float, margin_deg: float) -> list[Station]:
-    """The stations in a band of latitude."""
-    query = select(stations).where(stations.c.latitude.between(latitude - margin_deg, latitude + margin_deg))
+def find_station(connection: Connection, name: str) -> Station | None:
+    return find_stations(connection, [name]).get(name)
+
+
+def require_station(connection: Connection, name: str) -> Station:
+    if station := find_station(connection, name):
+        return station
+    raise NotFound.of("station", name)
+
+
+def stored_id(connection: Connection, name: str) -> str:
+    """The id of the station that goes by a name. An unknown name stays, and so matches nothing."""
+    station = find_station(connection, name)
+    return station.id if station else name
+
+
+def stations_in(connection: Connection, box: Box) -> list[Station]:
+    query = select(stations).where(*box.conditions(stations.c.latitude, stations.c.longitude)).order_by(stations.c.id)
     return [Station.from_row(row) for row in connection.execute(query).mappings()]
+
+
+def station_extent(connection: Connection) -> list[float] | None:
+    """West, south, east and north."""
+    edges = [end(column) for end in (func.min, func.max) for column in (stations.c.longitude, stations.c.latitude)]
+    box = list(connection.execute(select(*edges)).one())
+    return None if box[0] is None else box
 
 
 def save_stations(connection: Connection, changed: Sequence[Station]) -> None:
     """Create or replace stations. The caller has made sure that no other station holds any of their names."""
-    for some in batched(changed):
+    for some in chunked(changed, ROWS_AT_ONCE):
         save_rows(connection, stations, [vars(station) for station in some])
         connection.execute(delete(station_keys).where(station_keys.c.station_id.in_([station.id for station in some])))
         keys = [{"key": key, "station_id": station.id} for station in some for key in station.lookup_keys]

@@ -13,10 +13,15 @@ from retrieval_core.atmosphere.thermodynamics import (
 )
 
 THICKNESS_LAYERS_HPA = ((1000, 850), (1000, 500), (850, 700), (700, 500), (500, 300), (300, 100))
+_LOWEST_LEVEL_NEEDED_HPA = {
+    **{f"thickness_{base}_{top}_m": base for base, top in THICKNESS_LAYERS_HPA},
+    **dict.fromkeys(("showalter_index_k", "k_index_c", "total_totals_k"), 850),
+    "lifted_index_k": 500,
+}
 
 _LEVELS_HPA = np.array([1000, 850, 700, 500, 300, 100.0])
 _TROPOPAUSE_SEARCH_HPA = (500.0, 50.0)
-_TROPOPAUSE_LAPSE_K_M, _TROPOPAUSE_DEPTH_M = 0.002, 2000.0
+_TROPOPAUSE_LAPSE_K_M, TROPOPAUSE_DEPTH_M = 0.002, 2000.0
 
 
 def derived_quantities(profiles: Profiles, height_m: Array) -> dict[str, Array]:
@@ -96,10 +101,21 @@ def _tropopause(pressure_hpa: Array, temperature_k: Array, height_m: Array) -> A
 def _stays_stable(temperature_k: Array, height_m: Array, base: int) -> bool:
     for level in range(base + 1, len(height_m)):
         layer_m = height_m[level] - height_m[level - 1]
-        beyond_m = max(height_m[level] - height_m[base] - _TROPOPAUSE_DEPTH_M, 0.0)
+        beyond_m = max(height_m[level] - height_m[base] - TROPOPAUSE_DEPTH_M, 0.0)
         air_k = temperature_k[level] + (temperature_k[level - 1] - temperature_k[level]) * beyond_m / layer_m
         if temperature_k[base] - air_k > _TROPOPAUSE_LAPSE_K_M * (height_m[level] - beyond_m - height_m[base]):
             return False
         if beyond_m > 0:
             return True
     return False  # the profile ends too soon to tell
+
+
+def why_missing(name: str, surface_hpa: float) -> str:
+    """Why a profile cannot give that quantity."""
+    if (needed_hpa := _LOWEST_LEVEL_NEEDED_HPA.get(name, 0)) > surface_hpa:
+        return f"{needed_hpa} hPa is below the ground"
+    if name == "freezing_level_m":
+        return "the air is below freezing from the ground up"
+    if name.startswith("tropopause"):
+        return "no level between 500 and 50 hPa meets the WMO's definition"
+    return "the profile lacks the levels that this needs"

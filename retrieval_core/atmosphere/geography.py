@@ -69,9 +69,9 @@ def distance_km(
     return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(haversine, 0, 1))))
 
 
-def signed_longitude(longitude: Any) -> Array:
-    """The same meridian, between -180 and 180."""
-    return np.where(np.abs(longitude) <= 180, longitude, np.round((longitude + 180) % 360 - 180, 10))
+def signed_longitude(longitude: Any) -> Any:
+    """The same meridian, between -180 and 180; a number or an array."""
+    return np.where(np.abs(longitude) <= 180, longitude, np.round((longitude + 180) % 360 - 180, 10)).astype(float)[()]
 
 
 def great_circle(start: Place, end: Place, count: int) -> list[Place]:

@@ -16,6 +16,9 @@ TOVS_LEVELS_HPA = np.array(
         *(100, 85, 70, 60, 50, 30, 25, 20, 15, 10, 7, 5, 4, 3, 2, 1.5, 1, 0.5, 0.2, 0.1),
     ]
 )
+LevelChoice = str | tuple[float, ...]
+"""`native`, the name of a set of levels, or pressures in hPa from the surface up."""
+NAMED_LEVELS_HPA = {"standard": STANDARD_LEVELS_HPA, "tovs": TOVS_LEVELS_HPA}
 
 # Layer depths in ln p over a 1000 hPa surface; 0.01 is about 80 m.
 _LAYER_DEPTHS = [

@@ -9,6 +9,7 @@ from retrieval_core.atmosphere.thermodynamics import DRY_GAS_CONSTANT_J_KG_K, GR
 METRES_PER_KELVIN = DRY_GAS_CONSTANT_J_KG_K / GRAVITY_M_S2
 STANDARD_SEA_LEVEL_HPA = 1013.25
 STANDARD_LAPSE_K_M = 0.0065
+_COARSEST_RESOLUTION_M = 30_000.0
 
 
 def thickness_m(pressure_hpa: Array, virtual_k: Array) -> Array:
@@ -48,3 +49,9 @@ def standard_elevation_m(pressure_hpa: Array) -> Array:
     """The height of a pressure in the troposphere of the ICAO standard atmosphere."""
     exponent = METRES_PER_KELVIN * STANDARD_LAPSE_K_M
     return np.asarray(288.15 / STANDARD_LAPSE_K_M * (1 - (pressure_hpa / STANDARD_SEA_LEVEL_HPA) ** exponent))
+
+
+def vertical_resolution_m(averaging_kernel: Array, height_m: Array) -> Array:
+    """The depth that holds one degree of freedom: level spacing over the kernel's diagonal (Purser and Huang 1993)."""
+    freedom_per_m = np.diagonal(averaging_kernel, axis1=1, axis2=2) / np.gradient(height_m, axis=1)
+    return 1 / np.where(freedom_per_m > 1 / _COARSEST_RESOLUTION_M, freedom_per_m, np.nan)

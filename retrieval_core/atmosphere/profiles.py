@@ -6,7 +6,13 @@ import numpy as np
 
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, interpolate, native_pressure_hpa
-from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M, heights_m, pressure_after_rise_hpa
+from retrieval_core.atmosphere.heights import (
+    METRES_PER_KELVIN,
+    STANDARD_LAPSE_K_M,
+    heights_at_m,
+    heights_m,
+    pressure_after_rise_hpa,
+)
 from retrieval_core.atmosphere.thermodynamics import (
     DRIEST_GKG,
     mixing_ratio_from_dewpoint_gkg,
@@ -58,6 +64,17 @@ class Profiles:
     def heights_m(self, elevation_m: Array) -> Array:
         """Geopotential height of each level above sea level."""
         return heights_m(self.pressure_hpa, self.temperature_k, self.mixing_ratio_gkg, elevation_m)
+
+    def height_at_m(self, level_hpa: float, elevation_m: Array) -> Array:
+        """That of one pressure, shape (profile,); NaN below the ground."""
+        return heights_at_m(np.array([level_hpa]), self.pressure_hpa, self.temperature_k, self.heights_m(elevation_m))[
+            :, 0
+        ]
+
+    def temperature_difference_k(self, other: "Profiles", top_hpa: float) -> Array:
+        """One profile less another, at those of its levels up to `top_hpa` that both have."""
+        difference_k = self.temperature_k - interpolate(self.pressure_hpa, other.pressure_hpa, other.temperature_k)
+        return np.asarray(difference_k[np.isfinite(difference_k) & (self.pressure_hpa >= top_hpa)])
 
     def unsaturated(self) -> "Profiles":
         """The same air, with its humidity capped at saturation over water."""

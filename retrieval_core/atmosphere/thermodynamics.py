@@ -40,7 +40,7 @@ def vapour_pressure_hpa(pressure_hpa: Values, mixing_ratio_gkg: Values) -> Value
 def mixing_ratio_from_vapour_pressure_gkg(pressure_hpa: Values, vapour_hpa: Values) -> Values:
     """w = epsilon e / (p - e). In the warm stratopause e can exceed p, so e is held to half of p."""
     vapour_hpa = np.minimum(vapour_hpa, 0.5 * pressure_hpa)
-    return WATER_TO_AIR_GKG * vapour_hpa / (pressure_hpa - vapour_hpa)
+    return WATER_TO_AIR_GKG * vapour_hpa / (pressure_hpa - vapour_hpa)  # type: ignore[no-any-return]
 
 
 @compilable

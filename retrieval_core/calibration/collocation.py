@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrieval_core.arrays import Array, IntArray, take
-from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, Positions, distance_km, unit_vectors
+from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, HOUR_S, Positions, distance_km, unit_vectors
 from retrieval_core.estimation.simulation import fit_surface, simulate_scenes
 from retrieval_core.library import Soundings
 from retrieval_core.scenes import Given, Scenes
 
+SAME_GROUND_KM = 25.0  # farther from a station, the terrain map knows the ground better than the station does
+# Within these, a sounding's surface pressure is a better guess than the zonal mean.
+_SAME_PRESSURE_S, _SAME_PRESSURE_M = 12 * HOUR_S, 300.0
 GROSS_SIGMAS = 4.0
 
 # How far the air in view may be from the sounding, through a deep layer: where it measured, and where it did not.
@@ -64,11 +67,18 @@ def within_window(retrievals: Positions, soundings: Positions, window: Window) -
     return row[order], other[order]
 
 
-def with_sounding_pressure(scenes: Scenes, soundings: Soundings) -> Scenes:
+def with_sounding_pressure(scenes: Scenes, soundings: Soundings, *, only_close: bool = False) -> Scenes:
     """Where a scene came without a surface pressure, carry that of its sounding to the scene's elevation."""
     carried_hpa = soundings.profiles.surface_pressure_after_rise_hpa(scenes.elevation_m - soundings.elevation_m)
-    given = scenes.given[:, Given.PRESSURE]
-    return replace(scenes, surface_pressure_hpa=np.where(given, scenes.surface_pressure_hpa, carried_hpa))
+    kept = scenes.given[:, Given.PRESSURE]
+    if only_close:
+        kept = (
+            kept
+            | (np.abs(scenes.time_s - soundings.time_s) > _SAME_PRESSURE_S)
+            | (soundings.distance_km(scenes) > SAME_GROUND_KM)
+        )
+        kept |= np.abs(scenes.elevation_m - soundings.elevation_m) > _SAME_PRESSURE_M
+    return replace(scenes, surface_pressure_hpa=np.where(kept, scenes.surface_pressure_hpa, carried_hpa))
 
 
 def gross_disagreements(scenes: Scenes, soundings: Soundings) -> list[str | None]:

@@ -113,4 +113,4 @@ def _spectral_covariance(layout: Layout) -> Array:
     correlation = matern(np.abs(log_frequency[:, None] - log_frequency) / np.where(infrared, 0.3, 1.5))
     correlation *= (infrared[:, None] == infrared) * np.where(traits.vertical[:, None] == traits.vertical, 1, 0.8)
     sd = np.outer(_MICROWAVE_SD, traits.microwave_surface) + np.outer(_INFRARED_SD, infrared)
-    return correlation * sd[:, :, None] * sd[:, None, :]
+    return np.asarray(correlation * sd[:, :, None] * sd[:, None, :])

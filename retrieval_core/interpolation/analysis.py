@@ -23,6 +23,7 @@ from retrieval_core.interpolation.covariance import WeatherModel, climatological
 from retrieval_core.interpolation.sources import without_repeats
 from retrieval_core.interpolation.weights import optimal_weights
 from retrieval_core.library import Origin, Soundings
+from retrieval_core.results import Cause, Reason
 
 _MIDDLE = int(np.searchsorted(LEVEL_DEPTH, np.log(2)))  # about 500 hPa
 _FADING_DEPTH = 0.3  # in ln p: this far above its last level, a sounding's error has passed the climatology's
@@ -37,6 +38,14 @@ class Analysis:
     sources: Soundings
     weight: Array  # (source,), the mean through the troposphere; what is missing from 1 is the climatology's
     unexplained: float  # the share of the climatological variance that is left there
+
+    @property
+    def reasons(self) -> list[Reason]:
+        """What its user should know."""
+        text = (
+            f"the sources explain only {1 - self.unexplained:.0%} of the usual variance, so this is mostly climatology"
+        )
+        return [] if self.unexplained < 0.5 else [Cause.FAR_FROM_DATA(text)]
 
 
 @dataclass(frozen=True)

@@ -140,7 +140,14 @@ def _with_guess(
     # An earlier retrieval is as smooth as this one would be, so it must not pass for a measurement of fine structure.
     variance += scales.weather * guess.is_of_kind("retrieval")
     variance[~counts] = 1e12
-    added = (departure, levels, own_site[:, None], own_space_time[:, None], variance[:, None], np.zeros(rows.shape))
+    added: Any = (
+        departure,
+        levels,
+        own_site[:, None],
+        own_space_time[:, None],
+        variance[:, None],
+        np.zeros(rows.shape),
+    )
     parts: list[Any] = [np.hstack(pair) for pair in zip(vars(ensemble).values(), added, strict=True)]
     return _Ensemble(*parts)
 

@@ -141,7 +141,7 @@ class Instrument:
             self.band_offset_k, self.band_slope = np.zeros(len(self.channels)), np.ones(len(self.channels))
             per_kelvin = self.radiance_per_kelvin(np.array(_NOISE_REFERENCE_K))
             self.noise_radiance = np.array([channel.noise_k for channel in definition.channels]) * per_kelvin
-        self.band = "microwave" if self._microwave else "infrared"
+        self.band: Literal["microwave", "infrared"] = "microwave" if self._microwave else "infrared"
         self.frequency_ghz = self.wavenumber * planck.GHZ_PER_WAVENUMBER
         self.polarisation = tuple(channel.polarisation for channel in self._microwave)
         self.noise_k = self.noise_radiance / self.radiance_per_kelvin(np.array(_NOISE_REFERENCE_K))
@@ -237,3 +237,18 @@ def _read_definition(path: Path) -> _MicrowaveDefinition | _InfraredDefinition:
         fault = error.errors()[0]
         where = " ".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
         raise InputError(f"Instrument file {path}, {where}: {fault['msg']}.") from error
+
+
+@lru_cache(maxsize=256)
+def plausible_k(instrument: Instrument) -> dict[int, tuple[float, float]]:
+    """Wide limits for each channel: rain, fire and a failing channel pass, and the retrieval judges those."""
+
+    def limits(frequency_ghz: float, wavenumber: float) -> tuple[float, float]:
+        if instrument.traits.sees_cloud_top.any():
+            return 150, 320 if 620 < wavenumber < 720 else 400 if wavenumber > 2000 else 360
+        if 54.5 < frequency_ghz < 66:  # opaque from either side, so as warm as some part of the air
+            return 140, 340
+        return 1 if instrument.looks_up else 45, 360
+
+    channels = zip(instrument.channel_numbers, instrument.frequency_ghz, instrument.wavenumber, strict=True)
+    return {channel: limits(frequency_ghz, wavenumber) for channel, frequency_ghz, wavenumber in channels}

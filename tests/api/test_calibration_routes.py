@@ -8,7 +8,7 @@ import pytest
 
 from app.api.schemas.calibrations import CalibrationDocument, Corrections
 from app.main import create_app
-from app.services import calibrations
+from app.services.calibrations import versions as calibrations
 from app.services.runtime import Runtime
 from retrieval_core.arrays import take
 from tests.collocation_samples import request_of, station_scenes, upload

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from app.cli import create_cli
 from app.main import create_app
 from app.roles import Role
-from app.services.keys import create_first_admin_key, create_key, revoke_key
+from app.services.operations.keys import create_first_admin_key, create_key, revoke_key
 from app.storage.keys import api_keys
 from tests.support import client_for
 

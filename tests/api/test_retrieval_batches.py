@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.api.examples import BATCH_BODY
-from app.services import retrieval
+from app.services.retrievals import solving as retrieval
 from tests.retrieval_samples import batch, example, retrieved
 
 TABLE = BATCH_BODY["requestBody"]["content"]["text/csv"]["example"]

@@ -5,7 +5,6 @@ import gzip
 import numpy as np
 import pytest
 
-from app.services.sounding_index import sounding_index
 from app.storage.soundings import changed_since
 from tests.library_samples import (
     HEADER,

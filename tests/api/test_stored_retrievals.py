@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from app.storage.queries import Box, TimeRange
-from app.storage.retrievals import Selection, delete_created_before, find_places, load_retrievals, scan_retrievals
+from app.storage.retrievals import Selection, delete_created_before, find_places, load_retrievals
 from tests.retrieval_samples import batch, example, retrieved
 
 

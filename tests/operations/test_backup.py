@@ -7,10 +7,10 @@ from app.cli import create_cli
 from app.errors import Conflict, InvalidInput
 from app.main import create_app
 from app.roles import Role
-from app.services.backup import back_up, restore
-from app.services.keys import create_key
+from app.services.operations.keys import create_key
 from app.services.runtime import Runtime
 from app.settings import Settings
+from app.storage.backup import back_up, restore
 from tests.library_samples import counts, measurement, sounding_table
 from tests.support import client_for
 
@@ -47,11 +47,11 @@ def test_a_restored_service_answers_as_the_original_did(request, admin, runtime,
 @pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 def test_nothing_is_overwritten_and_damage_is_noticed(runtime, tmp_path):
     create_key(runtime, Role.READER)
-    back_up(runtime, path := tmp_path / "backup.db")
+    back_up(runtime.database, path := tmp_path / "backup.db")
     with pytest.raises(Conflict, match="exists already"):
-        back_up(runtime, path)
+        back_up(runtime.database, path)
     with pytest.raises(Conflict, match="not empty"):
-        restore(runtime, path)
+        restore(runtime.database, path)
     path.write_bytes(path.read_bytes()[:10_000])
     with pytest.raises(InvalidInput, match="damaged"):
-        restore(runtime, path)
+        restore(runtime.database, path)

@@ -8,11 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 from sqlalchemy import func, select
 
-from app.services.collocation_files import CollocationOptions
-from app.services.collocation_upload import upload_collocations
+from app.services.library.collocation_upload import CollocationOptions, upload_collocations
+from app.services.library.sounding_placement import SoundingFacts
+from app.services.library.sounding_upload import upload_soundings
 from app.services.runtime import Runtime
-from app.services.sounding_placement import SoundingFacts
-from app.services.sounding_upload import upload_soundings
 from app.storage.collocations import collocations
 from app.storage.revision import current_revision
 from app.storage.soundings import sounding_levels, soundings
@@ -22,10 +21,10 @@ from tests.library_samples import HEADER, NOON, observation, sounding_rows
 # Uploads one file, then dies without warning when all the rows of a second are written but not yet committed.
 KILLED_IN_MID_UPLOAD = """
 import os, signal, sys
-from app.services import library_change
+from app.services.library import change as library_change
 from app.services.runtime import Runtime
-from app.services.sounding_placement import SoundingFacts
-from app.services.sounding_upload import upload_soundings
+from app.services.library.sounding_placement import SoundingFacts
+from app.services.library.sounding_upload import upload_soundings
 from app.settings import Settings
 
 runtime = Runtime(Settings(database_url=sys.argv[1]))

@@ -10,9 +10,9 @@ import pytest
 from sqlalchemy import MetaData, select
 
 from app.main import create_app
-from app.services.backup import restore
 from app.services.runtime import Runtime
 from app.settings import Settings
+from app.storage.backup import restore
 from app.storage.database import Database
 from app.storage.migrate import MIGRATIONS
 from tests.demo_samples import copy_of_demo
@@ -107,7 +107,7 @@ def test_a_released_database_opens_whole(recorded, released_url):
 
 def test_a_released_backup_restores(recorded, sqlite_file, database_url):
     with Runtime(Settings(database_url=database_url, job_workers=0)) as runtime:
-        restore(runtime, sqlite_file)
+        restore(runtime.database, sqlite_file)
         assert_serves_what_was_stored(runtime, json.loads(recorded("answers.json")))
 
 

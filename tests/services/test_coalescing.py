@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.services.coalescing import Coalescer
+from app.services.retrievals.coalescing import Coalescer
 
 
 class HeldWork:

@@ -11,9 +11,9 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import insert, select
 
 from app.errors import Conflict, InvalidInput
-from app.services.backup import all_tables
 from app.services.runtime import Runtime
 from app.storage import binary
+from app.storage.backup import all_tables
 from app.storage.database import Database
 from app.storage.keys import api_keys
 from app.storage.migrate import MIGRATIONS, migrate

@@ -7,9 +7,7 @@ from pydantic import BaseModel, Field
 
 from app.api.dependencies import READER, Service
 from app.api.responses import Listing
-from app.errors import NotFound
-from retrieval_core.errors import InputError
-from retrieval_core.methods.registry import METHOD_NAMES, find_method
+from retrieval_core.methods.registry import METHODS
 from retrieval_core.radiation.instruments import Instrument, MicrowaveChannel
 
 router = APIRouter(prefix="/v1", tags=["capabilities"], dependencies=[READER])
@@ -53,10 +51,7 @@ def list_instruments(runtime: Service) -> Listing[InstrumentDescription]:
 def get_instrument(
     runtime: Service, instrument_id: Annotated[str, Path(examples=["atms_npp"])]
 ) -> InstrumentDescription:
-    try:
-        return _describe(runtime.instruments().find(instrument_id))
-    except InputError as error:
-        raise NotFound(str(error)) from None
+    return _describe(runtime.require_instrument(instrument_id))
 
 
 @router.get("/methods")
@@ -64,7 +59,7 @@ def list_methods() -> Listing[MethodDescription]:
     """The retrieval methods, each with its settings."""
     described = [
         MethodDescription(name=m.name, summary=m.summary, source=m.source, options=m.options.model_json_schema())
-        for m in map(find_method, METHOD_NAMES)
+        for m in METHODS.values()
     ]
     return Listing(items=described, next=None)
 
@@ -87,7 +82,7 @@ def _describe(instrument: Instrument) -> InstrumentDescription:
     return InstrumentDescription(
         id=instrument.id,
         name=instrument.name,
-        band="infrared" if instrument.is_infrared else "microwave",
+        band=instrument.band,
         looks="up" if instrument.looks_up else "down",
         source=instrument.source,
         channels=channels,

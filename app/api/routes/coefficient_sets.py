@@ -8,7 +8,7 @@ from app.api.dependencies import ADMIN, CLIENT, READER, BoxQuery, PagingQuery, S
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.coefficient_sets import SetDocument, SetSummary
 from app.services.coefficient_sets import resource
-from app.services.fields import Name
+from app.services.requests.fields import Name
 
 router = APIRouter(prefix="/v1/coefficient-sets", tags=["coefficient sets"])
 

@@ -9,8 +9,9 @@ from app.api.bodies import Uploads, file_body
 from app.api.dependencies import ADMIN, READER, BoxQuery, PagingQuery, Service, StationQuery, TimeRangeQuery
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.library import Collocation, CollocationReport, CollocationSummary
-from app.services import collocation_upload, collocations
-from app.services.collocation_files import CollocationOptions
+from app.services.library import collocation_upload, collocations
+from app.services.library.collocation_upload import CollocationOptions
+from app.storage.collocations import CollocationFilter
 
 router = APIRouter(prefix="/v1/collocations", tags=["library"])
 
@@ -40,7 +41,7 @@ def list_collocations(
     flagged: bool | None = None,
 ) -> JsonResponse:
     """Newest first, without their measurements."""
-    wanted = collocations.CollocationFilter(station_id, sounding_id, instrument, flagged)
+    wanted = CollocationFilter(station_id, sounding_id, instrument, flagged)
     return JsonResponse(collocations.list_collocations(runtime, wanted, box, times, paging))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 from edr_pydantic.capabilities import ConformanceModel, LandingPageModel
@@ -9,29 +10,27 @@ from edr_pydantic.collections import Collection as CollectionModel
 from edr_pydantic.collections import Collections
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
-from app.api.demo_examples import in_demo
 from app.api.dependencies import READER, BoxQuery, Service
-from app.api.etags import NOT_MODIFIED, conditional
+from app.api.downloads import NOT_MODIFIED, WRITERS, Writer, attachment, collection_bytes, conditional
+from app.api.examples import in_demo
 from app.api.openapi import problem_responses
-from app.api.responses import JsonResponse, json_bytes
+from app.api.responses import JsonResponse
 from app.errors import InvalidInput, NotFound
 from app.formats.output import FORMATS, coverage_json
 from app.services.edr import metadata
 from app.services.edr import parameters as parse
-from app.services.edr.collections import COLLECTIONS, Collection, Documents, Stored, trimmed
-from app.services.interpolation.places import find_station
+from app.services.edr.collections import COLLECTIONS, Collection, Documents, Stored, ask, trimmed
 from app.services.runtime import Runtime
-from app.storage.queries import TimeRange
 
 router = APIRouter(prefix="/edr", tags=["OGC API - EDR"], dependencies=[READER])
 
 _CRS84_NAMES = ("crs84", "ogc:crs84", coverage_json.CRS84.lower())
 _GEOJSON = "application/geo+json"
-_TABLES = {name: FORMATS[name] for name in ("csv", "netcdf")}
+_TABLES: dict[str, Writer] = {"csv": WRITERS["csv"], "netcdf": WRITERS["netcdf"]}
 _DATA: dict[str, Any] = {
     "response_class": Response,
     "responses": {
-        200: {"content": {kind: {} for kind in (coverage_json.MEDIA_TYPE, *(t.media_type for t in _TABLES.values()))}},
+        200: {"content": {kind: {} for kind in (coverage_json.MEDIA_TYPE, *(FORMATS[t].media_type for t in _TABLES))}},
         **NOT_MODIFIED,
         **problem_responses(413),
     },
@@ -76,12 +75,8 @@ class DataQuery:
             raise InvalidInput(
                 f"f must be one of {', '.join(metadata.OUTPUT_FORMATS)}; got {self.f[:60]!r}.", field="f"
             )
-        kind, library = COLLECTIONS[self.name], self.runtime.library()
-        names, vertical = parse.parse_names(self.quantities, kind.quantities), parse.parse_vertical(self.z)
-        with self.runtime.database.read() as connection:
-            documents = trimmed(
-                find(kind(connection, library, parse.parse_times(self.times), vertical)), vertical, names
-            )
+        names = parse.parse_names(self.quantities, COLLECTIONS[self.name].quantities)
+        documents = ask(self.runtime, self.name, self.times, self.z, lambda it: trimmed(find(it), it.vertical, names))
         return conditional(self.request, documents, lambda: self._write(documents, names))
 
     def inside(self, regions: list[parse.Circle] | list[parse.Area]) -> Response:
@@ -94,10 +89,8 @@ class DataQuery:
 
     def _write(self, documents: Documents, names: list[str]) -> Response:
         if table := _TABLES.get(self.f.lower()):
-            headers = {"Content-Disposition": f'attachment; filename="{self.name}{table.suffix}"'}
-            return Response(b"".join(table.encode(documents)), media_type=table.media_type, headers=headers)
-        content = json_bytes(coverage_json.coverage_collection(documents, names))
-        return Response(content, media_type=coverage_json.MEDIA_TYPE)
+            return attachment(collection_bytes(documents, self.f.lower()), table, self.name)
+        return Response(collection_bytes(documents, "covjson", names), media_type=coverage_json.MEDIA_TYPE)
 
 
 Data = Annotated[DataQuery, Depends()]
@@ -132,16 +125,16 @@ def get_collection(request: Request, runtime: Service, name: Name) -> Response:
 )
 def list_locations(request: Request, runtime: Service, name: Name, box: BoxQuery, times: Times = None) -> Response:
     """The stations at which the collection has data, as GeoJSON."""
-    library = runtime.library()
-    with runtime.database.read() as connection:
-        collection = COLLECTIONS[name](connection, library, parse.parse_times(times), parse.Vertical())
-        return JsonResponse(metadata.locations(_root(request), name, collection, box), media_type=_GEOJSON)
+    features = ask(
+        runtime, name, times, None, lambda collection: metadata.locations(_root(request), name, collection, box)
+    )
+    return JsonResponse(features, media_type=_GEOJSON)
 
 
 @router.get("/collections/{collection_id}/locations/{location_id:path}", **_DATA)
 def location_query(query: Data, location_id: Annotated[str, Path(openapi_examples=in_demo("SIM15"))]) -> Response:
     """The profiles of one station."""
-    return query.answer(lambda collection: collection.at_station(find_station(collection.connection, location_id)))
+    return query.answer(lambda collection: collection.at_location(location_id))
 
 
 @router.get("/collections/{collection_id}/position", **_DATA)
@@ -186,7 +179,4 @@ def _root(request: Request) -> str:
 
 
 def _describe(root: str, runtime: Runtime, name: str) -> dict[str, Any]:
-    library = runtime.library()
-    with runtime.database.read() as connection:
-        collection = COLLECTIONS[name](connection, library, TimeRange(), parse.Vertical())
-        return metadata.collection_document(root, name, collection)
+    return ask(runtime, name, None, None, partial(metadata.collection_document, root, name))

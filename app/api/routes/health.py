@@ -10,8 +10,7 @@ from pydantic import BaseModel
 from app.api.dependencies import Service
 from app.api.openapi import problem_responses
 from app.errors import Unavailable
-from app.services.metrics import exposition
-from app.storage.revision import current_revision
+from app.services.operations.metrics import exposition
 from app.version import VERSION
 
 router = APIRouter(tags=["operations"])
@@ -40,8 +39,7 @@ def readiness(runtime: Service, request: Request) -> Readiness:
     """The numerical kernels are loaded and the database answers, so this replica can take requests."""
     if (warm_up := request.app.state.warm_up) and warm_up.is_alive():
         raise Unavailable("The numerical kernels are being compiled, as at every first start.", retry_after_s=5)
-    with runtime.database.read() as connection:
-        return Readiness(status="ready", library_revision=current_revision(connection))
+    return Readiness(status="ready", library_revision=runtime.library_revision())
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

@@ -10,24 +10,20 @@ from fastapi.responses import StreamingResponse
 
 from app.api.bodies import Uploads, file_body
 from app.api.dependencies import ADMIN, CLIENT, READER, PagingQuery, Service
+from app.api.examples import EXAMPLE_TABLE
 from app.api.openapi import problem_responses
 from app.api.responses import Listing
 from app.api.schemas.jobs import Job, JobError
 from app.formats.output import FORMATS
-from app.services.background import repeating
 from app.services.jobs import lifecycle
 from app.services.jobs.dispatcher import Dispatcher
 from app.services.jobs.options import FileOptions
 from app.services.jobs.results import job_results
+from app.services.operations.background import repeating
 from app.services.runtime import Runtime
 from app.storage.jobs import JobStatus
 
 TIDY_INTERVAL_S = 3600
-EXAMPLE_TABLE = (
-    "label,time,latitude,longitude,zenith_deg," + ",".join(f"amsua_n19:{channel}" for channel in range(1, 16)) + "\n"
-    "Indian Ocean,2021-12-12T00:45:46Z,-10.16,101.39,32.61,"
-    "209.55,178.53,241.72,264.68,256.02,237.56,223.27,212.9,202.5,209.74,220.87,231.36,240.54,250.27,256.47\n"
-)
 
 
 @asynccontextmanager

@@ -10,7 +10,7 @@ from app.api.dependencies import READER, Service
 from app.api.examples import RETRIEVAL_EXAMPLES
 from app.api.responses import JsonResponse
 from app.api.schemas.retrievals import Profile
-from app.services.library_search import SearchRequest, search_library
+from app.services.retrievals.library_search import SearchRequest, search_library
 
 router = APIRouter(prefix="/v1/library", tags=["library"])
 

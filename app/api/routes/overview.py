@@ -6,10 +6,10 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from app.api.dependencies import READER, Service
-from app.api.etags import NOT_MODIFIED, conditional
+from app.api.downloads import NOT_MODIFIED, conditional
 from app.api.responses import JsonResponse
 from app.api.schemas.retrievals import BusyHour
-from app.services.overview import MOST_HOURS, overview
+from app.services.library.overview import MOST_HOURS, overview
 
 router = APIRouter(prefix="/v1", tags=["library"], dependencies=[READER])
 
@@ -33,7 +33,5 @@ class Overview(BaseModel):
 @router.get("/overview", response_model=Overview, responses=NOT_MODIFIED)
 def get_overview(request: Request, runtime: Service) -> Response:
     """How much is stored, where and when, and whether it is simulated."""
-    library = runtime.library()
-    with runtime.database.read() as connection:
-        document = overview(connection, library)
+    document = overview(runtime)
     return conditional(request, document, lambda: JsonResponse(document))

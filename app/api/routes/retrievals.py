@@ -5,18 +5,27 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Body, Depends, Query, Response
 
 from app.api.bodies import RawBody
-from app.api.dependencies import ADMIN, CLIENT, READER, BoxQuery, PagingQuery, Service, TimeRangeQuery
+from app.api.dependencies import (
+    ADMIN,
+    CLIENT,
+    READER,
+    BoxQuery,
+    LevelsQuery,
+    OptionalLevelsQuery,
+    PagingQuery,
+    Service,
+    TimeRangeQuery,
+)
 from app.api.downloads import DOWNLOAD_RESPONSES, Download
 from app.api.examples import BATCH_BODY, RETRIEVAL_EXAMPLES
-from app.api.levels import LevelsQuery, OptionalLevelsQuery
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.retrievals import BatchResults, BusyHours, Flag, MapPoint, Retrieval
-from app.services import stored_retrievals
-from app.services.answers import FLAGS
-from app.services.batches import retrieve_batch
-from app.services.fields import Name
-from app.services.requests import MethodName, RetrievalRequest
-from app.services.retrieval import retrieve_one
+from app.formats.output.documents import FLAGS
+from app.services.requests.fields import Name
+from app.services.requests.retrieval import MethodName, RetrievalRequest
+from app.services.retrievals import stored
+from app.services.retrievals.batches import retrieve_batch
+from app.services.retrievals.solving import retrieve_one
 from app.storage.queries import Paging
 from app.storage.retrievals import Selection
 
@@ -76,7 +85,7 @@ def list_retrievals(
     runtime: Service, selection: SelectionQuery, paging: PagingQuery, levels: OptionalLevelsQuery
 ) -> Response:
     """Stored retrievals, the latest in time first."""
-    return JsonResponse(stored_retrievals.list_retrievals(runtime, selection, paging, levels))
+    return JsonResponse(stored.list_retrievals(runtime, selection, paging, levels))
 
 
 @router.get("/map", dependencies=[READER], response_model=Listing[MapPoint])
@@ -88,7 +97,7 @@ def map_retrievals(
     cursor: Annotated[str | None, Query(description="The `next` of the previous page")] = None,
 ) -> Response:
     """The same listing made light enough for a map: position, flag, and the temperature at one level."""
-    return JsonResponse(stored_retrievals.map_retrievals(runtime, selection, Paging(limit, cursor), level_hpa))
+    return JsonResponse(stored.map_retrievals(runtime, selection, Paging(limit, cursor), level_hpa))
 
 
 @router.get("/hours", dependencies=[READER], response_model=BusyHours)
@@ -96,7 +105,7 @@ def count_retrievals_by_hour(
     runtime: Service, selection: SelectionQuery, limit: Annotated[int, Query(ge=1, le=10_000)] = 1000
 ) -> Response:
     """The latest hours that hold retrievals, and how many each holds."""
-    return JsonResponse(stored_retrievals.busy_hours(runtime, selection, limit))
+    return JsonResponse(stored.busy_hours(runtime, selection, limit))
 
 
 @router.get("/{retrieval_id}", dependencies=[READER], response_model=Retrieval, responses=DOWNLOAD_RESPONSES)
@@ -108,9 +117,9 @@ def get_retrieval(
     first_guess: Annotated[bool, Query(description="Add the first guess to the diagnostics")] = False,
 ) -> Response:
     """The answer as it was given, or on other `levels`."""
-    return download.respond(stored_retrievals.get_retrieval(runtime, retrieval_id, levels, first_guess=first_guess))
+    return download.respond(stored.get_retrieval(runtime, retrieval_id, levels, first_guess=first_guess))
 
 
 @router.delete("/{retrieval_id}", dependencies=[ADMIN], status_code=204)
 def delete_retrieval(runtime: Service, retrieval_id: str) -> None:
-    stored_retrievals.delete_retrieval(runtime, retrieval_id)
+    stored.delete_retrieval(runtime, retrieval_id)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from app.api.dependencies import CLIENT, Service
 from app.api.examples import SIMULATION_EXAMPLES
 from app.api.responses import JsonResponse
-from app.services.simulations import SimulationRequest, simulate_request
+from app.services.simulations.radiances import SimulationRequest, simulate_request
 
 router = APIRouter(prefix="/v1/simulations", tags=["simulations"])
 

@@ -10,8 +10,8 @@ from app.api.dependencies import ADMIN, READER, BoxQuery, PagingQuery, Service, 
 from app.api.downloads import DOWNLOAD_RESPONSES, Download
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.library import Report, Sounding, SoundingSummary
-from app.services import sounding_upload, soundings
-from app.services.sounding_placement import SoundingFacts
+from app.services.library import sounding_upload, soundings
+from app.services.library.sounding_placement import SoundingFacts
 
 router = APIRouter(prefix="/v1/soundings", tags=["library"])
 

@@ -10,7 +10,7 @@ from app.api.dependencies import ADMIN, READER, BoxQuery, PagingQuery, Service, 
 from app.api.openapi import problem_responses
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.library import Report, Station
-from app.services import stations
+from app.services.library import stations
 
 router = APIRouter(prefix="/v1/stations", tags=["library"])
 

@@ -5,16 +5,17 @@ from typing import Annotated, Any, Literal, get_args
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from app.api.dependencies import ADMIN, READER, BoxQuery, Service, TimeRangeQuery
+from app.api.downloads import WRITERS, attachment
 from app.api.responses import JsonResponse
 from app.errors import InvalidInput
-from app.services.fields import Name
-from app.services.requests import MethodName
+from app.services.requests.fields import Name
+from app.services.requests.retrieval import MethodName
 from app.services.verification import tables
 from app.services.verification.documents import BandYield, CrossValidation, Grouping, MethodScore, Verification
 from app.services.verification.methods import rank_methods
-from app.services.verification.pairs import Window
 from app.services.verification.stored import Rules, verify
 from app.storage.retrievals import Selection
+from retrieval_core.calibration.collocation import Window
 from retrieval_core.errors import InputError
 from retrieval_core.results import Severity
 from retrieval_core.verification.cross_validation import HoldOut
@@ -79,7 +80,7 @@ WantsCsv = Annotated[bool, Depends(_wants_csv)]
 
 
 def _csv(text: str, name: str) -> Response:
-    return Response(text, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}.csv"'})
+    return attachment(text, WRITERS["csv"], name)
 
 
 @router.get("", dependencies=[READER], response_model=Verification, responses=_ALSO_CSV)
@@ -109,7 +110,7 @@ def get_verification(
         try:
             instrument = runtime.instruments().find(instrument).id
         except InputError as error:
-            raise InvalidInput(f"instrument: {error}", field="instrument") from None
+            raise InvalidInput.of("instrument", str(error)) from None
     window, flag = Window(max_distance_km, 60 * max_time_gap_min), Severity[worst_flag.upper()]
     rules = Rules(window, sampling, gross_error_k, group_by, band_deg, flag, against, station_id, average)
     report = verify(runtime, Selection(box, times, method=method, instrument=instrument), rules)
@@ -129,7 +130,9 @@ def get_cross_validation(
     instrument: Annotated[
         list[str] | None, Query(description="Used together; repeated, or joined by commas. Default: the commonest set")
     ] = None,
-    method: Annotated[list[str] | None, Query(description="Likewise. Default: all but `adjusted`")] = None,
+    method: Annotated[
+        list[str] | None, Query(description="Likewise. Default: all that need no coefficient set")
+    ] = None,
     folds: Annotated[int, Query(ge=2, le=10)] = 4,
     max_pairs: Annotated[int, Query(ge=10, le=5000, description="How many collocations are retrieved")] = 400,
     hold_out: Annotated[HoldOut | None, Query(description="Default: stations, if there is one for each fold")] = None,

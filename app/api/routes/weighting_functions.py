@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from app.api.dependencies import READER, Service
 from app.api.responses import JsonResponse
-from app.services.weighting_functions import WeightingQuery, describe_weighting
+from app.services.simulations.weighting_functions import WeightingQuery, describe_weighting
 from retrieval_core.radiation.weighting import WeightingForm
 
 router = APIRouter(prefix="/v1/instruments", tags=["capabilities"], dependencies=[READER])

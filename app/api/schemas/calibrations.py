@@ -5,7 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.services.fields import Name, Strict
+from app.services.calibrations.tuning import TuningReport
+from app.services.requests.fields import Name, Strict, Time
 from retrieval_core.calibration.fit import FormChoice
 from retrieval_core.calibration.forms import CalibrationForm
 
@@ -90,3 +91,20 @@ class Corrections(BaseModel):
     observations: list[CorrectedObservation]
     skin_temperature_k: float = Field(description="The one that the emissivity assumes")
     reasons: list[str]
+
+
+class TuningRequest(Strict):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"instrument": "amsua_n19"}]})
+
+    instrument: Name
+    start: Time | None = Field(None, description="The earliest collocation to use")
+    end: Time | None = Field(None, description="The latest")
+
+
+class NewTuning(Strict):
+    optical_depth_scale: list[float] = Field(description="1 + e for each channel")
+    report: TuningReport
+
+
+class TunedCalibration(CalibrationDocument):
+    tuning: NewTuning  # type: ignore[assignment]

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.schemas.retrievals import Air, Derived, Values
-from app.services.upload_report import MAX_LISTED, Status
+from app.services.library.upload_report import MAX_LISTED, Status
 
 
 class UploadedItem(BaseModel):

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from more_itertools import chunked
+
 from app.formats.output.answers import Answer
 from app.formats.output.csv_table import encode_csv
-from app.formats.output.json_lines import encode_json_lines
 from app.formats.output.netcdf import encode_netcdf
+from app.serialisation import json_bytes
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,11 @@ class OutputFormat:
     media_type: str
     suffix: str
     encode: Callable[[Iterable[Answer]], Iterator[bytes]]
+
+
+def encode_json_lines(answers: Iterable[Answer]) -> Iterator[bytes]:
+    """Each answer whole, on a line of its own."""
+    return (b"".join(json_bytes(answer) + b"\n" for answer in group) for group in chunked(answers, 100))
 
 
 FORMATS = {

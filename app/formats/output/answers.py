@@ -1,32 +1,27 @@
 """What the writers read from an answer: a retrieval, a sounding, an interpolation, or an item that failed."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from datetime import UTC, datetime
-from itertools import islice
 from typing import Any
+
+import numpy as np
+
+from retrieval_core.arrays import Array
 
 Answer = Mapping[str, Any]
 FAILED = "failed"  # stands in for the quality flag of an item that has no sounding
-
-
-def in_groups(answers: Iterable[Answer], size: int) -> Iterator[list[Answer]]:
-    iterator = iter(answers)
-    while group := list(islice(iterator, size)):
-        yield group
 
 
 def part(answer: Answer, name: str) -> Mapping[str, Any]:
     return answer.get(name) or {}
 
 
-def time_of(answer: Answer) -> datetime | None:
-    if (time := answer.get("time")) is None:
-        return None
-    moment: datetime = datetime.fromisoformat(time) if isinstance(time, str) else time
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+def time_of(answer: Answer) -> datetime:
+    time = answer["time"]
+    return (datetime.fromisoformat(time) if isinstance(time, str) else time).astimezone(UTC)
 
 
-def flag_of(answer: Answer) -> str | None:
+def flag_name(answer: Answer) -> str | None:
     return FAILED if "error" in answer else part(answer, "quality").get("flag")
 
 
@@ -35,3 +30,25 @@ def remarks_of(answer: Answer) -> str:
     if "error" in answer:
         return str(answer["error"]["detail"])
     return " | ".join([*part(answer, "quality").get("reasons", ()), *part(answer, "provenance").get("notes", ())])
+
+
+def column(answer: Answer, name: str) -> Array:
+    """One quantity of the profile, with NaN for what is missing."""
+    profile = answer["profile"]
+    values = profile.get(name)
+    return np.full(len(profile["pressure_hpa"]), np.nan) if values is None else np.array(values, float)
+
+
+def position_text(answer: Answer) -> str:
+    """Such as `35.2N 97.4W`."""
+    north, east = answer["latitude"], answer["longitude"]
+    return f"{abs(north):.2f}{'S' if north < 0 else 'N'} {abs(east):.2f}{'W' if east < 0 else 'E'}"
+
+
+def origin_text(answer: Answer) -> str:
+    """How the sounding was made, so that no picture of a retrieval is taken for a balloon's."""
+    if "sources" in answer:
+        return f"Interpolated from {len(answer['sources'])} sources"
+    if "method" in answer:
+        return f"Retrieved by {answer['method']}"
+    return "Model column" if answer.get("kind") == "model" else "Radiosonde"

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.formats.output.single_profile import Document, column, time_of
+from app.formats.output.answers import Answer, column, time_of
 
 MEDIA_TYPE = "application/vnd.cov+json"
 CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
@@ -36,13 +36,13 @@ _REFERENCING = [
 _FACTS = ("id", "label", "station_id", "kind", "method", "quality")
 
 
-def coverage(document: Document) -> dict[str, Any]:
+def coverage(document: Answer) -> dict[str, Any]:
     """One profile, with every quantity that it holds."""
     names = [name for name in QUANTITIES if name in document["profile"]]
     return _coverage(document, names) | {"parameters": _parameters(names)}
 
 
-def coverage_collection(documents: Iterable[Document], names: Sequence[str]) -> dict[str, Any]:
+def coverage_collection(documents: Iterable[Answer], names: Sequence[str]) -> dict[str, Any]:
     return {
         "type": "CoverageCollection",
         "domainType": "VerticalProfile",
@@ -69,7 +69,7 @@ def _parameters(names: Sequence[str]) -> dict[str, Any]:
     return {name: parameter(name) for name in names}
 
 
-def _coverage(document: Document, names: Sequence[str]) -> dict[str, Any]:
+def _coverage(document: Answer, names: Sequence[str]) -> dict[str, Any]:
     # An axis has to be strictly monotonic, whatever levels were asked for.
     rising_hpa, firsts = np.unique(column(document, "pressure_hpa"), return_index=True)
     pressure_hpa, rows = rising_hpa[::-1], firsts[::-1]

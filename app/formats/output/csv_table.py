@@ -6,8 +6,9 @@ from itertools import chain
 
 import numpy as np
 import orjson
+from more_itertools import chunked
 
-from app.formats.output.answers import Answer, flag_of, in_groups, part, remarks_of, time_of
+from app.formats.output.answers import Answer, flag_name, part, remarks_of, time_of
 
 ITEM_COLUMNS = ("item", "id", "label", "station_id", "time", "latitude", "longitude", "method", "flag")
 LEVEL_COLUMNS = ("pressure_hpa", "height_m", "temperature_k", "temperature_error_k", "dewpoint_k", "mixing_ratio_gkg")
@@ -22,7 +23,7 @@ def as_text(text: str) -> str:
 
 def encode_csv(answers: Iterable[Answer]) -> Iterator[bytes]:
     """Quantities beyond the usual ones get columns if the first answer has them. Remarks are on an item's first row."""
-    groups = in_groups(answers, 50)
+    groups = chunked(answers, 50)
     first = next(groups, [])
     quantities = list(dict.fromkeys([*LEVEL_COLUMNS, *(part(first[0], "profile") if first else ())]))
     yield ",".join([*ITEM_COLUMNS, *quantities, "remarks"]).encode() + b"\r\n"
@@ -34,15 +35,14 @@ def encode_csv(answers: Iterable[Answer]) -> Iterator[bytes]:
 
 
 def _rows(answer: Answer, number: int, quantities: Sequence[str]) -> str:
-    time = time_of(answer)
     cells = [
         answer.get("item", number),
         *(_quoted(answer.get(name)) for name in ("id", "label", "station_id")),
-        time and time.isoformat().replace("+00:00", "Z"),
+        time_of(answer).isoformat().replace("+00:00", "Z") if answer.get("time") else None,
         answer.get("latitude"),
         answer.get("longitude"),
         answer.get("method"),
-        flag_of(answer),
+        flag_name(answer),
     ]
     start = ",".join("" if cell is None else str(cell) for cell in cells)
     first, *others = _levels(answer, quantities)

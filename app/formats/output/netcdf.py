@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from more_itertools import chunked
 
-from app.formats.output.answers import FAILED, Answer, flag_of, in_groups, part, remarks_of, time_of
+from app.formats.output.answers import FAILED, Answer, flag_name, part, remarks_of, time_of
 from app.formats.output.netcdf_variables import LEVEL_VARIABLES, POSITION_VARIABLES, scalar_variables
 from app.version import VERSION
 
 LIBRARY_LOCK = threading.RLock()
 """The netCDF C library is not safe for threads, and netCDF4 calls it without Python's lock."""
 
-FLAGS = ("good", "suspect", "bad", FAILED)
+_FLAG_MEANINGS = ("good", "suspect", "bad", FAILED)
 PROFILES_PER_WRITE = 512
 _TEXTS = {
     "id": "id of the stored result",
@@ -43,7 +44,7 @@ def _write(path: Path, answers: Iterable[Answer]) -> None:
     with LIBRARY_LOCK:
         file = _ProfileFile(path)
     try:
-        for group in in_groups(answers, PROFILES_PER_WRITE):
+        for group in chunked(answers, PROFILES_PER_WRITE):
             with LIBRARY_LOCK:
                 file.append(group)
     finally:
@@ -85,7 +86,7 @@ class _ProfileFile:
         self._count = rows.stop
         variables = self._dataset.variables
         variables["item"][rows] = [answer.get("item", number) for number, answer in enumerate(answers, rows.start + 1)]
-        variables["time"][rows] = _masked([time and time.timestamp() for time in map(time_of, answers)])
+        variables["time"][rows] = _masked([answer.get("time") and time_of(answer).timestamp() for answer in answers])
         for name in ("latitude", "longitude"):
             variables[name][rows] = _masked([answer.get(name) for answer in answers])
         self._append_levels(rows, [part(answer, "profile") for answer in answers])
@@ -115,12 +116,12 @@ class _ProfileFile:
             variable[rows] = _masked([part(answer, section).get(key) for answer in answers])
 
     def _append_flags(self, rows: slice, answers: Sequence[Answer]) -> None:
-        codes = [FLAGS.index(flag) if flag else _NO_FLAG for flag in map(flag_of, answers)]
+        codes = [_FLAG_MEANINGS.index(flag) if flag else _NO_FLAG for flag in map(flag_name, answers)]
         if max(codes) > _NO_FLAG:
             attributes = {
                 "long_name": "quality flag",
-                "flag_values": np.arange(len(FLAGS), dtype="i1"),
-                "flag_meanings": " ".join(FLAGS),
+                "flag_values": np.arange(len(_FLAG_MEANINGS), dtype="i1"),
+                "flag_meanings": " ".join(_FLAG_MEANINGS),
                 "coordinates": _AT_PROFILE,
             }
             self._variable("quality_flag", "i1", attributes)[rows] = codes

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from app.formats.output.single_profile import Document, column, origin_text, position_text, time_of
+from app.formats.output.answers import Answer, column, origin_text, position_text, time_of
 from retrieval_core.atmosphere.thermodynamics import ZERO_CELSIUS_K
 
 BOTTOM_HPA, TOP_HPA = 1050.0, 100.0
@@ -15,7 +15,7 @@ _RED, _GREEN, _GREY = "#c0262d", "#1a7f45", "#555555"
 _DRAWING = threading.Lock()  # matplotlib shares its fonts and settings between threads
 
 
-def skew_t(document: Document, image_format: Literal["png", "svg"]) -> bytes:
+def skew_t(document: Answer, image_format: Literal["png", "svg"]) -> bytes:
     with _DRAWING, warnings.catch_warnings():
         from matplotlib.figure import Figure
         from metpy.plots import SkewT
@@ -31,7 +31,7 @@ def skew_t(document: Document, image_format: Literal["png", "svg"]) -> bytes:
     return image.getvalue()
 
 
-def _draw_background(diagram: Any, document: Document) -> None:
+def _draw_background(diagram: Any, document: Answer) -> None:
     from metpy.units import units
 
     # An Antarctic sounding lies to the left of the usual frame: slide it in steps of ten degrees.
@@ -49,7 +49,7 @@ def _draw_background(diagram: Any, document: Document) -> None:
     diagram.ax.set(xlabel="Temperature (°C)", ylabel="Pressure (hPa)")
 
 
-def _draw_profile(axes: Any, document: Document) -> None:
+def _draw_profile(axes: Any, document: Answer) -> None:
     pressure_hpa, height_m = column(document, "pressure_hpa"), column(document, "height_m")
     celsius, error_k = column(document, "temperature_k") - ZERO_CELSIUS_K, column(document, "temperature_error_k")
     marker = "o" if len(pressure_hpa) < 20 else None
@@ -70,7 +70,7 @@ def _draw_profile(axes: Any, document: Document) -> None:
             axes.text(0.002, at_hpa, f"– {height_km} km", transform=where, va="center", fontsize=8, color=_GREY)
 
 
-def _write_captions(figure: Any, document: Document) -> None:
+def _write_captions(figure: Any, document: Answer) -> None:
     names = [document[key][:32] for key in ("label", "station_id") if document.get(key)]
     title = "   ".join([*names, position_text(document)])
     facts = [f"{time_of(document):%Y-%m-%d %H:%M} UTC", origin_text(document)]

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from app.formats.output.single_profile import Document, column, origin_text, position_text, time_of
+from app.formats.output.answers import Answer, column, origin_text, position_text, time_of
 from retrieval_core.atmosphere.thermodynamics import ZERO_CELSIUS_K
 
 MISSING = -9999.0
@@ -13,7 +13,7 @@ KNOTS_PER_M_S = 3600 / 1852
 HEADINGS = "   LEVEL       HGHT       TEMP       DWPT       WDIR       WSPD"
 
 
-def spc_text(document: Document) -> bytes:
+def spc_text(document: Answer) -> bytes:
     table = np.column_stack(
         [
             column(document, "pressure_hpa").round(2),

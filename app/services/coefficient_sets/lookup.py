@@ -1,43 +1,29 @@
 """The coefficient set that each `adjusted` retrieval asks for."""
 
-from collections.abc import Mapping, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Sequence
+from functools import cache, partial
 
-from app.errors import Conflict, InvalidInput, NotFound, Problem, Unavailable, problem_from
+from app.errors import Conflict, InvalidInput, NotFound
 from app.services.coefficient_sets.sources import latest_anchor, seen_like, sources_of
 from app.services.coefficient_sets.store import SetStore
+from app.services.requests.retrieval import RetrievalRequest
 from app.services.runtime import Runtime
-from app.storage.stations import find_stations
-from retrieval_core.errors import InputError
+from app.storage.stations import stored_id
 from retrieval_core.methods.fritz.adjusted import AdjustedOptions
 from retrieval_core.methods.fritz.coefficient_set import CoefficientSet
 from retrieval_core.methods.fritz.settings import AdjustmentSettings
 from retrieval_core.scenes import Scenes
 
-Names = Sequence[str | None]
 
-
-def coefficients_for(
-    runtime: Runtime,
-    scenes: Scenes,
-    anchor_station_ids: Names,
-    set_ids: Names,
-    first_guess_ids: Names,
-    options: Mapping[str, Any],
-) -> list[CoefficientSet | Problem]:
-    """Each scene's set, or why it has none. This may store new sets, so call it outside any transaction."""
-    finder = _Finder(runtime, scenes, AdjustedOptions.model_validate(options), anchor_station_ids)
-    found: list[CoefficientSet | Problem] = []
-    asked = zip(set_ids, first_guess_ids, scenes.station_id, anchor_station_ids, scenes.time_s.tolist(), strict=True)
-    for set_id, guess_id, station_id, anchor_name, time_s in asked:
-        try:
-            found.append(finder.named(set_id) if set_id else finder.between(guess_id, station_id, anchor_name, time_s))
-        except Unavailable:
-            raise
-        except (Problem, InputError) as error:
-            found.append(problem_from(error))
-    return found
+def coefficients_for(runtime: Runtime, scenes: Scenes, requests: Sequence[RetrievalRequest]) -> list[CoefficientSet]:
+    """Each scene's set. The requests share their options. This may store new sets, so call it outside a transaction."""
+    finder = _Finder(runtime, scenes, AdjustedOptions.model_validate(requests[0].options))
+    return [
+        finder.named(request.coefficient_set_id)
+        if request.coefficient_set_id
+        else finder.between(request.first_guess_id, station_id, request.anchor_station_id, time_s)
+        for request, station_id, time_s in zip(requests, scenes.station_id, scenes.time_s.tolist(), strict=True)
+    ]
 
 
 def settings_of(options: AdjustmentSettings) -> AdjustmentSettings:
@@ -45,22 +31,14 @@ def settings_of(options: AdjustmentSettings) -> AdjustmentSettings:
     return AdjustmentSettings.model_validate(options.model_dump(include=set(AdjustmentSettings.model_fields)))
 
 
-def station_ids(runtime: Runtime, names: Sequence[str | None]) -> dict[str, str]:
-    """The id behind each name. An unknown name stands for itself, and will be found to have no soundings."""
-    wanted = {name for name in names if name}
-    with runtime.database.read() as connection:
-        stations = find_stations(connection, wanted) if wanted else {}
-    return {name: stations[name].id if name in stations else name for name in wanted}
-
-
 class _Finder:
     """For one batch, in which most scenes ask for what others do."""
 
-    def __init__(self, runtime: Runtime, scenes: Scenes, options: AdjustedOptions, anchor_names: Names) -> None:
+    def __init__(self, runtime: Runtime, scenes: Scenes, options: AdjustedOptions) -> None:
         self._store, self._sources = runtime.singleton(SetStore), sources_of(runtime.library())
         self._options, self._wanted = options, seen_like(scenes)
         self._instruments = " or ".join(dict.fromkeys(view.instrument.id for view in scenes.observations))
-        self._id_of = station_ids(runtime, [*anchor_names, *options.more_anchor_station_ids])
+        self._id_of = cache(partial(runtime.database.query, stored_id))
         self._choices = cache(lambda station_id: self._sources.anchor_choices(station_id, self._wanted))
         self._built = cache(self._build)
         self.named = cache(self._named)
@@ -70,10 +48,10 @@ class _Finder:
     ) -> CoefficientSet:
         if not anchor_name or not (station_id or first_guess_id):
             field = "station_id" if anchor_name else "anchor_station_id"
-            detail = "'adjusted' needs station_id (or first_guess_id) with anchor_station_id, or coefficient_set_id"
-            raise InvalidInput(f"{field}: {detail}", field=field)
+            detail = "this method needs station_id (or first_guess_id) with anchor_station_id, or coefficient_set_id"
+            raise InvalidInput.of(field, detail)
         guess_row = self._sources.first_guess(first_guess_id, station_id, time_s)
-        anchors = dict.fromkeys(self._id_of[name] for name in (anchor_name, *self._options.more_anchor_station_ids))
+        anchors = dict.fromkeys(self._id_of(name) for name in (anchor_name, *self._options.more_anchor_station_ids))
         pair_rows = (latest_anchor(self._choices(anchor), anchor, time_s, self._instruments) for anchor in anchors)
         return self._built(guess_row, tuple(pair_rows))
 
@@ -88,7 +66,7 @@ class _Finder:
         try:
             stored = self._store.get(set_id)
         except NotFound as error:
-            raise InvalidInput(f"coefficient_set_id: {error.detail}", field="coefficient_set_id") from None
+            raise InvalidInput.of("coefficient_set_id", error.detail) from None
         if why := self._sources.why_invalid(stored.digests):
             raise Conflict(f"Coefficient set {set_id} is no longer valid: {why}. Make a new one.")
         own, asked = stored.coefficients.settings.model_dump(), self._options.model_dump(exclude_unset=True)
@@ -98,5 +76,5 @@ class _Finder:
         for name in own:
             if asked.get(name, own[name]) != own[name]:
                 detail = f"is {asked[name]!r}, but set {set_id} was built with {own[name]!r}; leave it out"
-                raise InvalidInput(f"options.{name}: {detail}", field=f"options.{name}")
+                raise InvalidInput.of(f"options.{name}", detail)
         return stored.coefficients

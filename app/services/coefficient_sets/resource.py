@@ -1,19 +1,24 @@
 """Coefficient sets as a resource: made on request, listed, shown and deleted."""
 
 import math
-from datetime import UTC, datetime
+from functools import partial
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from app.services.coefficient_sets.lookup import settings_of, station_ids
-from app.services.coefficient_sets.sources import Sources, latest_anchor, sources_of
-from app.services.coefficient_sets.store import SetStore, unknown_set
-from app.services.fields import Name, Strict, Time
+from app.errors import NotFound
+from app.serialisation import from_seconds
+from app.services.coefficient_sets.lookup import settings_of
+from app.services.coefficient_sets.sources import SetSources, latest_anchor, sources_of
+from app.services.coefficient_sets.store import SetStore
+from app.services.requests.fields import Name, Strict, Time
 from app.services.runtime import Runtime
 from app.storage import coefficient_sets as table
 from app.storage.coefficient_sets import StoredSet
+from app.storage.database import delete_row
 from app.storage.queries import Box, Paging, TimeRange
+from app.storage.stations import stored_id
+from retrieval_core.calibration.model import calibration_provenance
 from retrieval_core.methods.fritz.coefficient_set import Site
 from retrieval_core.methods.fritz.settings import MOST_ANCHORS, AdjustmentSettings
 from retrieval_core.scenes import Observations
@@ -51,10 +56,10 @@ def create_set(runtime: Runtime, request: SetRequest) -> tuple[dict[str, Any], b
     def wanted(view: Observations) -> bool:
         return not instruments or view.instrument.id in instruments
 
-    id_of = station_ids(runtime, [request.station_id, *request.anchor_station_ids])
-    guess_row = sources.first_guess(request.first_guess_id, id_of.get(request.station_id or ""), time_s)
+    id_of = partial(runtime.database.query, stored_id)
+    guess_row = sources.first_guess(request.first_guess_id, request.station_id and id_of(request.station_id), time_s)
     pair_rows = [sources.pair(name) for name in request.anchor_collocation_ids]
-    for anchor in (id_of[name] for name in request.anchor_station_ids):
+    for anchor in map(id_of, request.anchor_station_ids):
         choices = sources.anchor_choices(anchor, wanted)
         pair_rows.append(latest_anchor(choices, anchor, time_s, " or ".join(instruments) or "any instrument"))
     stored = runtime.singleton(SetStore).find_or_build(
@@ -69,20 +74,20 @@ def get_set(runtime: Runtime, set_id: str) -> dict[str, Any]:
 
 def list_sets(runtime: Runtime, station: str | None, box: Box, times: TimeRange, paging: Paging) -> dict[str, Any]:
     """Without their coefficients, newest first."""
-    sources, station_id = sources_of(runtime.library()), station_ids(runtime, [station]).get(station or "")
+    sources = sources_of(runtime.library())
     with runtime.database.read(snapshot=True) as connection:
-        page = table.list_ids(connection, station_id, box, times, paging)
+        page = table.list_ids(connection, station, box, times, paging)
         sets = (table.load_set(connection, row["id"]) for row in page.rows)
         return {"items": [_summary(stored, sources) for stored in sets if stored], "next": page.next}
 
 
 def delete_set(runtime: Runtime, set_id: str) -> None:
     with runtime.database.write(durable=True) as connection:
-        if not table.delete_set(connection, set_id):
-            raise unknown_set(set_id)
+        if not delete_row(connection, table.coefficient_sets, set_id):
+            raise NotFound.of("coefficient set", set_id)
 
 
-def _summary(stored: StoredSet, sources: Sources) -> dict[str, Any]:
+def _summary(stored: StoredSet, sources: SetSources) -> dict[str, Any]:
     found, why_invalid = stored.coefficients, sources.why_invalid(stored.digests)
     anchors = zip(found.sites[1:], stored.collocation_ids, strict=True)
     return {
@@ -95,11 +100,11 @@ def _summary(stored: StoredSet, sources: Sources) -> dict[str, Any]:
         "anchors": [_site(site) | {"collocation_id": name} for site, name in anchors],
         "channels": [str(channel) for channel in found.channels],
         "options": found.settings.model_dump(),
-        "calibration": {name: calibration.provenance for name, calibration in found.calibrations.items()} or None,
+        "calibration": calibration_provenance(found.calibrations),
     }
 
 
-def _document(stored: StoredSet, sources: Sources) -> dict[str, Any]:
+def _document(stored: StoredSet, sources: SetSources) -> dict[str, Any]:
     found = stored.coefficients
     gains, evidence = found.gains(), found.evidence
     return _summary(stored, sources) | {
@@ -123,7 +128,7 @@ def _site(site: Site) -> dict[str, Any]:
     return {
         "sounding_id": site.sounding_id,
         "station_id": site.station_id,
-        "time": datetime.fromtimestamp(site.time_s, UTC),
+        "time": from_seconds(site.time_s),
         "latitude": site.latitude,
         "longitude": site.longitude,
     }

@@ -4,13 +4,12 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 from itertools import compress
 
 import numpy as np
 
 from app.errors import InvalidInput
-from app.services.sounding_index import sounding_index
+from app.serialisation import from_seconds
 from retrieval_core.arrays import Array, IntArray, take
 from retrieval_core.library import Library
 from retrieval_core.methods.fritz.coefficient_set import channels_of
@@ -20,7 +19,7 @@ from retrieval_core.scenes import Observations, Scenes
 ViewFilter = Callable[[Observations], bool]
 
 
-class Sources:
+class SetSources:
     """Answers are rows of one revision's soundings and collocations."""
 
     def __init__(self, library: Library) -> None:
@@ -34,12 +33,11 @@ class Sources:
 
     def first_guess(self, sounding_id: str | None, station_id: str | None, time_s: float) -> int:
         """The sounding that is named, or else the station's latest."""
-        index = sounding_index(self.library)
         if sounding_id:
-            field, row = "first_guess_id", index.row_of(sounding_id)
+            field, row = "first_guess_id", self.library.soundings.row_of.get(sounding_id)
             detail = f"{sounding_id!r} is not a stored sounding, which a coefficient set needs"
         else:
-            field, row = "station_id", index.latest_row(station_id or "", time_s)
+            field, row = "station_id", self.library.soundings.latest_row(station_id, time_s)
             detail = f"station {station_id!r} has no sounding{_by(time_s)} to serve as first guess"
         if row is None:
             raise InvalidInput(f"{field}: {detail}; see /v1/soundings", field=field)
@@ -48,7 +46,7 @@ class Sources:
     def pair(self, collocation_id: str) -> int:
         if collocation_id not in self._pair_of:
             detail = f"{collocation_id!r} is not a stored collocation, or is flagged; see /v1/collocations"
-            raise InvalidInput(f"anchor_collocation_ids: {detail}", field="anchor_collocation_ids")
+            raise InvalidInput.of("anchor_collocation_ids", detail)
         return self._pair_of[collocation_id]
 
     def anchor_choices(self, station_id: str, wanted: ViewFilter) -> tuple[Array, IntArray]:
@@ -90,7 +88,7 @@ class Sources:
     def digest(self, name: str) -> str | None:
         """Of the sounding or collocation with this id, or None if the library has none."""
         if name not in self._digests:
-            if (row := sounding_index(self.library).row_of(name)) is not None:
+            if (row := self.library.soundings.row_of.get(name)) is not None:
                 self._digests[name] = self._sounding_digest(row)
             elif name in self._pair_of:
                 self._digests[name] = self._pair_digest(self._pair_of[name])
@@ -118,13 +116,13 @@ class Sources:
         return f"{numbers} {self.library.soundings.id[pairs.sounding_row[row]]}"
 
 
-def sources_of(library: Library) -> Sources:
+def sources_of(library: Library) -> SetSources:
     """Built once for each revision."""
-    return library.fits.get(Sources, lambda: Sources(library))
+    return library.fits.get(SetSources, lambda: SetSources(library))
 
 
 def latest_anchor(choices: tuple[Array, IntArray], station_id: str, time_s: float, instruments: str) -> int:
-    """The last of `Sources.anchor_choices` at or before a time."""
+    """The last of `SetSources.anchor_choices` at or before a time."""
     times_s, rows = choices
     if not (count := np.searchsorted(times_s, time_s, side="right")):
         detail = f"station {station_id!r} has no sounding{_by(time_s)} with a collocation of {instruments}"
@@ -147,4 +145,4 @@ def _digest(parts: Sequence[Array]) -> str:
 
 
 def _by(time_s: float) -> str:
-    return f" at or before {datetime.fromtimestamp(time_s, UTC):%Y-%m-%dT%H:%M:%SZ}" if np.isfinite(time_s) else ""
+    return f" at or before {from_seconds(time_s):%Y-%m-%dT%H:%M:%SZ}" if np.isfinite(time_s) else ""

@@ -11,8 +11,8 @@ import numpy as np
 import orjson
 
 from app.errors import NotFound
-from app.services.calibrations import active_calibrations
-from app.services.coefficient_sets.sources import Sources, ViewFilter
+from app.services.calibrations.versions import active_calibrations
+from app.services.coefficient_sets.sources import SetSources, ViewFilter
 from app.services.runtime import Runtime
 from app.storage.coefficient_sets import StoredSet, find_id, insert_set, load_set
 from app.storage.ids import new_id
@@ -33,13 +33,13 @@ class SetStore:
         self._decoded = lru_cache(_SETS_IN_MEMORY)(self._load)
 
     def get(self, set_id: str) -> StoredSet:
-        if self._find("id", set_id) is None:
-            raise unknown_set(set_id)
+        if self._runtime.database.query(find_id, "id", set_id) is None:
+            raise NotFound.of("coefficient set", set_id)
         return self._decoded(set_id)
 
     def find_or_build(
         self,
-        sources: Sources,
+        sources: SetSources,
         guess_row: int,
         pair_rows: Sequence[int],
         wanted: ViewFilter,
@@ -49,9 +49,9 @@ class SetStore:
     ) -> StoredSet:
         """Threads wait for the one that builds. Replicas that race agree on the row that was stored first."""
         library, scenes = sources.library, sources.anchor_scenes(pair_rows, wanted)
-        instruments = {view.instrument for view in scenes.observations if calibrate}
+        views = scenes.observations if calibrate else ()
         # A calibration without an id corrects nothing; it only switches channels off, as each retrieval does anyway.
-        calibrations = {name: c for name, c in active_calibrations(self._runtime, library, instruments).items() if c.id}
+        calibrations = {name: c for name, c in active_calibrations(self._runtime, library, views).items() if c.id}
         anchor_rows = library.collocations.sounding_row[list(pair_rows)]
         collocation_ids = [library.collocations.id[row] for row in pair_rows]
         names = [*(library.soundings.id[row] for row in (guess_row, *anchor_rows)), *collocation_ids]
@@ -69,10 +69,10 @@ class SetStore:
             {name: calibration.provenance for name, calibration in calibrations.items()},
         )
         identity = hashlib.sha256(orjson.dumps(recipe, option=orjson.OPT_SORT_KEYS)).hexdigest()
-        if set_id := self._find("identity", identity):
+        if set_id := self._runtime.database.query(find_id, "identity", identity):
             return self._decoded(set_id)
         with self._building:
-            if set_id := self._find("identity", identity):
+            if set_id := self._runtime.database.query(find_id, "identity", identity):
                 return self._decoded(set_id)
             guess, anchors = take(library.soundings, np.array([guess_row])), take(library.soundings, anchor_rows)
             over_guess = None
@@ -80,20 +80,10 @@ class SetStore:
                 over_guess = take(library.collocations, np.array([guess_pair])).seen_like(scenes).scenes
             built = replace(build_set(guess, anchors, scenes, settings, calibrations, over_guess), id=new_id("coef"))
             stored = StoredSet(built, datetime.now(UTC), collocation_ids, digests)
-            with self._runtime.database.write() as connection:
-                set_id = insert_set(connection, identity, stored)
+            set_id = self._runtime.database.change(insert_set, identity, stored)
         return stored if set_id == built.id else self._decoded(set_id)
 
-    def _find(self, column: str, value: str) -> str | None:
-        with self._runtime.database.read() as connection:
-            return find_id(connection, column, value)
-
     def _load(self, set_id: str) -> StoredSet:
-        with self._runtime.database.read() as connection:
-            if stored := load_set(connection, set_id):
-                return stored
-        raise unknown_set(set_id)
-
-
-def unknown_set(set_id: str) -> NotFound:
-    return NotFound(f"There is no coefficient set {set_id[:80]!r}. /v1/coefficient-sets lists them.")
+        if stored := self._runtime.database.query(load_set, set_id):
+            return stored
+        raise NotFound.of("coefficient set", set_id)

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 import orjson
-from sqlalchemy import insert
 
 from app.errors import Conflict, Problem
-from app.services.collocation_files import CollocationOptions
-from app.services.collocation_upload import upload_collocations
 from app.services.demo import reports
-from app.services.overview import overview
-from app.services.retrieval import retrieve_many
+from app.services.library.collocation_upload import CollocationOptions, upload_collocations
+from app.services.library.sounding_placement import SoundingFacts
+from app.services.library.sounding_upload import upload_soundings
+from app.services.library.stations import upload_stations
+from app.services.retrievals.solving import retrieve_many
 from app.services.runtime import Runtime
-from app.services.sounding_placement import SoundingFacts
-from app.services.sounding_upload import upload_soundings
-from app.services.stations import upload_stations
+from app.storage.database import insert_rows
+from app.storage.library import row_counts
 from app.storage.notice import simulation_notice
-from app.storage.retrievals import insert_retrievals
+from app.storage.retrievals import retrievals
 
 NOTICE = "Simulated data: the stations, their weather and the stored radiances were generated, not measured."
 SATELLITE = ("amsua_n19", "mhs_n19", "hirs4_n19")
@@ -34,11 +33,10 @@ _PASS_S = _LAST_LAUNCH_S - 6 * _HOUR_S
 
 def fill_demo(runtime: Runtime) -> None:
     """Store a station network with collocations, a satellite pass over a front, and a radiometer's day."""
-    library = runtime.library()
     with runtime.database.write() as connection:
-        if any(overview(connection, library)["counts"].values()):
+        if any(row_counts(connection).values()):
             raise Conflict("The database already holds data, and simulated data are never mixed with other data.")
-        connection.execute(insert(simulation_notice).values(text=NOTICE))
+        insert_rows(connection, simulation_notice, [{"text": NOTICE}])
     satellite = [runtime.instruments().find(name) for name in SATELLITE]
 
     upload_stations(runtime, [(None, reports.station_table())])
@@ -63,5 +61,4 @@ def _retrieve(runtime: Runtime, name: str, requests: Sequence[dict[str, Any]]) -
     outcomes = retrieve_many(runtime, labelled, threads=2)
     if failure := next((answer for answer in outcomes.answers if "error" in answer), None):
         raise Problem(f"{failure['label']} could not be retrieved: {failure['error']['detail']}")
-    with runtime.database.write() as connection:
-        insert_retrievals(connection, outcomes.rows)
+    runtime.database.change(insert_rows, retrievals, outcomes.rows)

@@ -5,16 +5,16 @@ import io
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from app.serialisation import from_seconds
 from app.services.demo import weather
 from retrieval_core.arrays import Array, take
-from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
+from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, Positions
 from retrieval_core.atmosphere.terrain import elevation_and_land_fraction
-from retrieval_core.atmosphere.thermodynamics import dewpoint_from_mixing_ratio_k, relative_humidity_percent
+from retrieval_core.atmosphere.thermodynamics import dewpoint_from_mixing_ratio_k
 from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.scenes import Observations, make_scenes
@@ -26,12 +26,9 @@ _ICE_SCATTERING_K = 45.0
 
 
 @dataclass(frozen=True)
-class Sites:
-    """Places and times, shape (site,)."""
+class Sites(Positions):
+    """Where something is measured."""
 
-    time_s: Array
-    latitude: Array
-    longitude: Array
     angle_deg: Array  # the satellite's zenith angle, or a radiometer's elevation
     station_id: list[str | None]
 
@@ -98,10 +95,7 @@ def sounding_table(sites: Sites) -> bytes:
 def measurements(sites: Sites, instruments: Sequence[Instrument], *, showers: bool = False) -> list[dict[str, Any]]:
     """Retrieval requests: Upwell's own forward model, plus noise and a fixed bias in each satellite channel."""
     air = weather.atmosphere(sites.time_s, sites.latitude, sites.longitude, sites.elevation_m)
-    views = tuple(
-        Observations(one, one.channel_numbers, sites.angle_deg, brightness_temperature_k=np.empty(0))
-        for one in instruments
-    )
+    views = tuple(Observations.unmeasured(one, sites.angle_deg) for one in instruments)
     scenes = make_scenes(
         sites.time_s, sites.latitude, sites.longitude, views, surface_pressure_hpa=air.pressure_hpa[:, 0]
     )
@@ -115,14 +109,14 @@ def measurements(sites: Sites, instruments: Sequence[Instrument], *, showers: bo
         values_k = simulated_k[:, columns] + random.normal(0, instrument.noise_k, simulated_k[:, columns].shape)
         if not instrument.looks_up:
             values_k += np.random.default_rng(zlib.crc32(instrument.id.encode())).normal(0, _BIAS_K, values_k.shape[1])
-        if not instrument.is_infrared:
+        if instrument.traits.sees_liquid.any():
             values_k -= _ICE_SCATTERING_K * np.outer(in_shower, instrument.wavenumber > 2.8)  # from 85 GHz up
         angle = "elevation_deg" if instrument.looks_up else "zenith_deg"
         for request, angle_deg, measured_k in zip(requests, sites.angle_deg.tolist(), values_k.round(2), strict=True):
             seen = {"instrument": instrument.id, angle: angle_deg, "brightness_temperature_k": measured_k.tolist()}
             request["observations"].append(seen)
     if instruments[0].looks_up:
-        percent = relative_humidity_percent(air.pressure_hpa, air.temperature_k, air.mixing_ratio_gkg)[:, 0].round()
+        percent = air.surface_humidity_percent.round()
         for request, air_k, humidity in zip(requests, air.temperature_k[:, 0].round(1), percent, strict=True):
             request["surface"] |= {"air_temperature_k": float(air_k), "relative_humidity_percent": float(humidity)}
     return requests
@@ -140,7 +134,7 @@ def _request(sites: Sites, row: int, surface_hpa: float) -> dict[str, Any]:
 
 
 def _iso(time_s: float) -> str:
-    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%dT%H:%M:%SZ}"
+    return f"{from_seconds(time_s):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def _table(headings: list[str], rows: Iterable[Sequence[Any]]) -> bytes:

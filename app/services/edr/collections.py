@@ -1,30 +1,37 @@
 """The three collections, and the profiles that a query finds in each."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import Any, ClassVar
+from datetime import datetime
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from app.errors import InvalidInput, TooLarge
-from app.services.edr.parameters import Circle, Region, Vertical
+from app.formats.output.documents import FLAGS, profile_documents
+from app.serialisation import from_seconds
+from app.services.edr.parameters import Circle, Region, Vertical, parse_times, parse_vertical
 from app.services.interpolation import places, sections
-from app.services.interpolation.survey import all_soundings, describe
-from app.services.measured_levels import measured_at, measured_profiles
-from app.services.overview import time_extent
-from app.services.profile_documents import profile_documents
-from app.services.sounding_index import sounding_index
+from app.services.interpolation.survey import describe
+from app.services.library.overview import time_extent
+from app.services.runtime import Runtime
 from app.storage.nearby_retrievals import USABLE
 from app.storage.queries import Box, TimeRange
-from app.storage.retrievals import Selection, find_places, load_retrievals, retrievals
-from app.storage.stations import Station, stations
+from app.storage.retrievals import (
+    Selection,
+    find_places,
+    load_retrievals,
+    stations_with_retrievals,
+    time_span_s,
+)
+from app.storage.soundings import measured_profiles
+from app.storage.stations import Station, require_station, stations_in
 from retrieval_core.arrays import IntArray, take
 from retrieval_core.atmosphere.geography import Place, Positions
+from retrieval_core.atmosphere.measured import measured_at
 from retrieval_core.library import Library
-from retrieval_core.results import Severity
 
 MOST_PROFILES = 2000
 POSITION_WITHIN_KM = 50.0
@@ -32,6 +39,7 @@ STEP_H = 3.0
 _MEASURED = ("height_m", "temperature_k", "dewpoint_k", "mixing_ratio_gkg")
 
 Documents = list[dict[str, Any]]
+T = TypeVar("T")
 Points = Sequence[tuple[float, float]]
 
 
@@ -53,13 +61,13 @@ class Collection(ABC):
 
     def stations(self, box: Box) -> list[Station]:
         """Those at which the collection has something."""
-        query = (
-            select(stations).where(*box.conditions(stations.c.latitude, stations.c.longitude)).order_by(stations.c.id)
-        )
-        return [Station.from_row(row) for row in self.connection.execute(query).mappings()]
+        return stations_in(self.connection, box)
 
     @abstractmethod
     def at_station(self, station: Station) -> Documents: ...
+
+    def at_location(self, name: str) -> Documents:
+        return self.at_station(require_station(self.connection, name))
 
     @abstractmethod
     def at_points(self, points: Points) -> Documents: ...
@@ -102,13 +110,13 @@ class Stored(Collection):
         return sorted(self.load(ids), key=lambda document: document["time"]) if ids else []
 
 
-class Soundings(Stored):
+class SoundingCollection(Stored):
     title = "Soundings"
     description = "Uploaded radiosondes and model columns, at their own levels, after quality control."
     quantities = _MEASURED
 
     def time_extent(self) -> tuple[datetime, datetime] | None:
-        return time_extent(None, self.library)
+        return time_extent(self.library.soundings.time_s)
 
     def stations(self, box: Box) -> list[Station]:
         active = set(take(self.library.soundings.station_id, self._rows(None)))
@@ -126,65 +134,60 @@ class Soundings(Stored):
                 name: measured_at(profile, wanted_hpa[wanted_hpa <= profile["pressure_hpa"][0]])
                 for name, profile in profiles.items()
             }
-        rows = np.array([sounding_index(self.library).row_of(name) for name in profiles], np.int64)
-        return [
-            entry | {"profile": profiles[entry["id"]]} for entry in describe(take(all_soundings(self.library), rows))
-        ]
+        rows = np.array([self.library.soundings.row_of[name] for name in profiles], np.int64)
+        return [entry | {"profile": profiles[entry["id"]]} for entry in describe(take(self.library.soundings, rows))]
 
     def _rows(self, station_id: str | None) -> IntArray:
         time_s = self.library.soundings.time_s
-        rows = sounding_index(self.library).rows_of_station(station_id) if station_id else np.arange(len(time_s))
-        start_s = self.times.start.timestamp() if self.times.start else -np.inf
-        end_s = self.times.end.timestamp() if self.times.end else np.inf
+        rows = self.library.soundings.rows_of_station(station_id) if station_id else np.arange(len(time_s))
+        start_s, end_s = self.times.seconds
         return rows[(time_s[rows] >= start_s) & (time_s[rows] <= end_s)]
 
 
-class Retrievals(Stored):
+class RetrievalCollection(Stored):
     title = "Retrievals"
     description = "Stored soundings that were retrieved from radiances. Those flagged bad are left out."
     quantities = (*_MEASURED, "temperature_error_k")
 
     def time_extent(self) -> tuple[datetime, datetime] | None:
-        return time_extent(self.connection, None)
+        return time_extent(time_span_s(self.connection))
 
     def stations(self, box: Box) -> list[Station]:
-        wanted = Selection(times=self.times, flags=USABLE).conditions()
-        query = select(retrievals.c.station_id).distinct().where(retrievals.c.station_id.is_not(None), *wanted)
-        active = set(self.connection.scalars(query))
+        active = stations_with_retrievals(self.connection, Selection(times=self.times, flags=USABLE))
         return [station for station in super().stations(box) if station.id in active]
 
     def find(self, box: Box, station_id: str | None = None) -> tuple[list[str], Positions]:
         found = find_places(self.connection, Selection(box, self.times, station_id, flags=USABLE))
-        return found.id, Positions(found.time_s, found.latitude, found.longitude)
+        return found.id, found
 
     def load(self, ids: list[str]) -> Documents:
         stored = load_retrievals(self.connection, ids)
-        height_m, levels = stored.profiles.heights_m(stored.elevation_m), self.vertical.levels_hpa or "native"
+        levels = self.vertical.levels_hpa or "native"
         return [
             {name: getattr(stored, name)[row] for name in ("id", "label", "station_id", "method")}
             | {
-                "time": datetime.fromtimestamp(stored.time_s[row], UTC),
+                "time": from_seconds(stored.time_s[row]),
                 "latitude": float(stored.latitude[row]),
                 "longitude": float(stored.longitude[row]),
-                "quality": {"flag": Severity(stored.flag[row]).name.lower()},
+                "quality": {"flag": FLAGS[stored.flag[row]]},
                 "profile": profile,
             }
             for row, profile in enumerate(
-                profile_documents(stored.profiles, height_m, stored.temperature_error_k, levels)
+                profile_documents(stored.profiles, stored.elevation_m, stored.temperature_error_k, levels)
             )
         ]
 
 
-class Interpolations(Collection):
+class InterpolationCollection(Collection):
     title = "Interpolated soundings"
     description = (
         f"The sounding at any place, from the soundings and retrievals around it. A period is sampled every {STEP_H:g} "
         "hours. Without `datetime`, the time is that of the latest data."
     )
-    quantities = (*Retrievals.quantities, "potential_temperature_k")
+    quantities = (*RetrievalCollection.quantities, "potential_temperature_k")
 
     def time_extent(self) -> tuple[datetime, datetime] | None:
-        return time_extent(self.connection, self.library)
+        return time_extent(time_span_s(self.connection), self.library.soundings.time_s)
 
     def at_station(self, station: Station) -> Documents:
         path = [places.at_station(self.library, station, time_s) for time_s in self._times_s()]
@@ -211,10 +214,17 @@ class Interpolations(Collection):
 
 
 COLLECTIONS: dict[str, type[Collection]] = {
-    "soundings": Soundings,
-    "retrievals": Retrievals,
-    "interpolations": Interpolations,
+    "soundings": SoundingCollection,
+    "retrievals": RetrievalCollection,
+    "interpolations": InterpolationCollection,
 }
+
+
+def ask(runtime: Runtime, name: str, times: str | None, z: str | None, question: Callable[[Collection], T]) -> T:
+    """Open a collection for one query."""
+    library, period, vertical = runtime.library(), parse_times(times), parse_vertical(z)
+    with runtime.database.read() as connection:
+        return question(COLLECTIONS[name](connection, library, period, vertical))
 
 
 def trimmed(documents: Documents, vertical: Vertical, names: Sequence[str]) -> Documents:

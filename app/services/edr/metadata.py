@@ -7,7 +7,7 @@ from urllib.parse import quote
 from app.formats.output import coverage_json
 from app.services.edr.collections import Collection, Stored
 from app.services.edr.parameters import KM_PER_UNIT
-from app.services.fields import LEVEL_RANGE_HPA
+from app.services.requests.fields import LEVEL_RANGE_HPA
 from app.storage.notice import read_notice
 from app.storage.queries import Box
 from retrieval_core.atmosphere.grid import STANDARD_LEVELS_HPA

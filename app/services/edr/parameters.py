@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from app.errors import InvalidInput
-from app.services.fields import MAX_LEVELS, Time, checked_levels
+from app.services.requests.fields import MAX_LEVELS, Time, checked_levels
 from app.storage.nearby_retrievals import box_around
 from app.storage.queries import Box, TimeRange
 from retrieval_core.arrays import Array, BoolArray

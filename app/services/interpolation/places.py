@@ -1,38 +1,33 @@
 """From what a client names to the place and time of an interpolation."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
-from app.errors import InvalidInput, NotFound
-from app.services.fields import check_pressure_at_elevation
-from app.services.sounding_index import sounding_index
+from app.errors import InvalidInput
+from app.services.requests.fields import check_pressure_at_elevation
 from app.storage.queries import TimeRange
-from app.storage.retrievals import retrievals
-from app.storage.stations import Station, find_stations
-from retrieval_core.atmosphere.geography import DAY_S, Place
+from app.storage.retrievals import time_span_s
+from app.storage.stations import Station, require_station
+from retrieval_core.atmosphere.geography import DAY_S, Place, signed_longitude
 from retrieval_core.library import Library
 
 USUAL_PERIOD_S = 2 * DAY_S
-
-
-def find_station(connection: Connection, name: str) -> Station:
-    if station := find_stations(connection, [name]).get(name):
-        return station
-    raise NotFound(f"There is no station {name[:100]!r}. GET /v1/stations lists them.")
+_POSITION = re.compile(r"\s*([-+]?\d+\.?\d*)\s*,\s*([-+]?\d+\.?\d*)\s*")
 
 
 def at_position(time_s: float, latitude: float, longitude: float) -> Place:
     if not (-90 <= latitude <= 90 and -180 <= longitude <= 360):
         accepted = "latitude runs from -90 to 90 and longitude from -180 to 360"
         raise InvalidInput(f"There is no latitude {latitude:g}, longitude {longitude:g}: {accepted}. Are they swapped?")
-    return Place(time_s, latitude, round(longitude - 360, 8) if longitude > 180 else longitude)
+    return Place(time_s, latitude, float(signed_longitude(longitude)))
 
 
 def at_station(library: Library, station: Station, time_s: float) -> Place:
     """Where the station was at that time: a ship moves, and files round a site's position in different ways."""
-    soundings, rows = library.soundings, sounding_index(library).rows_of_station(station.id)[::-1]
+    soundings, rows = library.soundings, library.soundings.rows_of_station(station.id)[::-1]
     if not len(rows):
         return Place(time_s, station.latitude, station.longitude, station.elevation_m)
     row = rows[np.argmin(np.abs(soundings.time_s[rows] - time_s))]
@@ -47,7 +42,7 @@ def on_ground(place: Place, elevation_m: float | None, surface_pressure_hpa: flo
         try:
             check_pressure_at_elevation(surface_pressure_hpa, elevation_m)
         except ValueError as error:
-            raise InvalidInput(f"surface_pressure_hpa: {error}", field="surface_pressure_hpa") from None
+            raise InvalidInput.of("surface_pressure_hpa", str(error)) from None
     return replace(place, elevation_m=elevation_m, surface_pressure_hpa=surface_pressure_hpa)
 
 
@@ -60,11 +55,18 @@ def period_of_station(
     elif times.start:
         end_s = times.start.timestamp() + USUAL_PERIOD_S
     else:
-        retrieved_s = connection.scalar(
-            select(func.max(retrievals.c.time_s)).where(retrievals.c.station_id == station.id)
-        )
-        known_s = library.soundings.time_s[sounding_index(library).rows_of_station(station.id)].tolist()
-        if not known_s and retrieved_s is None:
+        known_s = [
+            *library.soundings.time_s[library.soundings.rows_of_station(station.id)],
+            *time_span_s(connection, station.id),
+        ]
+        if not known_s:
             raise InvalidInput(f"Station {station.id} has no data of its own, so give `start` or `end`.", field="end")
-        end_s = max(known_s if retrieved_s is None else [*known_s, retrieved_s])
+        end_s = float(max(known_s))
     return times.start.timestamp() if times.start else end_s - USUAL_PERIOD_S, end_s
+
+
+def named(connection: Connection, library: Library, text: str, time_s: float) -> Place:
+    """A station, or `latitude,longitude`."""
+    if position := _POSITION.fullmatch(text):
+        return at_position(time_s, float(position[1]), float(position[2]))
+    return at_station(library, require_station(connection, text), time_s)

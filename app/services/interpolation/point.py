@@ -1,28 +1,61 @@
 """An interpolated sounding, as the API shows it."""
 
-from datetime import UTC, datetime
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
-from app.services.fields import Levels
-from app.services.interpolation.survey import Survey, describe, nearest_radiosonde, nothing_in_reach
-from app.services.measured_levels import Profile, measured_at, measured_profiles
-from app.services.profile_documents import derived_documents, profile_documents
+from app.formats.output.documents import derived_documents, profile_documents, quality_document
+from app.serialisation import from_seconds
+from app.services.interpolation import places
+from app.services.interpolation.survey import Survey, describe, nearest_radiosonde, nothing_in_reach, survey
+from app.services.requests.fields import Levels
+from app.services.runtime import Runtime
 from app.storage.notice import read_notice
+from app.storage.soundings import measured_profiles
+from app.storage.stations import require_station
 from app.version import VERSION
 from retrieval_core.atmosphere.geography import Place
+from retrieval_core.atmosphere.measured import MeasuredLevels, measured_at
 from retrieval_core.atmosphere.thermodynamics import potential_temperature_k
 from retrieval_core.interpolation.analysis import Analysis, analyse
 from retrieval_core.interpolation.sources import separation_km
 from retrieval_core.library import Origin
 
 SIMULATED_LABEL = "Simulated data"
-MOSTLY_CLIMATOLOGY = 0.5  # of the climatological variance
 
 
-def interpolation(connection: Connection, found: Survey, levels: Levels, station_id: str | None) -> dict[str, Any]:
+class Deferred(NamedTuple):
+    """A document that costs more to make than the `basis` which decides it."""
+
+    basis: Any
+    make: Callable[[], dict[str, Any]]
+
+
+def interpolation(
+    runtime: Runtime,
+    time_s: float,
+    where: str | tuple[float, float],
+    ground: tuple[float | None, float | None],
+    levels: Levels,
+) -> Deferred:
+    """At a station, or a latitude and longitude. `ground` is the elevation and the pressure, where they are known."""
+    library, station_id = runtime.library(), None
+    with runtime.database.read() as connection:
+        if isinstance(where, str):
+            station = require_station(connection, where)
+            place, station_id = places.at_station(library, station, time_s), station.id
+        else:
+            place = places.at_position(time_s, *where)
+        found = survey(connection, library, places.on_ground(place, *ground))
+    return Deferred(
+        [library.revision, found.retrieval_ids], partial(runtime.database.query, _document, found, levels, station_id)
+    )
+
+
+def _document(connection: Connection, found: Survey, levels: Levels, station_id: str | None) -> dict[str, Any]:
     place, sources = found.place, found.load(connection)
     if not len(sources):
         raise nothing_in_reach(connection, found.library, place)
@@ -41,14 +74,13 @@ def interpolation(connection: Connection, found: Survey, levels: Levels, station
 
 
 def where_and_when(place: Place) -> dict[str, Any]:
-    time = datetime.fromtimestamp(place.time_s, UTC)
+    time = from_seconds(place.time_s)
     return {"time": time, "latitude": float(place.latitude), "longitude": float(place.longitude)}
 
 
 def column(connection: Connection, place: Place, result: Analysis, levels: Levels) -> dict[str, Any]:
     """What a single interpolation and a column of a section have in common."""
-    height_m = result.profiles.heights_m(np.array([result.elevation_m]))
-    profile = profile_documents(result.profiles, height_m, result.temperature_error_k, levels)[0]
+    profile = profile_documents(result.profiles, np.array([result.elevation_m]), result.temperature_error_k, levels)[0]
     if levels != "native":
         profile = _with_measured_detail(connection, place, result, profile)
     theta_k = potential_temperature_k(profile["pressure_hpa"], profile["temperature_k"]).round(2)
@@ -56,11 +88,13 @@ def column(connection: Connection, place: Place, result: Analysis, levels: Level
     return where_and_when(place) | {
         "profile": profile | {"potential_temperature_k": theta_k},
         "surface": {"pressure_hpa": round(surface_hpa, 2), "elevation_m": round(result.elevation_m, 1)},
-        "quality": _quality(result),
+        "quality": quality_document(result.reasons),
     }
 
 
-def _with_measured_detail(connection: Connection, place: Place, result: Analysis, profile: Profile) -> Profile:
+def _with_measured_detail(
+    connection: Connection, place: Place, result: Analysis, profile: MeasuredLevels
+) -> MeasuredLevels:
     """At a radiosonde, its own reports: a way round by the native levels would blunt an inversion."""
     sources = result.sources
     same_ground = np.abs(sources.profiles.surface_pressure_hpa - result.profiles.surface_pressure_hpa) < 0.1
@@ -72,12 +106,3 @@ def _with_measured_detail(connection: Connection, place: Place, result: Analysis
         reported = measured_at(measured, profile["pressure_hpa"])
         profile = profile | {name: np.where(np.isnan(new), profile[name], new) for name, new in reported.items()}
     return profile
-
-
-def _quality(result: Analysis) -> dict[str, Any]:
-    if result.unexplained < MOSTLY_CLIMATOLOGY:
-        return {"flag": "good", "reasons": []}
-    reason = (
-        f"the sources explain only {1 - result.unexplained:.0%} of the usual variance, so this is mostly climatology"
-    )
-    return {"flag": "suspect", "reasons": [f"far_from_data: {reason}"]}

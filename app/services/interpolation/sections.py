@@ -1,18 +1,27 @@
 """Rows of interpolated soundings: along a great circle, or through time at one station."""
 
 from collections.abc import Sequence
+from datetime import datetime
+from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection
 
 from app.errors import InvalidInput, TooLarge
-from app.services.fields import Levels
-from app.services.interpolation.point import SIMULATED_LABEL, column, where_and_when
+from app.formats.output.documents import quality_document
+from app.services.interpolation.places import at_station, named, period_of_station
+from app.services.interpolation.point import SIMULATED_LABEL, Deferred, column, where_and_when
 from app.services.interpolation.survey import describe, nothing_in_reach, survey
+from app.services.requests.fields import Levels
+from app.services.runtime import Runtime
+from app.storage.nearby_retrievals import fingerprint
 from app.storage.notice import read_notice
+from app.storage.queries import TimeRange
+from app.storage.stations import require_station
 from retrieval_core.atmosphere.geography import Place, distance_km, great_circle
 from retrieval_core.interpolation.analysis import analyse
 from retrieval_core.library import Library
+from retrieval_core.results import Cause
 
 MOST_COLUMNS = 201
 LENGTH_RANGE_KM = (1.0, 15_000.0)  # opposite points have no one great circle between them
@@ -34,12 +43,33 @@ def times_between(start_s: float, end_s: float, step_h: float) -> list[float]:
     return [start_s + 3600 * step_h * step for step in range(count)]
 
 
-def section(connection: Connection, library: Library, places: Sequence[Place], levels: Levels) -> dict[str, Any]:
+def cross_section(runtime: Runtime, ends: tuple[str, str], time: datetime, count: int, levels: Levels) -> Deferred:
+    library = runtime.library()
+    first, last = (runtime.database.query(named, library, text, time.timestamp()) for text in ends)
+    heading = {"time": time, "length_km": round(_apart_km(first, last), 1)}
+    return _section(runtime, library, places_between(first, last, count), levels, heading)
+
+
+def time_height(runtime: Runtime, name: str, times: TimeRange, step_h: float, levels: Levels) -> Deferred:
+    library, station = runtime.library(), runtime.database.query(require_station, name)
+    period_s = runtime.database.query(period_of_station, library, station, times)
+    path = [at_station(library, station, time_s) for time_s in times_between(*period_s, step_h)]
+    return _section(runtime, library, path, levels, {"station_id": station.id})
+
+
+def _section(
+    runtime: Runtime, library: Library, places: Sequence[Place], levels: Levels, heading: dict[str, Any]
+) -> Deferred:
     """As `interpolate_each`, but an error if nothing is in reach of any place."""
-    document = interpolate_each(connection, library, places, levels)
-    if not document["sources"]:
-        raise nothing_in_reach(connection, library, places[len(places) // 2])
-    return document
+
+    def make(connection: Connection) -> dict[str, Any]:
+        document = interpolate_each(connection, library, places, levels)
+        if not document["sources"]:
+            raise nothing_in_reach(connection, library, places[len(places) // 2])
+        return heading | document
+
+    basis = [library.revision, places[-1].time_s, runtime.database.query(fingerprint, places)]
+    return Deferred(basis, partial(runtime.database.query, make))
 
 
 def interpolate_each(
@@ -57,7 +87,7 @@ def interpolate_each(
             used = [{"id": name, "weight": weight} for name, weight in weights]
             columns.append(document | column(connection, place, result, levels) | {"sources": used})
         else:
-            quality = {"flag": "bad", "reasons": ["out_of_reach: no sounding or usable retrieval is in reach"]}
+            quality = quality_document([Cause.OUT_OF_REACH("no sounding or usable retrieval is in reach")])
             gap: dict[str, Any] = {"profile": None, "surface": None, "quality": quality, "sources": []}
             columns.append(document | where_and_when(place) | gap)
     label = SIMULATED_LABEL if read_notice(connection) else None

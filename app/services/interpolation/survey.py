@@ -1,13 +1,13 @@
 """What is stored around a place and time."""
 
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
 
 from app.errors import NotFound
+from app.serialisation import from_seconds
 from app.storage.nearby_retrievals import choose_retrievals, nearest_retrieval
 from app.storage.retrievals import StoredRetrievals, load_retrievals
 from retrieval_core.arrays import IntArray, concatenate, take
@@ -29,19 +29,15 @@ class Survey:
     retrieval_ids: list[str]
 
     def load(self, connection: Connection) -> Soundings:
-        soundings = take(all_soundings(self.library), self.sounding_rows)
+        soundings = take(self.library.soundings, self.sounding_rows)
         if not self.retrieval_ids:
             return soundings
         return concatenate([soundings, _sources_from(load_retrievals(connection, self.retrieval_ids))])
 
 
 def survey(connection: Connection, library: Library, place: Place) -> Survey:
-    rows = nearest_sources(all_soundings(library), place, MOST_SOUNDINGS)
+    rows = nearest_sources(library.soundings, place, MOST_SOUNDINGS)
     return Survey(place, library, rows, choose_retrievals(connection, place))
-
-
-def all_soundings(library: Library) -> Soundings:
-    return library.fits.get(sources_from_soundings, lambda: sources_from_soundings(library.soundings))
 
 
 def describe(sources: Soundings, place: Place | None = None) -> list[dict[str, Any]]:
@@ -51,7 +47,7 @@ def describe(sources: Soundings, place: Place | None = None) -> list[dict[str, A
             "id": sources.id[row],
             "kind": Origin(sources.origin[row]).name.lower(),
             "station_id": sources.station_id[row],
-            "time": datetime.fromtimestamp(sources.time_s[row], UTC),
+            "time": from_seconds(sources.time_s[row]),
             "latitude": float(sources.latitude[row]),
             "longitude": float(sources.longitude[row]),
         }
@@ -66,14 +62,14 @@ def describe(sources: Soundings, place: Place | None = None) -> list[dict[str, A
 
 def nearest_radiosonde(library: Library, place: Place) -> dict[str, Any] | None:
     """The nearest one in reach, by distance and age together."""
-    soundings = all_soundings(library)
+    soundings = library.soundings
     launches = replace(soundings, time_s=np.where(soundings.origin == Origin.RADIOSONDE, soundings.time_s, np.inf))
     return next(iter(describe(take(soundings, nearest_sources(launches, place, 1)), place)), None)
 
 
 def nothing_in_reach(connection: Connection, library: Library, place: Place) -> NotFound:
     """The error that names the nearest data."""
-    candidates = all_soundings(library)
+    candidates = library.soundings
     candidates = take(candidates, np.argsort(separation_km(candidates, place))[:1])
     if retrieval_id := nearest_retrieval(connection, place):
         candidates = concatenate([candidates, _sources_from(load_retrievals(connection, [retrieval_id]))])
@@ -95,17 +91,4 @@ def nothing_in_reach(connection: Connection, library: Library, place: Place) -> 
 
 def _sources_from(stored: StoredRetrievals) -> Soundings:
     doubt = np.where(stored.flag == Severity.GOOD, 1, SUSPECT_ERROR_FACTOR)
-    return Soundings(
-        time_s=stored.time_s,
-        latitude=stored.latitude,
-        longitude=stored.longitude,
-        id=stored.id,
-        station_id=stored.station_id,
-        kind=np.full(len(stored), Origin.RETRIEVAL),
-        elevation_m=stored.elevation_m,
-        profiles=stored.profiles,
-        temperature_error_k=doubt[:, None] * stored.temperature_error_k,
-        measured_top_hpa=np.zeros(len(stored)),
-        humidity_top_hpa=np.zeros(len(stored)),
-        sounding_ids=stored.sounding_ids,
-    )
+    return replace(stored.as_soundings(), temperature_error_k=doubt[:, None] * stored.temperature_error_k)

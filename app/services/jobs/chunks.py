@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import orjson
+from more_itertools import chunked
 
 from app.errors import Problem
 from app.formats.observations import Item
-from app.formats.output.json_lines import encode_json_lines
+from app.formats.output import encode_json_lines
 from app.services.jobs.options import FileOptions
-from app.services.retrieval import retrieve_many
+from app.services.retrievals.solving import retrieve_many
 from app.services.runtime import Runtime
-from app.storage.queries import batched
 from app.storage.retrievals import pack_details, unpack_details
 
 CHUNK_ITEMS = 500  # enough for batches to be efficient, and few enough that recording them holds up no request
@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
 
 
 @dataclass
-class Tally:
+class JobCounts:
     """How many items got each quality flag, failed for each reason, and carry each note."""
 
     flags: Counter[str] = field(default_factory=Counter)
@@ -38,12 +38,12 @@ class Tally:
     notes: Counter[str] = field(default_factory=Counter)
 
     @classmethod
-    def of(cls, document: Mapping[str, Mapping[str, int]]) -> "Tally":
+    def of(cls, document: Mapping[str, Mapping[str, int]]) -> "JobCounts":
         return cls(**{name: Counter(counts) for name, counts in document.items()})
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "JobCounts") -> "JobCounts":
         notes = Counter(dict((self.notes + other.notes).most_common(MAX_DISTINCT_NOTES)))
-        return Tally(self.flags + other.flags, self.failures + other.failures, notes)
+        return JobCounts(self.flags + other.flags, self.failures + other.failures, notes)
 
     def document(self) -> dict[str, dict[str, int]]:
         return {name: dict(counts) for name, counts in vars(self).items()}
@@ -53,13 +53,13 @@ class Tally:
 class ChunkResult:
     answers: bytes  # see `json_lines_of`
     errors: list[Document]  # the answers that are failures, once more
-    tally: Tally
+    tally: JobCounts
     rows: list[Document]  # for the retrievals table
 
 
 def chunks_of(items: Iterable[Item]) -> Iterator[Chunk]:
     first_item = 1
-    for some in batched(items, CHUNK_ITEMS):
+    for some in chunked(items, CHUNK_ITEMS):
         entries = [(item.request, item.place, item.error and item.error.document(), item.notes) for item in some]
         yield Chunk(first_item, len(some), zlib.compress(orjson.dumps(entries), level=1))
         first_item += len(some)
@@ -120,7 +120,7 @@ def _result(first_item: int, answers: list[Document], rows: list[Document]) -> C
     answers = [{"item": item, **answer} for item, answer in enumerate(answers, start=first_item)]
     errors = [answer for answer in answers if "error" in answer]
     soundings = [answer for answer in answers if "error" not in answer]
-    tally = Tally(
+    tally = JobCounts(
         flags=Counter(answer["quality"]["flag"] for answer in soundings),
         failures=Counter(answer["error"]["reason"] for answer in errors),
         notes=Counter(note for answer in soundings for note in answer["provenance"].get("notes", ())),

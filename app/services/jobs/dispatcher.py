@@ -11,10 +11,10 @@ from contextlib import contextmanager, suppress
 from prometheus_client import Counter
 
 from app.errors import Problem, Unavailable
-from app.services.background import repeating
-from app.services.jobs.chunks import Tally
+from app.services.jobs.chunks import JobCounts
 from app.services.jobs.executors import Executor, open_executor
 from app.services.jobs.tasks import give_up, run_task, worker_settings
+from app.services.operations.background import repeating
 from app.services.runtime import Runtime
 from app.storage.job_tasks import Task, count_failure, extend_lease, lease_task, waiting_jobs
 
@@ -33,7 +33,7 @@ class Dispatcher:
         self._lease_s = runtime.settings.job_lease_s
         self._name = secrets.token_hex(8)
         self._executor: Executor | None = None
-        self._running: dict[Task, Future[Tally]] = {}
+        self._running: dict[Task, Future[JobCounts]] = {}
         self._woken = threading.Event()
         self._closing = False
         self._renewed_s = self._busy_s = time.monotonic()
@@ -63,8 +63,7 @@ class Dispatcher:
         for task in [task for task, future in self._running.items() if future.done()]:
             self._settle(task, self._running.pop(task))
         self._renew_leases()
-        with self._runtime.database.read() as connection:
-            job_ids = waiting_jobs(connection)
+        job_ids = self._runtime.database.query(waiting_jobs)
         if job_ids or self._running:
             self._busy_s = time.monotonic()
             self._start_tasks(job_ids)
@@ -80,8 +79,7 @@ class Dispatcher:
             raise
         while job_ids and len(self._running) < slots:
             job_id = job_ids.pop(0)
-            with self._runtime.database.write() as connection:
-                task = lease_task(connection, job_id, self._name, self._lease_s)
+            task = self._runtime.database.change(lease_task, job_id, self._name, self._lease_s)
             if task is not None and task not in self._running:
                 self._running[task] = executor.submit(run_task, worker_settings(self._runtime), task)
                 self._running[task].add_done_callback(lambda _: self.wake())
@@ -93,7 +91,7 @@ class Dispatcher:
                 self._extend(task, self._lease_s)
             self._renewed_s = time.monotonic()
 
-    def _settle(self, task: Task, future: Future[Tally]) -> None:
+    def _settle(self, task: Task, future: Future[JobCounts]) -> None:
         """An outage is not the task's fault, and is retried without end. A crash may be, so crashes are counted."""
         if future.cancelled() or isinstance(future.exception(), Unavailable):
             logger.warning("A task of %s lost its database or its scheduler, and will run again", task.job_id)
@@ -102,8 +100,7 @@ class Dispatcher:
             return
         else:
             logger.error("The task of %s at item %d failed", *task, exc_info=error)
-            with self._runtime.database.write() as connection:
-                failures = count_failure(connection, task)
+            failures = self._runtime.database.change(count_failure, task)
             if failures >= MAX_FAILURES:
                 detail = f"A worker died or failed {failures} times on this part of the job. The server's log says why."
                 _count(give_up(self._runtime, task, Problem(detail)))
@@ -119,10 +116,9 @@ class Dispatcher:
                 self._extend(task, 0)
 
     def _extend(self, task: Task, duration_s: float) -> None:
-        with self._runtime.database.write() as connection:
-            extend_lease(connection, task, self._name, duration_s)
+        self._runtime.database.change(extend_lease, task, self._name, duration_s)
 
 
-def _count(tally: Tally) -> None:
+def _count(tally: JobCounts) -> None:
     for outcome, count in (*tally.flags.items(), ("failed", tally.failures.total())):
         JOB_ITEMS.labels(outcome).inc(count)

@@ -7,14 +7,14 @@ from contextlib import closing
 from typing import BinaryIO
 
 from app.errors import Problem
-from app.services.jobs.chunks import Chunk, ChunkResult, Tally, chunks_of, retrieve_chunk
+from app.services.jobs.chunks import Chunk, ChunkResult, JobCounts, chunks_of, retrieve_chunk
 from app.services.jobs.executors import LocalExecutor
 from app.services.jobs.lifecycle import refuse_if_unusable
 from app.services.jobs.options import FileOptions
 from app.services.jobs.results import encode_results
 from app.services.jobs.tasks import worker_runtime, worker_settings
+from app.services.library.spool import spooling
 from app.services.runtime import Runtime
-from app.services.spool import spooling
 from app.settings import Settings
 
 CHUNKS_WORTH_A_WORKER = 4  # a process takes about as long to start as these take to retrieve
@@ -29,11 +29,11 @@ def retrieve_files(
     *,
     workers: int = 1,
     on_progress: Callable[[int, int], object] = lambda done, total: None,
-) -> Tally:
+) -> JobCounts:
     """All files are read before the first retrieval, so that a fault in one shows at once and the total is known."""
     options.check_station(runtime)
     refuse_if_unusable(options.read(runtime, files))
-    tally, places, total = Tally(), [], 0
+    tally, places, total = JobCounts(), [], 0
     with spooling(Chunk) as spool:
         for chunk in chunks_of(options.read(runtime, files)):
             places.append(spool.put(chunk))

@@ -6,22 +6,25 @@ from functools import partial
 from itertools import islice
 from typing import BinaryIO
 
-from sqlalchemy import RowMapping, Table, delete, insert, select
+from sqlalchemy import RowMapping
 
 from app.errors import Conflict, InvalidInput, NotFound, Problem
 from app.formats.observations import Item
-from app.services.jobs.chunks import Document, Tally
+from app.formats.tables.table import Table
+from app.services.jobs.chunks import Document, JobCounts
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.settings import MEGABYTE
+from app.storage.database import delete_row, find_row, insert_rows
 from app.storage.ids import new_id
 from app.storage.job_tasks import READING, Task, add_task, job_tasks
 from app.storage.jobs import (
     UNFINISHED,
     JobStatus,
     delete_some,
-    find_job,
+    error_page,
     job_errors,
+    job_page,
     job_results,
     job_uploads,
     jobs,
@@ -30,7 +33,7 @@ from app.storage.jobs import (
     spent_uploads,
     update_job,
 )
-from app.storage.queries import Paging, fetch_page
+from app.storage.queries import Paging
 
 ITEMS_PREVIEWED = 5000
 ABANDONED_AFTER = timedelta(days=1)
@@ -45,14 +48,13 @@ def submit_job(runtime: Runtime, files: Sequence[tuple[str | None, BinaryIO]], o
     for number, (_, stream) in enumerate(files):
         stream.seek(0)
         for block, content in enumerate(iter(partial(stream.read, MEGABYTE), b"")):
-            with runtime.database.write() as connection:
-                row = {"job_id": job_id, "file": number, "block": block, "created_at": now, "content": content}
-                connection.execute(insert(job_uploads).values(row))
+            row = {"job_id": job_id, "file": number, "block": block, "created_at": now, "content": content}
+            runtime.database.change(insert_rows, job_uploads, [row])
     row = {"id": job_id, "status": JobStatus.QUEUED, "created_at": now, "updated_at": now, "error": None}
     row |= {"files": [name for name, _ in files], "options": options.model_dump()}
-    row |= {"items_read": 0, "all_read": False, "tally": Tally().document()}
+    row |= {"items_read": 0, "all_read": False, "tally": JobCounts().document()}
     with runtime.database.write(durable=True) as connection:
-        connection.execute(insert(jobs).values(row))
+        insert_rows(connection, jobs, [row])
         add_task(connection, Task(job_id, READING))
     return _describe(row)
 
@@ -72,25 +74,18 @@ def refuse_if_unusable(items: Iterator[Item]) -> None:
 
 
 def get_job(runtime: Runtime, job_id: str) -> Document:
-    with runtime.database.read() as connection:
-        job = find_job(connection, job_id)
-    if job is None:
-        raise NotFound(f"There is no job {job_id[:80]!r}.")
+    if (job := runtime.database.query(find_row, jobs, id=job_id)) is None:
+        raise NotFound.of("job", job_id)
     return _describe(job)
 
 
 def list_jobs(runtime: Runtime, status: JobStatus | None, paging: Paging) -> Document:
-    query = select(jobs).where(jobs.c.status == status) if status else select(jobs)
-    with runtime.database.read() as connection:
-        return fetch_page(connection, query, [jobs.c.id], paging).document(_describe)
+    return runtime.database.query(job_page, status, paging).document(_describe)
 
 
 def list_errors(runtime: Runtime, job_id: str, paging: Paging) -> Document:
     get_job(runtime, job_id)
-    query = select(job_errors).where(job_errors.c.job_id == job_id)
-    with runtime.database.read() as connection:
-        page = fetch_page(connection, query, [job_errors.c.item], paging, descending=False)
-    return page.document(lambda row: dict(row["answer"]))
+    return runtime.database.query(error_page, job_id, paging).document(lambda row: dict(row["answer"]))
 
 
 def cancel_job(runtime: Runtime, job_id: str) -> Document:
@@ -130,22 +125,19 @@ def tidy_jobs(runtime: Runtime) -> None:
 
 def discard(runtime: Runtime, table: Table, job_id: str) -> None:
     """Delete a job's rows from one table, a few at a time, so that other writers wait only briefly."""
-    deleted = limit = _ROWS_PER_DELETE[table]
-    while deleted == limit:
-        with runtime.database.write() as connection:
-            deleted = delete_some(connection, table, job_id, limit)
+    while runtime.database.change(delete_some, table, job_id, _ROWS_PER_DELETE[table]) == _ROWS_PER_DELETE[table]:
+        pass
 
 
 def _delete(runtime: Runtime, job_id: str) -> None:
     end_job(runtime, job_id, JobStatus.CANCELLED)
     for table in (job_results, job_errors):
         discard(runtime, table, job_id)
-    with runtime.database.write() as connection:
-        connection.execute(delete(jobs).where(jobs.c.id == job_id))
+    runtime.database.change(delete_row, jobs, job_id)
 
 
 def _describe(job: RowMapping | Document) -> Document:
-    tally = Tally.of(job["tally"])
+    tally = JobCounts.of(job["tally"])
     retrieved, failed = tally.flags.total(), tally.failures.total()
     total = job["items_read"] if job["all_read"] else None
     return {

@@ -10,10 +10,10 @@ from app.services.jobs.chunks import Document, json_lines_of
 from app.services.jobs.lifecycle import get_job
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
-from app.storage.jobs import UNFINISHED, result_chunk, result_chunks
-from retrieval_core.atmosphere.grid import STANDARD_LEVELS_HPA, TOVS_LEVELS_HPA
-
-_NAMED_LEVELS_HPA = {"standard": STANDARD_LEVELS_HPA, "tovs": TOVS_LEVELS_HPA}
+from app.storage import jobs
+from app.storage.database import find_row
+from app.storage.jobs import UNFINISHED, result_chunks
+from retrieval_core.atmosphere.grid import NAMED_LEVELS_HPA
 
 
 def job_results(runtime: Runtime, job_id: str, format_name: str) -> Iterator[bytes]:
@@ -23,8 +23,7 @@ def job_results(runtime: Runtime, job_id: str, format_name: str) -> Iterator[byt
         detail = f"The job is {job['status']}. Its results can be fetched once it has ended or been cancelled."
         raise Conflict(detail, progress=job["progress"])
     options = FileOptions.model_validate(job["options"])
-    with runtime.database.read() as connection:
-        first_items = result_chunks(connection, job_id)
+    first_items = runtime.database.query(result_chunks, job_id)
     return encode_results(_stored_chunks(runtime, job_id, first_items), format_name, options)
 
 
@@ -34,7 +33,7 @@ def encode_results(chunks: Iterable[bytes], format_name: str, options: FileOptio
         return blocks
     answers = (orjson.loads(line) for block in blocks for line in block.splitlines())
     if format_name == "netcdf" and (levels := options.request_defaults()["levels"]) != "native":
-        levels_hpa = list(_NAMED_LEVELS_HPA[levels] if isinstance(levels, str) else levels)
+        levels_hpa = list(NAMED_LEVELS_HPA[levels] if isinstance(levels, str) else levels)
         answers = (_on_all_levels(answer, levels_hpa) for answer in answers)
     return FORMATS[format_name].encode(answers)
 
@@ -52,8 +51,6 @@ def _on_all_levels(answer: Document, levels_hpa: list[float]) -> Document:
 def _stored_chunks(runtime: Runtime, job_id: str, first_items: list[int]) -> Iterator[bytes]:
     for first_item in first_items:
         # No connection is held while a slow client reads.
-        with runtime.database.read() as connection:
-            answers = result_chunk(connection, job_id, first_item)
-        if answers is None:
+        if (row := runtime.database.query(find_row, jobs.job_results, job_id=job_id, first_item=first_item)) is None:
             raise NotFound("The job was deleted while its results were being fetched.")
-        yield answers
+        yield row["answers"]

@@ -7,27 +7,27 @@ from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection
 
 from app.errors import InvalidInput, Problem, TooLarge, problem_from
-from app.services.jobs.chunks import Chunk, ChunkResult, Tally, chunks_of, failed_chunk, retrieve_chunk
+from app.services.jobs.chunks import Chunk, ChunkResult, JobCounts, chunks_of, failed_chunk, retrieve_chunk
 from app.services.jobs.lifecycle import discard, end_job
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.settings import Settings
-from app.storage.job_tasks import READING, Task, add_task, finish_task, has_tasks, task_chunk
+from app.storage.database import find_row, insert_rows
+from app.storage.job_tasks import READING, Task, add_task, finish_task, has_tasks, job_tasks
 from app.storage.jobs import (
     UNFINISHED,
     JobStatus,
-    find_job,
     job_errors,
     job_results,
     job_uploads,
+    jobs,
     lock_unfinished_job,
     update_job,
-    upload_block,
 )
-from app.storage.retrievals import insert_retrievals
+from app.storage.retrievals import retrievals
 from retrieval_core.errors import InputError
 
 
@@ -49,36 +49,35 @@ def worker_runtime(settings: Settings) -> Runtime:
     return Runtime(settings)
 
 
-def run_task(settings: Settings, task: Task) -> Tally:
+def run_task(settings: Settings, task: Task) -> JobCounts:
     """The executor's entry point. Returns what this run added to the job."""
     return perform(worker_runtime(settings), task)
 
 
-def perform(runtime: Runtime, task: Task) -> Tally:
+def perform(runtime: Runtime, task: Task) -> JobCounts:
     """Safe to repeat, even at the same time on another machine, and to interrupt at any point."""
     with runtime.database.read() as connection:
-        job, content = find_job(connection, task.job_id), task_chunk(connection, task)
+        job, row = find_row(connection, jobs, id=task.job_id), find_row(connection, job_tasks, **task._asdict())
     if job is None or job["status"] not in UNFINISHED:
-        return Tally()
+        return JobCounts()
     options = FileOptions.model_validate(job["options"])
     if task.first_item == READING and not job["all_read"]:
         try:
             _read_files(runtime, task, job["files"], options)
         except (InvalidInput, TooLarge, InputError) as error:
             end_job(runtime, task.job_id, JobStatus.FAILED, problem_from(error))
-    elif content is not None:
-        return _record(runtime, task, retrieve_chunk(runtime, options, task.first_item, content))
-    return Tally()
+    elif row and row["chunk"]:
+        return _record(runtime, task, retrieve_chunk(runtime, options, task.first_item, row["chunk"]))
+    return JobCounts()
 
 
-def give_up(runtime: Runtime, task: Task, problem: Problem) -> Tally:
+def give_up(runtime: Runtime, task: Task, problem: Problem) -> JobCounts:
     """Fail a chunk's items and let the job go on; or, if the files cannot be read, fail the job."""
     if task.first_item == READING:
         end_job(runtime, task.job_id, JobStatus.FAILED, problem)
-        return Tally()
-    with runtime.database.read() as connection:
-        content = task_chunk(connection, task)
-    return Tally() if content is None else _record(runtime, task, failed_chunk(task.first_item, content, problem))
+        return JobCounts()
+    row = runtime.database.query(find_row, job_tasks, **task._asdict())
+    return _record(runtime, task, failed_chunk(task.first_item, row["chunk"], problem)) if row else JobCounts()
 
 
 def _read_files(runtime: Runtime, task: Task, names: list[str | None], options: FileOptions) -> None:
@@ -101,11 +100,9 @@ def _read_files(runtime: Runtime, task: Task, names: list[str | None], options: 
 
 def _download(runtime: Runtime, job_id: str, number: int, file: BinaryIO) -> None:
     for block in count():
-        with runtime.database.read() as connection:
-            content = upload_block(connection, job_id, number, block)
-        if content is None:
+        if (row := runtime.database.query(find_row, job_uploads, job_id=job_id, file=number, block=block)) is None:
             return
-        file.write(content)
+        file.write(row["content"])
 
 
 def _add_chunk(runtime: Runtime, job_id: str, chunk: Chunk) -> bool:
@@ -118,17 +115,17 @@ def _add_chunk(runtime: Runtime, job_id: str, chunk: Chunk) -> bool:
     return job is not None
 
 
-def _record(runtime: Runtime, task: Task, result: ChunkResult) -> Tally:
+def _record(runtime: Runtime, task: Task, result: ChunkResult) -> JobCounts:
     """The one transaction in which a chunk's task goes, and its answers, errors and counts come."""
     with runtime.database.write() as connection:
         job = lock_unfinished_job(connection, task.job_id)
         if job is None or not finish_task(connection, task):
-            return Tally()
-        connection.execute(insert(job_results).values(**task._asdict(), answers=result.answers))
-        if errors := [{"job_id": task.job_id, "item": answer["item"], "answer": answer} for answer in result.errors]:
-            connection.execute(insert(job_errors), errors)
-        insert_retrievals(connection, result.rows)
-        tally = Tally.of(job["tally"]) + result.tally
+            return JobCounts()
+        insert_rows(connection, job_results, [task._asdict() | {"answers": result.answers}])
+        errors = [{"job_id": task.job_id, "item": answer["item"], "answer": answer} for answer in result.errors]
+        insert_rows(connection, job_errors, errors)
+        insert_rows(connection, retrievals, result.rows)
+        tally = JobCounts.of(job["tally"]) + result.tally
         update_job(connection, task.job_id, tally=tally.document(), status=_status_now(connection, task.job_id))
     return result.tally
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from app.services.calibrations import active_calibrations
+from app.services.calibrations.versions import active_calibrations
 from app.services.runtime import Runtime
 from app.services.verification.documents import CrossValidation, MethodScore, group_report
-from retrieval_core.methods.registry import METHOD_NAMES, find_method
+from retrieval_core.methods.registry import METHODS, find_method
 from retrieval_core.verification.cross_validation import HoldOut, cross_validate, plan_folds, usual_instruments
 from retrieval_core.verification.sampling import Sampling
 
-# `adjusted` needs an anchor sounding for each scene, which is just what is held out.
-_DEFAULT_METHODS = tuple(name for name in METHOD_NAMES if name != "adjusted")
+# A coefficient set needs an anchor sounding for each scene, which is just what is held out.
+_DEFAULT_METHODS = tuple(name for name, method in METHODS.items() if not method.needs_coefficients)
 _YIELD_ALLOWANCE = 0.1
 
 
@@ -30,7 +30,7 @@ def rank_methods(
     names = list(dict.fromkeys(instrument_ids)) or usual_instruments(library)
     instruments = [runtime.instruments().find(name) for name in names]
     plan = plan_folds(library, instruments, folds, most_pairs, hold_out)
-    active = active_calibrations(runtime, library, instruments)
+    active = active_calibrations(runtime, library, plan.pairs.scenes.observations)
     versions = tuple(calibration.id for calibration in active.values())
     key = (cross_validate, tuple(names), methods, folds, most_pairs, plan.hold_out, sampling, versions)
     scores = library.cross_validations.get(key, lambda: cross_validate(library, plan, methods, sampling, active))

@@ -3,20 +3,22 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Literal
 
 import numpy as np
 
 from app.errors import InvalidInput
+from app.serialisation import from_seconds
 from app.services.runtime import Runtime
 from app.services.verification.documents import BandYield, Counts, Grouping, Verification, group_report, rounded
-from app.services.verification.pairs import Pairs, Window, independent_pairs
+from app.services.verification.pairs import Pairs, independent_pairs
 from app.storage.queries import Box
 from app.storage.retrievals import Places, Selection, find_places
-from app.storage.stations import find_stations
+from app.storage.stations import find_station
 from retrieval_core.arrays import Array, BoolArray, take
 from retrieval_core.atmosphere.geography import DAY_S
+from retrieval_core.calibration.collocation import Window
 from retrieval_core.library import Soundings
 from retrieval_core.results import Severity
 from retrieval_core.verification.coverage import band_edges_deg, band_of, coverage
@@ -78,9 +80,7 @@ def _soundings(runtime: Runtime, rules: Rules) -> Soundings:
     soundings = runtime.library().soundings
     wanted = soundings.is_radiosonde == (rules.against == "radiosonde")
     if rules.station_id is not None:
-        with runtime.database.read() as connection:
-            station = find_stations(connection, [rules.station_id]).get(rules.station_id)
-        if station is None:
+        if (station := runtime.database.query(find_station, rules.station_id)) is None:
             raise InvalidInput(f"Unknown station {rules.station_id!r}. /v1/stations lists them.", field="station_id")
         wanted &= np.array([name == station.id for name in soundings.station_id], bool)
     return take(soundings, wanted)
@@ -109,8 +109,8 @@ def _period(selection: Selection, places: Places) -> tuple[datetime | None, date
         return start, end, (end - start).total_seconds() / DAY_S
     if not places.id:
         return start, end, 1.0
-    start = start or datetime.fromtimestamp(places.time_s.min(), UTC)
-    end = end or datetime.fromtimestamp(places.time_s.max(), UTC)
+    start = start or from_seconds(places.time_s.min())
+    end = end or from_seconds(places.time_s.max())
     return start, end, (end - start).days + 1.0
 
 

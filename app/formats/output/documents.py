@@ -1,0 +1,76 @@
+"""Profiles, their derived quantities and their quality, as the API shows them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from retrieval_core.arrays import Array
+from retrieval_core.atmosphere.derived import derived_quantities, why_missing
+from retrieval_core.atmosphere.grid import (
+    NAMED_LEVELS_HPA,
+    LevelChoice,
+    interpolate,
+)
+from retrieval_core.atmosphere.heights import heights_at_m
+from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.thermodynamics import dewpoint_from_mixing_ratio_k
+from retrieval_core.results import Reason, Severity, flag_of
+
+FLAGS = tuple(severity.name.lower() for severity in Severity)
+
+
+def profile_documents(
+    profiles: Profiles, base_m: Array, temperature_error_k: Array | None, levels: LevelChoice = "native"
+) -> list[dict[str, Array]]:
+    """The `profile` of each answer, with its first level at `base_m`. Levels beyond its ends are left out."""
+    own_hpa, temperature_k, log_humidity = profiles.pressure_hpa, profiles.temperature_k, profiles.log_humidity
+    height_m, error_k = (
+        profiles.heights_m(base_m),
+        temperature_k if temperature_error_k is None else temperature_error_k,
+    )
+    if levels == "native":
+        pressure_hpa, shown_hpa = own_hpa, own_hpa.round(4)
+    else:
+        wanted_hpa = NAMED_LEVELS_HPA[levels] if isinstance(levels, str) else np.array(levels)
+        pressure_hpa = shown_hpa = np.tile(wanted_hpa, (len(profiles), 1))
+        height_m = heights_at_m(wanted_hpa, own_hpa, temperature_k, height_m)
+        temperature_k, error_k, log_humidity = (
+            interpolate(wanted_hpa, own_hpa, values) for values in (temperature_k, error_k, log_humidity)
+        )
+    mixing_ratio_gkg = np.exp(log_humidity)
+    columns = {
+        "pressure_hpa": shown_hpa,
+        "height_m": height_m.round(1),
+        "temperature_k": temperature_k.round(2),
+        **({} if temperature_error_k is None else {"temperature_error_k": error_k.round(3)}),
+        "dewpoint_k": dewpoint_from_mixing_ratio_k(pressure_hpa, mixing_ratio_gkg).round(2),
+        "mixing_ratio_gkg": mixing_ratio_gkg.round(5),
+    }
+    columns = {name: np.ascontiguousarray(values) for name, values in columns.items()}  # as orjson wants them
+    starts = (pressure_hpa > own_hpa[:, :1]).sum(axis=1).tolist()
+    stops = (pressure_hpa >= own_hpa[:, -1:]).sum(axis=1).tolist()
+    return [
+        {name: values[row, start:stop] for name, values in columns.items()}
+        for row, (start, stop) in enumerate(zip(starts, stops, strict=True))
+    ]
+
+
+def derived_documents(profiles: Profiles, height_m: Array) -> list[dict[str, Any]]:
+    """The `derived` of each answer. What a profile cannot give is None, and `unavailable` says why."""
+    quantities = derived_quantities(profiles, height_m)
+    table = np.array(list(quantities.values())).round(2).T.tolist()
+    documents = []
+    for values, surface_hpa in zip(table, profiles.surface_pressure_hpa.tolist(), strict=True):
+        document: dict[str, Any] = dict(zip(quantities, values, strict=True))
+        missing = {name: why_missing(name, surface_hpa) for name, value in document.items() if math.isnan(value)}
+        document.update(dict.fromkeys(missing), unavailable=missing)
+        documents.append(document)
+    return documents
+
+
+def quality_document(reasons: Sequence[Reason]) -> dict[str, Any]:
+    """The `quality` of an answer, with the gravest reason first."""
+    ordered = sorted(reasons, key=lambda reason: -reason.severity)
+    return {"flag": FLAGS[flag_of(reasons)], "reasons": list(map(str, ordered))}

@@ -1,0 +1,1 @@
+"""Calibrations, their tuning, and measurements corrected by them."""

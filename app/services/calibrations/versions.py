@@ -1,0 +1,217 @@
+"""Which calibration applies to each instrument, and the stored versions behind it.
+
+The active one is the pinned version, or else the newest, which is refitted whenever its collocations change. Whatever
+an admin does here advances the library revision, so the cache under that revision is right on every replica.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sqlalchemy import RowMapping
+
+from app.errors import InvalidInput, NotFound
+from app.services.calibrations.documents import calibration_document, evidence_document
+from app.services.library.change import changing_library
+from app.services.runtime import Runtime
+from app.storage import calibrations as stored
+from app.storage.database import find_row, save_rows
+from app.storage.ids import new_id
+from app.storage.queries import Paging
+from app.version import VERSION
+from retrieval_core.calibration.fit import FormChoice, fit_calibration
+from retrieval_core.calibration.model import Calibration
+from retrieval_core.calibration.pairs import fingerprint
+from retrieval_core.errors import InputError
+from retrieval_core.library import Library
+from retrieval_core.radiation.forward import View
+from retrieval_core.radiation.instruments import Instrument
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Each channel's factor on optical depth, and the evidence for it."""
+
+    optical_depth_scale: list[float]
+    report: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """What an admin last asked for. Automatic refits follow it."""
+
+    form: FormChoice = "auto"
+    tuning: Tuning | None = None
+
+
+@dataclass(frozen=True)
+class _Status:
+    calibration: Calibration | None
+    choice: stored.Choice
+    why_none: str | None
+
+
+def active_calibrations(runtime: Runtime, library: Library, views: Iterable[View]) -> dict[str, Calibration]:
+    """Those of the views' instruments that have one. It may store a new version, so call it outside any transaction."""
+    found = {view.instrument.id: _status(runtime, library, view.instrument).calibration for view in views}
+    return {name: calibration for name, calibration in found.items() if calibration}
+
+
+def create_calibration(
+    runtime: Runtime,
+    instrument: Instrument,
+    form: FormChoice | None = None,
+    tuning: Tuning | None = None,
+    *,
+    keep_tuning: bool = True,
+) -> dict[str, Any]:
+    """Fit and store a new version. What is not given stays as it is in the newest one."""
+    library = runtime.library()
+    recipe = _recipe(runtime.database.query(stored.newest_version, instrument.id), instrument)
+    recipe = _Recipe(form or recipe.form, tuning or (recipe.tuning if keep_tuning else None))
+    row = _fit_row(library, instrument, recipe) | {"origin": "admin"}
+    with changing_library(runtime) as change:
+        while not stored.insert_version(
+            change.connection, row | {"version": _next_version(stored.newest_version(change.connection, instrument.id))}
+        ):
+            pass  # an automatic refit took the number
+        change.mark()
+    return get_calibration(runtime, row["id"])
+
+
+def get_calibration(runtime: Runtime, calibration_id: str) -> dict[str, Any]:
+    return _document(runtime, runtime.library(), _version(runtime, calibration_id))
+
+
+def list_calibrations(runtime: Runtime, instrument_id: str | None, paging: Paging) -> dict[str, Any]:
+    """The stored versions, newest first, after any refit that is due."""
+    library = runtime.library()
+    if instrument_id is None:
+        active_calibrations(runtime, library, library.collocations.scenes.observations)
+    else:
+        _status(runtime, library, runtime.instruments().find(instrument_id))
+    page = runtime.database.query(stored.list_versions, instrument_id, paging)
+    return page.document(partial(_document, runtime, library))
+
+
+def instrument_status(runtime: Runtime, instrument_id: str) -> dict[str, Any]:
+    status = _status(runtime, runtime.library(), runtime.require_instrument(instrument_id))
+    return {
+        "instrument": instrument_id,
+        "active_id": status.calibration.id if status.calibration else None,
+        "pinned": status.choice.pinned_id is not None,
+        "switched_off": status.choice.switched_off,
+        "why_uncalibrated": status.why_none,
+    }
+
+
+def set_pinned(runtime: Runtime, calibration_id: str, *, pinned: bool) -> dict[str, Any]:
+    """Hold an instrument to this version, or let it go. Unpinning a version that is not pinned changes nothing."""
+
+    def changed(choice: stored.Choice) -> stored.Choice:
+        if pinned or choice.pinned_id == calibration_id:
+            return replace(choice, pinned_id=calibration_id if pinned else None)
+        return choice
+
+    _change_choice(runtime, _version(runtime, calibration_id)["instrument"], changed)
+    return get_calibration(runtime, calibration_id)
+
+
+def set_switched_off(runtime: Runtime, instrument_id: str, channel: int, *, off: bool) -> dict[str, Any]:
+    """Keep a channel out of every solution, or let it back in."""
+    count = len(runtime.require_instrument(instrument_id).channels)
+    if not 1 <= channel <= count:
+        raise InvalidInput(f"{instrument_id} has channels 1 to {count}, and no channel {channel}.", field="channel")
+
+    def changed(choice: stored.Choice) -> stored.Choice:
+        channels = {*choice.switched_off, channel} if off else {*choice.switched_off} - {channel}
+        return replace(choice, switched_off=tuple(sorted(channels)))
+
+    _change_choice(runtime, instrument_id, changed)
+    return instrument_status(runtime, instrument_id)
+
+
+def _change_choice(runtime: Runtime, instrument_id: str, changed: Callable[[stored.Choice], stored.Choice]) -> None:
+    with changing_library(runtime) as change:
+        before = stored.find_choice(change.connection, instrument_id)
+        if (after := changed(before)) != before:
+            save_rows(change.connection, stored.calibration_choices, [{"instrument": instrument_id, **asdict(after)}])
+            change.mark()
+
+
+def _status(runtime: Runtime, library: Library, instrument: Instrument) -> _Status:
+    return library.fits.get(("active calibration", instrument.id), lambda: _resolve(runtime, library, instrument))
+
+
+def _resolve(runtime: Runtime, library: Library, instrument: Instrument) -> _Status:
+    with runtime.database.read() as connection:
+        choice = stored.find_choice(connection, instrument.id)
+        pinned = find_row(connection, stored.calibrations, id=choice.pinned_id) if choice.pinned_id else None
+    try:
+        calibration = stored.calibration_from_row(pinned or _refreshed(runtime, library, instrument))
+        if len(calibration.mean_k) != len(instrument.channels):
+            raise InputError(f"{calibration.id} was fitted when {instrument.id} had other channels. Unpin it.")
+    except InputError as error:
+        carrier = replace(Calibration.neutral(instrument), switched_off=choice.switched_off)
+        return _Status(carrier if choice.switched_off else None, choice, str(error))
+    return _Status(replace(calibration, switched_off=choice.switched_off), choice, None)
+
+
+def _refreshed(runtime: Runtime, library: Library, instrument: Instrument) -> RowMapping:
+    """The newest version, after storing one if the collocations have changed. Replicas that race end up agreeing."""
+    wanted = _fingerprint(library, instrument)
+    while True:
+        newest = runtime.database.query(stored.newest_version, instrument.id)
+        if newest and (newest["fingerprint"] == wanted or newest["library_revision"] > library.revision):
+            return newest
+        row = _fit_row(library, instrument, _recipe(newest, instrument))
+        runtime.database.change(stored.insert_version, row | {"origin": "automatic", "version": _next_version(newest)})
+
+
+def _fit_row(library: Library, instrument: Instrument, recipe: _Recipe) -> dict[str, Any]:
+    scale = np.array(recipe.tuning.optical_depth_scale) if recipe.tuning else None
+    fitted = fit_calibration(library, instrument, recipe.form, scale)
+    return {
+        "id": new_id("cal"),
+        "instrument": instrument.id,
+        "created_at": datetime.now(UTC),
+        "requested_form": recipe.form,
+        "form": fitted.calibration.form,
+        "library_revision": library.revision,
+        "fingerprint": _fingerprint(library, instrument),
+        "evidence": evidence_document(fitted),
+        "tuning": asdict(recipe.tuning) if recipe.tuning else None,
+        "coefficients": stored.pack_coefficients(fitted.calibration),
+    }
+
+
+def _fingerprint(library: Library, instrument: Instrument) -> str:
+    return f"{VERSION}:{fingerprint(library, instrument)}"  # a new release may bring a new forward model
+
+
+def _next_version(newest: RowMapping | None) -> int:
+    return int(newest["version"]) + 1 if newest else 1
+
+
+def _recipe(newest: RowMapping | None, instrument: Instrument) -> _Recipe:
+    if newest is None:
+        return _Recipe()
+    tuning = newest["tuning"]
+    fits = tuning and len(tuning["optical_depth_scale"]) == len(instrument.channels)
+    return _Recipe(newest["requested_form"], Tuning(**tuning) if fits else None)
+
+
+def _document(runtime: Runtime, library: Library, row: RowMapping) -> dict[str, Any]:
+    instrument = runtime.instruments().instruments.get(row["instrument"])  # its definition may have been removed
+    status = _status(runtime, library, instrument) if instrument else _Status(None, stored.Choice(), None)
+    active = status.calibration is not None and status.calibration.id == row["id"]
+    return calibration_document(row, status.choice, active=active)
+
+
+def _version(runtime: Runtime, calibration_id: str) -> RowMapping:
+    if row := runtime.database.query(find_row, stored.calibrations, id=calibration_id):
+        return row
+    raise NotFound.of("calibration", calibration_id)

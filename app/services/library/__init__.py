@@ -1,0 +1,1 @@
+"""Stations, soundings and collocations: uploaded, read and deleted."""

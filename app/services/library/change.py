@@ -1,0 +1,39 @@
+"""The one way in which the library changes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from sqlalchemy import Connection
+
+from app.errors import NotFound
+from app.formats.tables.table import Table
+from app.services.runtime import Runtime
+from app.storage.database import delete_row
+from app.storage.revision import advance_revision, current_revision, lock_library
+
+
+@dataclass
+class LibraryChange:
+    connection: Connection
+    revision: int
+
+    def mark(self) -> None:
+        """Say that something did change. An upload that repeats what is stored keeps the revision, and its fits."""
+        advance_revision(self.connection)
+        self.revision += 1
+
+
+@contextmanager
+def changing_library(runtime: Runtime) -> Iterator[LibraryChange]:
+    """One durable transaction, during which no other process changes the library."""
+    with runtime.database.write(durable=True) as connection:
+        lock_library(connection)
+        yield LibraryChange(connection, current_revision(connection))
+
+
+def delete_from_library(runtime: Runtime, table: Table, thing: str, row_id: str) -> None:
+    with changing_library(runtime) as change:
+        if not delete_row(change.connection, table, row_id):
+            raise NotFound.of(thing, row_id)
+        change.mark()

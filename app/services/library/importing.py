@@ -1,0 +1,72 @@
+"""Filling the library from files on disk, each according to what it holds."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from app.errors import Problem
+from app.formats.decompression import Member, members
+from app.formats.json_items import is_json
+from app.formats.observation_table import is_observation_table
+from app.formats.observations.bufr import is_bufr
+from app.formats.observations.radiometrics import is_radiometrics
+from app.formats.observations.rpg import is_rpg_radiances, is_rpg_weather
+from app.formats.soundings import bufr
+from app.formats.station_list import is_station_list
+from app.formats.text import head_text
+from app.services.library.collocation_upload import CollocationOptions, upload_collocations
+from app.services.library.sounding_placement import SoundingFacts
+from app.services.library.sounding_upload import upload_soundings
+from app.services.library.stations import upload_stations
+from app.services.library.upload_report import Files, Progress
+from app.services.runtime import Runtime
+
+Contents = Literal["stations", "soundings", "collocations"]
+
+
+@dataclass(frozen=True)
+class Importer:
+    runtime: Runtime
+    facts: SoundingFacts
+    options: CollocationOptions
+
+    def plan(self, paths: Sequence[Path], contents: Contents | None) -> Iterator[tuple[Contents, list[Path]]]:
+        """The uploads to make, in an order in which each finds what it needs.
+
+        Each file is an upload of its own, but RPG files go together: one holds the weather for the others.
+        """
+        kinds = {path: self._kind(path) for path in paths}
+        rpg = [path for path in kinds if kinds[path] == "rpg"]
+        for holding in get_args(Contents):
+            yield from ((holding, [path]) for path in kinds if path not in rpg and (contents or kinds[path]) == holding)
+        if rpg:
+            yield contents or "collocations", rpg
+
+    def upload(self, contents: Contents, files: Files, progress: Progress) -> dict[str, Any]:
+        if contents == "stations":
+            return upload_stations(self.runtime, files, progress)
+        if contents == "soundings":
+            return upload_soundings(self.runtime, files, self.facts, progress)
+        return upload_collocations(self.runtime, files, self.options, progress)
+
+    def _kind(self, path: Path) -> Contents | Literal["rpg"]:
+        """Judged by the first file of an archive. What is not recognised counts as soundings, whose reader says why."""
+        with path.open("rb") as stream, suppress(Problem):
+            member = next(members(stream, self.runtime.settings.max_expanded_bytes))
+            if is_rpg_radiances(member) or is_rpg_weather(member):
+                return "rpg"
+            if _holds_measurements(member):
+                return "collocations"
+            if is_station_list(member):
+                return "stations"
+        return "soundings"
+
+
+def _holds_measurements(member: Member) -> bool:
+    if is_json(member):
+        return '"observations"' in head_text(member)
+    if is_bufr(member):
+        return not bufr.recognises(member)
+    return is_radiometrics(member) or is_observation_table(member)

@@ -1,0 +1,1 @@
+"""What keeps a server running: keys, metrics, and work in the background."""

@@ -1,0 +1,47 @@
+"""Prometheus metrics. docs/operations.md lists them."""
+
+import os
+from collections.abc import Iterator
+
+from prometheus_client import REGISTRY, CollectorRegistry, Counter, Gauge, Histogram, generate_latest, multiprocess
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from app.errors import Unavailable
+from app.services.runtime import Runtime
+
+REQUESTS = Counter("upwell_http_requests", "Requests answered", ["method", "route", "status"])
+REQUEST_SECONDS = Histogram(
+    "upwell_http_request_duration_seconds",
+    "From the start of a request to the end of its answer",
+    ["method", "route"],
+    buckets=(0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 120),
+)
+REQUESTS_IN_PROGRESS = Gauge("upwell_http_requests_in_progress", "Requests being served", multiprocess_mode="livesum")
+RETRIEVALS = Counter("upwell_retrievals", "Retrievals made, by method and quality flag", ["method", "flag"])
+UPLOADED_ITEMS = Counter("upwell_uploaded_items", "Items of uploads, by what became of them", ["kind", "status"])
+
+
+def exposition(runtime: Runtime) -> bytes:
+    """All metrics in Prometheus's text format, summed over this server's worker processes."""
+    registry = CollectorRegistry()
+    if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+        multiprocess.MultiProcessCollector(registry)
+    else:
+        registry.register(REGISTRY)
+    registry.register(_DatabaseState(runtime))
+    return generate_latest(registry)
+
+
+class _DatabaseState(Collector):
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        try:
+            revision = self._runtime.library_revision()
+        except Unavailable:
+            revision = None
+        yield GaugeMetricFamily("upwell_database_up", "1 if the database answers", value=revision is not None)
+        if revision is not None:
+            yield GaugeMetricFamily("upwell_library_revision", "Moves with every change to the library", value=revision)

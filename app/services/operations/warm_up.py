@@ -1,0 +1,46 @@
+"""Getting a server process ready, so that no request pays for what is done only once."""
+
+import gc
+import logging
+import threading
+import time
+
+import numpy as np
+
+from app.formats.output.documents import derived_documents
+from retrieval_core.atmosphere.climatology import mean_profiles
+from retrieval_core.estimation.simulation import simulate_scenes
+from retrieval_core.radiation.instruments import Catalogue
+from retrieval_core.retrieval import retrieve
+from retrieval_core.scenes import Observations, make_scenes
+
+logger = logging.getLogger(__name__)
+
+LONGEST_WAIT_S = 20  # a liveness probe must not take a first start for a dead process
+
+
+def warm_up(instruments: Catalogue) -> threading.Thread:
+    """Load the numerical kernels. If compiling them takes long, return before the thread that does it has ended."""
+    thread = threading.Thread(target=_retrieve_one_scene, args=(instruments,), name="warm-up", daemon=True)
+    thread.start()
+    thread.join(LONGEST_WAIT_S)
+    return thread
+
+
+def _retrieve_one_scene(instruments: Catalogue) -> None:
+    logger.info("Loading the numerical kernels. The first start compiles them, which can take a minute.")
+    started_s, instrument = time.perf_counter(), instruments.find("msu")
+    scenes = make_scenes(0.0, 45.0, 0.0, (Observations.unmeasured(instrument, np.zeros(1)),))
+    air = mean_profiles(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
+    profiles = retrieve(scenes.with_measured(simulate_scenes(scenes, air).brightness_temperature_k)).profiles
+    derived_documents(profiles, profiles.heights_m(scenes.elevation_m))
+    calm_the_garbage_collector()
+    logger.info(
+        "Loaded the numerical kernels", extra={"fields": {"duration_s": round(time.perf_counter() - started_s, 2)}}
+    )
+
+
+def calm_the_garbage_collector() -> None:
+    """A batch makes many objects, and a full collection of numba's heap would stall every request for 100 ms."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 50)

@@ -1,0 +1,1 @@
+"""What clients send, checked and turned into the core's scenes."""

@@ -1,0 +1,1 @@
+"""Making retrievals, one or many, and the stored ones."""

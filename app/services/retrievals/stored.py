@@ -1,0 +1,88 @@
+"""Fetching, listing and deleting stored retrievals."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sqlalchemy import RowMapping
+
+from app.errors import NotFound
+from app.formats.output.documents import FLAGS
+from app.serialisation import from_seconds
+from app.services.requests.fields import Levels
+from app.services.retrievals.answers import DETAILS, add_first_guesses, profiles_on_levels
+from app.services.retrievals.diagnostics import numbers
+from app.services.runtime import Runtime
+from app.storage.database import delete_row
+from app.storage.queries import Paging
+from app.storage.retrievals import (
+    Selection,
+    StoredRetrievals,
+    count_by_hour,
+    find_page,
+    find_rows,
+    retrievals,
+    unpack_details,
+)
+from retrieval_core.arrays import take
+from retrieval_core.atmosphere.grid import interpolate
+
+
+def get_retrieval(
+    runtime: Runtime, retrieval_id: str, levels: Levels | None = None, *, first_guess: bool = False
+) -> dict[str, Any]:
+    """The answer as it was given, or on other levels, or with the first guess added to its diagnostics."""
+    if not (rows := runtime.database.query(find_rows, [retrieval_id], details=True)):
+        raise NotFound.of("retrieval", retrieval_id)
+    return _answers(rows, levels, first_guess=first_guess)[0]
+
+
+def list_retrievals(runtime: Runtime, selection: Selection, paging: Paging, levels: Levels | None) -> dict[str, Any]:
+    page = runtime.database.query(find_page, selection, paging, details=True)
+    return {"items": _answers(page.rows, levels), "next": page.next}
+
+
+def map_retrievals(runtime: Runtime, selection: Selection, paging: Paging, level_hpa: float) -> dict[str, Any]:
+    page = runtime.database.query(find_page, selection, paging)
+    profiles = StoredRetrievals.from_rows(page.rows).profiles
+    level_k = interpolate(np.array([level_hpa]), profiles.pressure_hpa, profiles.temperature_k)[:, 0]
+    items = [
+        _heading(row) | {"flag": FLAGS[row["flag"]], "temperature_k": temperature_k}
+        for row, temperature_k in zip(page.rows, numbers(level_k, 2), strict=True)
+    ]
+    return {"items": items, "next": page.next}
+
+
+def busy_hours(runtime: Runtime, selection: Selection, limit: int) -> dict[str, Any]:
+    hours = runtime.database.query(count_by_hour, selection, limit)
+    return {"items": [{"time": from_seconds(time_s), "count": count} for time_s, count in hours]}
+
+
+def delete_retrieval(runtime: Runtime, retrieval_id: str) -> None:
+    if not runtime.database.change(delete_row, retrievals, retrieval_id):
+        raise NotFound.of("retrieval", retrieval_id)
+
+
+def _answers(rows: Sequence[RowMapping], levels: Levels | None, *, first_guess: bool = False) -> list[dict[str, Any]]:
+    stored, details = StoredRetrievals.from_rows(rows), [unpack_details(row["details"]) for row in rows]
+    wanted = [levels or (one["levels"] if isinstance(one["levels"], str) else tuple(one["levels"])) for one in details]
+    profiles = profiles_on_levels(stored.profiles, stored.elevation_m, stored.temperature_error_k, wanted)
+    answers = [
+        _heading(row) | {"profile": profile} | {name: detail[name] for name in DETAILS}
+        for row, profile, detail in zip(rows, profiles, details, strict=True)
+    ]
+    full = [first_guess or "averaging_kernel" in answer["diagnostics"] for answer in answers]
+    if chosen := np.flatnonzero(full).tolist():
+        guesses = take(stored.first_guess, np.array(chosen))
+        add_first_guesses(
+            [answers[n] for n in chosen], guesses, stored.elevation_m[chosen], [wanted[n] for n in chosen]
+        )
+    return answers
+
+
+def _heading(row: RowMapping) -> dict[str, Any]:
+    return {
+        **{name: row[name] for name in ("id", "label", "method")},
+        "time": from_seconds(row["time_s"]),
+        **{name: row[name] for name in ("latitude", "longitude", "station_id")},
+    }

@@ -1,0 +1,1 @@
+"""The forward model, for a profile that a client gives or names."""
