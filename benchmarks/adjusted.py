@@ -119,8 +119,7 @@ def _triples(library: Library, pairs: Collocations) -> Iterator[tuple[int, int, 
 
 def _honesty(result: Retrievals, truth_k: Array) -> str:
     """The shares flagged suspect and bad, the error of the rest, and actual over claimed error of all but the bad."""
-    flags = np.array([max((reason.severity for reason in reasons), default=0) for reasons in result.reasons])
-    air = result.profiles
+    flags, air = result.flags, result.profiles
     error_k = layer_means(air.pressure_hpa, air.temperature_k) - truth_k
     ratio = (error_k / layer_means(air.pressure_hpa, result.temperature_error_k))[flags != Severity.BAD]
     suspect, bad = np.mean(flags == Severity.SUSPECT), np.mean(flags == Severity.BAD)

@@ -15,7 +15,6 @@ from retrieval_core.atmosphere.geography import DAY_S
 from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import STATE_SIZE, profiles_from_state, state_from_profiles
-from retrieval_core.calibration.fit import default_calibrations
 from retrieval_core.calibration.model import calibrate, screen
 from retrieval_core.estimation.problem import Prior, inverse_problem
 from retrieval_core.estimation.solver import estimate
@@ -28,7 +27,13 @@ from retrieval_core.methods.mcmillin.training import Predictors, TrainingSet
 from retrieval_core.methods.westwater.ensemble import month_of
 from retrieval_core.retrieval import retrieve
 from retrieval_core.scenes import Scenes
-from tools.experiments.reference_data import layer_means, reference_library, rms_1km_k, track_pairs
+from tools.experiments.reference_data import (
+    default_calibrations,
+    layer_means,
+    reference_library,
+    rms_1km_k,
+    track_pairs,
+)
 
 FOLDS = 3
 MOST_PER_STATION = 4  # three stations supply most of the radiosondes
@@ -73,7 +78,7 @@ class FromBinMeans(Trial):
             prior = Prior(_bin_means(training)(match.samples), covariance.reshape(-1, STATE_SIZE, STATE_SIZE))
             guess = profiles_from_state(prior.mean, some.surface_pressure_hpa)
             problem = inverse_problem(some, guess)
-            solution = estimate(problem, prior, problem.linearise(problem.starting_unknowns(prior.mean)), 15)
+            solution = estimate(problem, prior, 15)
             parts.append((problem.profiles(solution.unknowns), guess))
         return take(concatenate(parts), np.argsort(np.concatenate([match.rows for match in found])))
 

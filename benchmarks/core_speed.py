@@ -108,7 +108,7 @@ def _solve(scenes: Scenes, prior: Prior) -> Array:
     problem = inverse_problem(scenes, profiles_from_state(prior.mean, scenes.surface_pressure_hpa))
     fixed = replace(problem.surfaces, skin_sd_k=0 * problem.surfaces.skin_sd_k, common=0 * problem.surfaces.common)
     problem = replace(problem, surfaces=replace(fixed, spectral=0 * fixed.spectral))
-    solution = estimate(problem, prior, problem.linearise(problem.starting_unknowns(prior.mean)), 15)
+    solution = estimate(problem, prior, 15)
     solution.error(prior)  # the peer works out its errors too
     return solution.unknowns.air
 

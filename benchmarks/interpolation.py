@@ -11,6 +11,7 @@ import tempfile
 import time
 
 import numpy as np
+from more_itertools import chunked
 from sqlalchemy import delete
 from starlette.testclient import TestClient
 
@@ -97,7 +98,7 @@ def speed(client: TestClient, runtime: Runtime) -> None:
         )
         with runtime.database.write() as connection:
             connection.execute(delete(retrievals))
-            for some in batched(copies):
+            for some in chunked(copies, 1000):
                 insert_rows(connection, retrievals, some)
             connection.exec_driver_sql("SELECT 1" if runtime.database.is_sqlite else "ANALYZE retrievals")
         points = np.transpose([random.uniform(33, 44, REQUESTS), random.uniform(-104, -86, REQUESTS)]).tolist()

@@ -18,6 +18,8 @@ _COLDEST_K = np.interp(_HEIGHT, -np.log([1000, 100, 1, 0.01]), [175, 168, 165, 1
 _WARMEST_K = np.interp(_HEIGHT, -np.log([1000, 500, 200, 30, 3]), [335, 305, 270, 290, 345])
 
 _RAINING_LIQUID_MM = 0.6
+# Wide, since methods that are not built to fit the radiances leave a misfit of several times the noise.
+_POOR_FIT = 5.0
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,8 @@ def _solution_checks(scenes: Scenes, result: Retrievals) -> Iterator[_Check]:
     yield _Check(
         Cause.POOR_FIT, np.sqrt(result.chi_square), 5, 15, "the misfit is {:.1f} times the expected error".format
     )
-    stalled = np.where(result.converged, np.nan, result.iterations)
-    yield _Check(Cause.NO_CONVERGENCE, stalled, 0, np.inf, "the fit had not converged after {:.0f} iterations".format)
+    text = "the iteration stopped before it had converged, at a misfit of {:.1f} times the expected error"
+    yield _Check(Cause.NO_CONVERGENCE, np.where(result.converged, np.nan, misfit), 0, _POOR_FIT, text.format)
 
 
 def _rain_checks(scenes: Scenes, result: Retrievals) -> Iterator[_Check]:

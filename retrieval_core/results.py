@@ -58,7 +58,7 @@ class Cause(Enum):
     # The solution
     UNPHYSICAL = BAD, BAD, "Some levels lie outside anything seen on Earth"
     POOR_FIT = SUSPECT, BAD, "No likely atmosphere fits the measurements within their errors"
-    NO_CONVERGENCE = SUSPECT, SUSPECT, "The iteration stopped before it had converged"
+    NO_CONVERGENCE = SUSPECT, BAD, "The iteration stopped before it had converged. Bad if the fit is poor too"
     RAIN = SUSPECT, BAD, "There is 0.6 mm of cloud liquid (bad from 2), or the sky reads over 100 K at 31 GHz"
     SCATTERING = SUSPECT, BAD, "The window channels darken with frequency, as under precipitating ice"
     # Cloud, in the infrared
@@ -90,7 +90,7 @@ class Cause(Enum):
     def __call__(self, text: str, *, grave: Any = False) -> Reason:
         """A reason of this cause's mildest flag, or one flag worse for each count of `grave`."""
         mildest, gravest, _ = self.value
-        return Reason(min(Severity(mildest + int(grave)), gravest), self.name.lower(), text)
+        return Reason(Severity(min(mildest + int(grave), gravest)), self.name.lower(), text)
 
 
 Reasons = list[list[Reason]]

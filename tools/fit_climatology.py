@@ -13,11 +13,14 @@ from retrieval_core.arrays import Array
 from retrieval_core.atmosphere import terrain
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA, interpolate, native_pressure_hpa
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.regimes import Regimes, place_features, regimes_from_members
+from retrieval_core.atmosphere.regimes import Regimes, place_features
 from retrieval_core.atmosphere.state import HUMIDITY, state_from_profiles
 from retrieval_core.gaussian import softmax
 
 ROOT = Path(__file__).parent.parent
+# How far each of `place_features` must change to matter. It keeps a regime that was sampled on few dates from
+# claiming to know the season to the week.
+FEATURE_BLUR = np.array([0.06, 0.2, 0.2, 0.03])
 ATMOSPHERES = ROOT.parent / "shared" / "data" / "atmospheres.npz"
 OUTPUT = ROOT / "retrieval_core" / "data" / "climatology.npz"
 REGIME_COUNT = 24
@@ -65,6 +68,20 @@ def member_weights(atmospheres: Atmospheres) -> Array:
     """Radiosondes count for more than model columns, but no station for more than 40 of its soundings."""
     _, station, count = np.unique(atmospheres.station_id, return_inverse=True, return_counts=True)
     return np.where(atmospheres.is_radiosonde, 3.0, 1.0) * np.minimum(1, 40 / count[station])
+
+
+def regimes_from_members(states: Array, features: Array, membership: Array) -> Regimes:
+    """Weighted moments of each regime; `membership` has shape (member, regime)."""
+    parts = []
+    for members in membership.T:
+        share, weight = members.sum(), members / members.sum()
+        feature_mean, mean = weight @ features, weight @ states
+        place, departure = features - feature_mean, states - mean
+        feature_covariance = (place.T * weight) @ place + np.diag(FEATURE_BLUR**2)
+        slope = np.linalg.solve(feature_covariance, (place.T * weight) @ departure)
+        covariance = (departure.T * weight) @ departure - slope.T @ feature_covariance @ slope
+        parts.append((share / membership.sum(), feature_mean, feature_covariance, mean, slope, covariance))
+    return Regimes(*(np.array(values) for values in zip(*parts, strict=True)))
 
 
 def fit_regimes(atmospheres: Atmospheres) -> tuple[Regimes, Array]:

@@ -76,7 +76,7 @@ class Withheld:
 
 def place_of(sources: Soundings, row: int) -> Place:
     ground = {"elevation_m": sources.elevation_m[row], "surface_pressure_hpa": sources.profiles.pressure_hpa[row, 0]}
-    return replace(sources.place(row), **ground)
+    return Place(sources.time_s[row], sources.latitude[row], sources.longitude[row], **ground)
 
 
 def neighbours(sources: Soundings, place: Place, allowed: BoolArray) -> IntArray:
@@ -210,9 +210,9 @@ def report_withheld_stations(model: WeatherModel, sources: Soundings) -> None:
 def report_retrievals(model: WeatherModel, truth: Soundings, trials: list[tuple[int, Soundings]]) -> None:
     for kind in (Origin.RADIOSONDE, Origin.MODEL):
         some = [
-            (row, near) for row, near in trials if truth.origin[row] == kind and (near.kind != Origin.RETRIEVAL).any()
+            (row, near) for row, near in trials if truth.origin[row] == kind and (near.origin != Origin.RETRIEVAL).any()
         ]
-        alone = [(row, take(near, near.kind != Origin.RETRIEVAL)) for row, near in some]
+        alone = [(row, take(near, near.origin != Origin.RETRIEVAL)) for row, near in some]
         print(f"withheld {kind.name.lower()}s, from soundings alone:", score(model, truth, alone))
         print(f"withheld {kind.name.lower()}s, with retrievals too:", score(model, truth, some))
 

@@ -14,20 +14,20 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from retrieval_core.arrays import Array, IntArray, take
-from retrieval_core.atmosphere.geography import DAY_S, distance_km
+from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import TEMPERATURE
 from retrieval_core.atmosphere.thermodynamics import precipitable_water_mm
-from retrieval_core.calibration.fit import default_calibrations
 from retrieval_core.calibration.model import calibrate, screen
 from retrieval_core.estimation.problem import Linearisation
 from retrieval_core.estimation.solver import Inversion, step
+from retrieval_core.folds import station_blocks, week_blocks
 from retrieval_core.library import Library, Soundings
 from retrieval_core.priors.climatology import first_look
 from retrieval_core.priors.conditioned import PriorModel, conditioned_prior
 from retrieval_core.priors.kriging import KrigingScales, built_in_scales
 from retrieval_core.scenes import Scenes
-from tools.experiments.reference_data import layer_means, reference_library, track_pairs
+from tools.experiments.reference_data import default_calibrations, layer_means, reference_library, track_pairs
 from tools.fit_climatology import ROOT, fit_regimes, read_atmospheres
 from tools.fit_network import fit_network, training_set
 
@@ -116,8 +116,8 @@ def folds(library: Library, model: PriorModel, trial: Trial) -> Iterator[Fold]:
     own_rows: IntArray = np.flatnonzero(sources(library) == trial.source)
     group = {
         "source": np.zeros(len(soundings), int),
-        "station": np.unique(np.array(soundings.station_id), return_inverse=True)[1] % 11,
-        "week": soundings.time_s // (7 * DAY_S) % 5,
+        "station": station_blocks(soundings.station_id) % 11,
+        "week": week_blocks(soundings.time_s) % 5,
     }[trial.lacking]
     scored_rows = _dense(take(soundings, own_rows), own_rows) if trial.source == "fronts" else own_rows
     pairs = track_pairs(library, trial.track)

@@ -2,15 +2,12 @@
 
 import gzip
 import io
-import shutil
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import Any, BinaryIO, cast
 
 from app.errors import InvalidInput, TooLarge
@@ -51,15 +48,6 @@ class Member:
     def read(self) -> bytes:
         with self.open() as stream:
             return stream.read()
-
-    @contextmanager
-    def as_file(self) -> Iterator[Path]:
-        """A copy on disk, for libraries that read only real files."""
-        with tempfile.TemporaryDirectory(prefix="upwell-") as folder:
-            path = Path(folder) / "upload"
-            with self.open() as stream, path.open("wb") as file:
-                shutil.copyfileobj(stream, file)
-            yield path
 
 
 def members(source: Source, max_expanded_bytes: int = DEFAULT_MAX_EXPANDED_BYTES) -> Iterator[Member]:

@@ -131,7 +131,7 @@ def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.I
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
-def find_row(connection: Connection, table: Table, **key: str | int) -> RowMapping | None:
+def find_row(connection: Connection, table: Table, /, **key: str | int) -> RowMapping | None:
     """The row with those values in its columns."""
     if not all(str(value).isprintable() for value in key.values()):  # PostgreSQL refuses to compare a NUL
         return None

@@ -88,11 +88,6 @@ def year_fraction(time_s: Array) -> Array:
     return time_s / YEAR_S % 1
 
 
-def winterness(time_s: Array, latitude: Array) -> Array:
-    """+1 in the local midwinter (mid-January in the north) and -1 in midsummer."""
-    return np.asarray(np.where(latitude < 0, -1, 1) * np.cos(2 * np.pi * (year_fraction(time_s) - 15 / 365)))
-
-
 def solar_zenith_deg(time_s: Array, latitude: Array, longitude: Array) -> Array:
     """The sun's zenith angle, from the Astronomical Almanac's low-precision formulae (better than 0.1 degree)."""
     days = time_s / DAY_S - 10957.5  # since noon on 1 January 2000

@@ -9,10 +9,6 @@ from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.geography import year_fraction
 from retrieval_core.gaussian import softmax
 
-# How far each of `place_features` must change to matter. It keeps a regime that was sampled on few dates from
-# claiming to know the season to the week.
-FEATURE_BLUR = np.array([0.06, 0.2, 0.2, 0.03])
-
 
 def place_features(time_s: Array, latitude: Array, surface_pressure_hpa: Array) -> Array:
     """Distance from the equator, the local season weighted by it, and terrain; the hemispheres mirror each other."""
@@ -58,17 +54,3 @@ class Regimes:
         factor = np.linalg.cholesky(self.feature_covariance)
         log_scale = np.log(self.share) - np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
         return np.linalg.inv(factor).swapaxes(1, 2), log_scale
-
-
-def regimes_from_members(states: Array, features: Array, membership: Array) -> Regimes:
-    """Weighted moments of each regime; `membership` has shape (member, regime)."""
-    parts = []
-    for members in membership.T:
-        share, weight = members.sum(), members / members.sum()
-        feature_mean, mean = weight @ features, weight @ states
-        place, departure = features - feature_mean, states - mean
-        feature_covariance = (place.T * weight) @ place + np.diag(FEATURE_BLUR**2)
-        slope = np.linalg.solve(feature_covariance, (place.T * weight) @ departure)
-        covariance = (departure.T * weight) @ departure - slope.T @ feature_covariance @ slope
-        parts.append((share / membership.sum(), feature_mean, feature_covariance, mean, slope, covariance))
-    return Regimes(*(np.array(values) for values in zip(*parts, strict=True)))

@@ -31,11 +31,6 @@ def reconcile_elevation_m(map_m: Array, surface_pressure_hpa: Array) -> Array:
     return np.where((np.abs(from_pressure_m - map_m) > _WEATHER_M) & ~at_sea, from_pressure_m, map_m)
 
 
-def land_fraction_grid() -> Array:
-    """The whole map's share of land, from north to south and from 180 W eastward."""
-    return _grids()[1] / LAND_STEPS
-
-
 @cache
 def _grids() -> tuple[Array, Array]:
     grids = built_in_arrays("terrain.npz")

@@ -1,7 +1,6 @@
 """Fit an instrument's calibration from the library, and judge it on pairs that it was not fitted on."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
@@ -48,20 +47,6 @@ class CalibrationFit:
     pair_count: int
     misfit: Misfit
     scores: dict[str, float]  # each form's held-out RMS misfit, in units of the channels' expected scatter
-
-
-def default_calibrations(library: Library) -> dict[str, Calibration]:
-    """The calibration that the service would apply to each instrument, fitted once for each library revision."""
-    instruments = {view.instrument.id: view.instrument for view in library.collocations.scenes.observations}
-
-    def fit(instrument: Instrument) -> Calibration | None:
-        try:
-            return fit_calibration(library, instrument).calibration
-        except InputError:
-            return None
-
-    fits = {name: library.fits.get(("calibration", name), partial(fit, each)) for name, each in instruments.items()}
-    return {name: calibration for name, calibration in fits.items() if calibration}
 
 
 def fit_calibration(

@@ -18,7 +18,13 @@ from retrieval_core.atmosphere.thermodynamics import saturation_vapour_pressure_
 from retrieval_core.errors import InputError
 from retrieval_core.estimation.problem import AIR_TEMPERATURE
 from retrieval_core.estimation.simulation import assumed_emissivity, simulate_scenes
-from retrieval_core.estimation.uncertainties import SKIN_READING_SD_K, interference_k
+from retrieval_core.estimation.uncertainties import (
+    INFRARED_EMISSIVITY_SD,
+    LOG_HUMIDITY_SD,
+    LOG_OZONE_SD,
+    MICROWAVE_EMISSIVITY_SD,
+    SKIN_READING_SD_K,
+)
 from retrieval_core.gaussian import variance_removed
 from retrieval_core.methods.base import Context, Method, Options, Solution, starting_guess
 from retrieval_core.priors.climatology import guess_prior
@@ -100,8 +106,14 @@ def _run(scenes: Scenes, context: Context, options: RelaxationOptions) -> Soluti
 def _channels(scenes: Scenes, start: Profiles, emissivity: Array) -> _Channels:
     model = simulate_scenes(scenes, start, emissivity, jacobians=True, transmittance=True)
     skin_is_given = np.isfinite(scenes.skin_temperature_k)[:, None]
-    # What is held fixed counts as noise.
-    disturbance = np.sum(interference_k(model, scenes.traits, SKIN_READING_SD_K * skin_is_given) ** 2, axis=2)
+    # What is held fixed counts as noise. Channels are weighed one by one, so humidity errs through the whole column.
+    emissivity_sd = np.where(scenes.traits.sees_cloud_top, INFRARED_EMISSIVITY_SD, MICROWAVE_EMISSIVITY_SD)
+    disturbance = (
+        (LOG_HUMIDITY_SD * model.per_log_humidity.sum(axis=2)) ** 2
+        + (LOG_OZONE_SD * model.per_log_ozone.sum(axis=2)) ** 2
+        + (SKIN_READING_SD_K * model.per_skin_temperature * skin_is_given) ** 2
+        + (emissivity_sd * model.per_emissivity) ** 2
+    )
     per_air = model.per_temperature + model.per_log_humidity * _moistening(start, start.temperature_k + 1)[:, None]
     jacobian = np.concatenate([per_air, model.per_skin_temperature[:, :, None]], axis=2)
     response = np.minimum(per_air.sum(axis=2), model.per_temperature.sum(axis=2)) + model.per_skin_temperature

@@ -18,7 +18,7 @@ from retrieval_core.estimation.problem import Prior
 from retrieval_core.estimation.solver import Inversion, invert
 from retrieval_core.estimation.uncertainties import FINE_STRUCTURE_COVARIANCE, FORECAST_SD_K
 from retrieval_core.gaussian import softmax
-from retrieval_core.interpolation.covariance import weather_model
+from retrieval_core.interpolation.covariance import tropospheric_mean, weather_model
 from retrieval_core.results import FirstGuess
 from retrieval_core.scenes import Scenes
 
@@ -40,11 +40,9 @@ def guess_prior(scenes: Scenes, guess: FirstGuess | None) -> Prior:
     climate = climate_prior(scenes)
     if guess is None:
         return climate
-    variance_k2 = np.diagonal(climate.covariance, axis1=1, axis2=2)[:, STATE_LEVEL]
-    # Humidity is taken to be as uncertain, against its climatology, as the temperature of its level.
-    share = np.maximum(
-        2 * (1 - weather_model().correlation(guess.distance_km, guess.age_s).T), FORECAST_SD_K**2 / variance_k2
-    )
+    correlation = tropospheric_mean(weather_model().correlation(guess.distance_km, guess.age_s))
+    variance_k2 = tropospheric_mean(np.diagonal(climate.covariance, axis1=1, axis2=2).T)
+    share = np.maximum(2 * (1 - correlation), FORECAST_SD_K**2 / variance_k2)[:, None]
     is_guess = guess.is_of_kind("sounding", "retrieval", "inline")
     informed = (guess.profiles.pressure_hpa[:, STATE_LEVEL] >= guess.top_hpa[:, None]) & is_guess[:, None]
     scale = np.sqrt(np.where(informed, share, 1), dtype=np.float32)

@@ -15,7 +15,7 @@ from app.settings import Settings
 from app.storage.backup import restore
 from app.storage.database import Database
 from app.storage.migrate import MIGRATIONS
-from tests.demo_samples import copy_of_demo
+from tests.samples.demo import copy_of_demo
 from tests.support import client_for
 from tools.experiments.server import wait_until
 from tools.interface import answer_fields, interface

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from retrieval_core.arrays import take
-from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.library import Collocations, Library
 from retrieval_core.methods.base import Context
 from retrieval_core.methods.fritz.coefficient_set import CoefficientSet, build_set
@@ -18,14 +17,7 @@ from tools.experiments import reference_data
 
 def minimum_information(library: Library, scenes: Scenes, guesses: Collocations, options: dict[str, Any]) -> Retrievals:
     """From the sounding of each of `guesses`."""
-    guess = take(library.soundings, guesses.sounding_row)
-    first_guess = FirstGuess(
-        guess.profiles.on_surface(scenes.surface_pressure_hpa),
-        [{"kind": "sounding", "id": name} for name in guess.id],
-        scenes.time_s - guess.time_s,
-        distance_km(scenes.latitude, scenes.longitude, guess.latitude, guess.longitude),
-        guess.measured_top_hpa,
-    )
+    first_guess = FirstGuess.from_stored(scenes, take(library.soundings, guesses.sounding_row))
     return retrieve(scenes, "minimum_information", options, Context(first_guess=first_guess, cloud_cleared=True))
 
 

@@ -52,12 +52,7 @@ def real_sky(instruments: tuple[str, ...], count: int, random: np.random.Generat
     )
     profiles = Profiles(pressure_hpa, temperature_k, water_gkg, data["skin_temperature_k"].astype(float), ozone_ppmv)
     zenith_deg = random.uniform(0, 45, count)
-    views = tuple(
-        Observations(
-            each, each.channel_numbers, zenith_deg, brightness_temperature_k=np.empty((count, len(each.channels)))
-        )
-        for each in map(catalogue().find, instruments)
-    )
+    views = tuple(Observations.unmeasured(each, zenith_deg) for each in map(catalogue().find, instruments))
     scenes = make_scenes(
         np.char.rstrip(data["time"], "Z").astype("datetime64[s]").astype(float),
         data["latitude"],
@@ -97,10 +92,6 @@ def error_k(result: Retrievals, sky: Sky) -> Array:
     return layer_means(sky.profiles.pressure_hpa, result.profiles.temperature_k - sky.profiles.temperature_k)
 
 
-def flags(result: Retrievals) -> Array:
-    return np.array([max((reason.severity for reason in each), default=Severity.GOOD) for each in result.reasons])
-
-
 def clearing_errors(
     instrument: str, method: str, count: int, seed: int = 0
 ) -> dict[tuple[float, float], dict[str, float]]:
@@ -128,7 +119,7 @@ def clearing_errors(
         table[low, high] = {name: rms_1km_k(values[rows]) for name, values in errors_k.items()} | {
             "top_error_hpa": float(np.nanmedian(np.abs(cleared.cloud_top_hpa - sky.top_hpa)[rows])),
             "fraction_error": float(np.median(np.abs(cleared.cloud_fraction - fraction)[rows])),
-            "flagged_good": float(np.mean(flags(cleared)[rows] == Severity.GOOD)),
+            "flagged_good": float(np.mean(cleared.flags[rows] == Severity.GOOD)),
         }
     return table
 
@@ -152,7 +143,7 @@ def detection_rates(
 
     def cold_and_good(result: Retrievals) -> float:
         lower_k, clear_sky_k = (error_k(each, sky)[:, :12].mean(axis=1) for each in (result, under_clear))
-        return float(np.mean((lower_k < np.minimum(clear_sky_k, 0) - TOO_COLD_K) & (flags(result) == Severity.GOOD)))
+        return float(np.mean((lower_k < np.minimum(clear_sky_k, 0) - TOO_COLD_K) & (result.flags == Severity.GOOD)))
 
     return {
         "detected": float(np.mean(through_cloud.cloud_fraction > 0)),
@@ -162,7 +153,7 @@ def detection_rates(
         "untested_cold_and_good": cold_and_good(untested),
         "cold_and_good": cold_and_good(through_cloud),
         "false_alarms": float(np.mean(under_clear.cloud_fraction > 0)),
-        "clear_flagged_good": float(np.mean(flags(under_clear) == Severity.GOOD)),
+        "clear_flagged_good": float(np.mean(under_clear.flags == Severity.GOOD)),
     }
 
 

@@ -2,8 +2,7 @@
 
 import csv
 import gzip
-from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
 
@@ -13,8 +12,11 @@ from retrieval_core.arrays import Array, concatenate, take
 from retrieval_core.atmosphere.climatology import complete_profile
 from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.thermodynamics import mixing_ratio_from_dewpoint_gkg
+from retrieval_core.calibration.fit import fit_calibration
+from retrieval_core.calibration.model import Calibration
+from retrieval_core.errors import InputError
 from retrieval_core.library import Collocations, Library, Soundings
-from retrieval_core.radiation.instruments import catalogue
+from retrieval_core.radiation.instruments import Instrument, catalogue
 from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.scenes import Observations, Scenes, make_scenes
 
@@ -55,6 +57,20 @@ def reference_library() -> Library:
     scenes = scenes_from_rows(rows, columns, whole_instruments=True)
     nought = np.zeros(len(rows))
     return Library(1, soundings, Collocations(ids, np.array([position[name] for name in ids]), nought, nought, scenes))
+
+
+def default_calibrations(library: Library) -> dict[str, Calibration]:
+    """The calibration that the service would apply to each instrument, fitted once for each library revision."""
+    instruments = {view.instrument.id: view.instrument for view in library.collocations.scenes.observations}
+
+    def fit(instrument: Instrument) -> Calibration | None:
+        try:
+            return fit_calibration(library, instrument).calibration
+        except InputError:
+            return None
+
+    fits = {name: library.fits.get(("calibration", name), partial(fit, each)) for name, each in instruments.items()}
+    return {name: calibration for name, calibration in fits.items() if calibration}
 
 
 def case_rows(track: str) -> list[Row]:
@@ -136,8 +152,7 @@ def _soundings(rows: list[Row]) -> Soundings:
         water_gkg = mixing_ratio_from_dewpoint_gkg(pressure_hpa, _numbers(levels, "dewpoint_k"))
         time_s, latitude = _times_s(levels[:1]), _numbers(levels[:1], "latitude")
         moist_hpa = pressure_hpa[np.isfinite(water_gkg)]
-        sounding = replace(
-            Soundings.empty(),
+        sounding = Soundings.uploaded(
             id=[f"{station_id}@{time}"],
             station_id=[station_id],
             time_s=time_s,

@@ -3,7 +3,6 @@
 import numpy as np
 
 from retrieval_core.arrays import take
-from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.calibration.fit import fit_calibration
 from retrieval_core.methods.base import Context
 from retrieval_core.results import FirstGuess
@@ -15,13 +14,7 @@ def fronts_errors_k() -> tuple[float, float]:
     """`rms_1km_k` of the first guess and of the retrieval, calibrated on the library as the service would."""
     library, scenes = reference_library(), case_scenes("fronts")
     ends = take(library.soundings, np.array([library.soundings.station_id.index(name) for name in scenes.station_id]))
-    guess = FirstGuess(
-        ends.profiles.on_surface(scenes.surface_pressure_hpa),
-        [{"kind": "sounding", "id": name} for name in ends.id],
-        scenes.time_s - ends.time_s,
-        distance_km(scenes.latitude, scenes.longitude, ends.latitude, ends.longitude),
-        ends.measured_top_hpa,
-    )
+    guess = FirstGuess.from_stored(scenes, ends)
     calibrations = {"vtpr": fit_calibration(library, scenes.observations[0].instrument).calibration}
     result = retrieve(scenes, "relaxation", {}, Context(library, guess, calibrations))
     before_k, after_k = (

@@ -48,6 +48,14 @@ def as_library(sky: Sky) -> Library:
     scenes, count = sky.scenes, len(sky.scenes)
     names, top_hpa = [str(row) for row in range(count)], sky.profiles.pressure_hpa[:, -1]
     profiles = replace(sky.profiles, skin_temperature_k=sky.profiles.temperature_k[:, 0], ozone_ppmv=None)
-    place = (scenes.time_s, scenes.latitude, scenes.longitude, scenes.elevation_m)
-    soundings = Soundings(names, [*names], *place, np.ones(count, bool), top_hpa, top_hpa, profiles)
+    place = {name: getattr(scenes, name) for name in ("time_s", "latitude", "longitude", "elevation_m")}
+    soundings = Soundings.uploaded(
+        **place,
+        id=names,
+        station_id=names,
+        is_radiosonde=np.ones(count, bool),
+        measured_top_hpa=top_hpa,
+        humidity_top_hpa=top_hpa,
+        profiles=profiles,
+    )
     return Library(1, soundings, Collocations(names, np.arange(count), np.zeros(count), np.zeros(count), scenes))

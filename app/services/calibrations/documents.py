@@ -4,9 +4,9 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from sqlalchemy import RowMapping
 
 from app.storage.calibrations import Choice, calibration_from_row
+from app.storage.database import RowMapping
 from retrieval_core.calibration.fit import CalibrationFit
 
 _PLAIN = ("id", "instrument", "version", "created_at", "origin", "requested_form", "form", "library_revision", "tuning")

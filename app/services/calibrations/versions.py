@@ -11,14 +11,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sqlalchemy import RowMapping
 
 from app.errors import InvalidInput, NotFound
 from app.services.calibrations.documents import calibration_document, evidence_document
 from app.services.library.change import changing_library
 from app.services.runtime import Runtime
 from app.storage import calibrations as stored
-from app.storage.database import find_row, save_rows
+from app.storage.database import RowMapping, find_row, save_rows
 from app.storage.ids import new_id
 from app.storage.queries import Paging
 from app.version import VERSION

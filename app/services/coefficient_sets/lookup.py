@@ -1,29 +1,39 @@
 """The coefficient set that each `adjusted` retrieval asks for."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache
 
-from app.errors import Conflict, InvalidInput, NotFound
+from app.errors import Conflict, InvalidInput, NotFound, Problem, Unavailable, problem_from
 from app.services.coefficient_sets.sources import latest_anchor, seen_like, sources_of
 from app.services.coefficient_sets.store import SetStore
 from app.services.requests.retrieval import RetrievalRequest
 from app.services.runtime import Runtime
 from app.storage.stations import stored_id
+from retrieval_core.errors import InputError
 from retrieval_core.methods.fritz.adjusted import AdjustedOptions
 from retrieval_core.methods.fritz.coefficient_set import CoefficientSet
 from retrieval_core.methods.fritz.settings import AdjustmentSettings
 from retrieval_core.scenes import Scenes
 
 
-def coefficients_for(runtime: Runtime, scenes: Scenes, requests: Sequence[RetrievalRequest]) -> list[CoefficientSet]:
-    """Each scene's set. The requests share their options. This may store new sets, so call it outside a transaction."""
+def coefficients_for(
+    runtime: Runtime, scenes: Scenes, requests: Sequence[RetrievalRequest]
+) -> list[CoefficientSet | Problem]:
+    """Each scene's set, or why it has none. This may store new sets, so call it outside any transaction."""
     finder = _Finder(runtime, scenes, AdjustedOptions.model_validate(requests[0].options))
-    return [
-        finder.named(request.coefficient_set_id)
-        if request.coefficient_set_id
-        else finder.between(request.first_guess_id, station_id, request.anchor_station_id, time_s)
-        for request, station_id, time_s in zip(requests, scenes.station_id, scenes.time_s.tolist(), strict=True)
-    ]
+    found: list[CoefficientSet | Problem] = []
+    for request, station_id, time_s in zip(requests, scenes.station_id, scenes.time_s.tolist(), strict=True):
+        try:
+            set_id, sources = (
+                request.coefficient_set_id,
+                (request.first_guess_id, station_id, request.anchor_station_id),
+            )
+            found.append(finder.named(set_id) if set_id else finder.between(*sources, time_s))
+        except Unavailable:
+            raise
+        except (Problem, InputError) as error:
+            found.append(problem_from(error))
+    return found
 
 
 def settings_of(options: AdjustmentSettings) -> AdjustmentSettings:
@@ -38,7 +48,7 @@ class _Finder:
         self._store, self._sources = runtime.singleton(SetStore), sources_of(runtime.library())
         self._options, self._wanted = options, seen_like(scenes)
         self._instruments = " or ".join(dict.fromkeys(view.instrument.id for view in scenes.observations))
-        self._id_of = cache(partial(runtime.database.query, stored_id))
+        self._id_of = cache(lambda name: runtime.database.query(stored_id, name))
         self._choices = cache(lambda station_id: self._sources.anchor_choices(station_id, self._wanted))
         self._built = cache(self._build)
         self.named = cache(self._named)

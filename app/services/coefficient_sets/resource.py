@@ -1,7 +1,6 @@
 """Coefficient sets as a resource: made on request, listed, shown and deleted."""
 
 import math
-from functools import partial
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -56,10 +55,10 @@ def create_set(runtime: Runtime, request: SetRequest) -> tuple[dict[str, Any], b
     def wanted(view: Observations) -> bool:
         return not instruments or view.instrument.id in instruments
 
-    id_of = partial(runtime.database.query, stored_id)
-    guess_row = sources.first_guess(request.first_guess_id, request.station_id and id_of(request.station_id), time_s)
+    station_id = request.station_id and runtime.database.query(stored_id, request.station_id)
+    guess_row = sources.first_guess(request.first_guess_id, station_id, time_s)
     pair_rows = [sources.pair(name) for name in request.anchor_collocation_ids]
-    for anchor in map(id_of, request.anchor_station_ids):
+    for anchor in (runtime.database.query(stored_id, name) for name in request.anchor_station_ids):
         choices = sources.anchor_choices(anchor, wanted)
         pair_rows.append(latest_anchor(choices, anchor, time_s, " or ".join(instruments) or "any instrument"))
     stored = runtime.singleton(SetStore).find_or_build(

@@ -7,7 +7,6 @@ from datetime import datetime
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from sqlalchemy import Connection
 
 from app.errors import InvalidInput, TooLarge
 from app.formats.output.documents import FLAGS, profile_documents
@@ -17,6 +16,7 @@ from app.services.interpolation import places, sections
 from app.services.interpolation.survey import describe
 from app.services.library.overview import time_extent
 from app.services.runtime import Runtime
+from app.storage.database import Connection
 from app.storage.nearby_retrievals import USABLE
 from app.storage.queries import Box, TimeRange
 from app.storage.retrievals import (

@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 
 import numpy as np
-from sqlalchemy import Connection
 
 from app.errors import InvalidInput
 from app.services.requests.fields import check_pressure_at_elevation
+from app.storage.database import Connection
 from app.storage.queries import TimeRange
 from app.storage.retrievals import time_span_s
 from app.storage.stations import Station, require_station

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection
 
 from app.formats.output.documents import derived_documents, profile_documents, quality_document
 from app.serialisation import from_seconds
@@ -13,6 +12,7 @@ from app.services.interpolation import places
 from app.services.interpolation.survey import Survey, describe, nearest_radiosonde, nothing_in_reach, survey
 from app.services.requests.fields import Levels
 from app.services.runtime import Runtime
+from app.storage.database import Connection
 from app.storage.notice import read_notice
 from app.storage.soundings import measured_profiles
 from app.storage.stations import require_station

@@ -5,8 +5,6 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from sqlalchemy import Connection
-
 from app.errors import InvalidInput, TooLarge
 from app.formats.output.documents import quality_document
 from app.services.interpolation.places import at_station, named, period_of_station
@@ -14,6 +12,7 @@ from app.services.interpolation.point import SIMULATED_LABEL, Deferred, column, 
 from app.services.interpolation.survey import describe, nothing_in_reach, survey
 from app.services.requests.fields import Levels
 from app.services.runtime import Runtime
+from app.storage.database import Connection
 from app.storage.nearby_retrievals import fingerprint
 from app.storage.notice import read_notice
 from app.storage.queries import TimeRange

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection
 
 from app.errors import NotFound
 from app.serialisation import from_seconds
+from app.storage.database import Connection
 from app.storage.nearby_retrievals import choose_retrievals, nearest_retrieval
 from app.storage.retrievals import StoredRetrievals, load_retrievals
 from retrieval_core.arrays import IntArray, concatenate, take

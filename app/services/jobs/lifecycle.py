@@ -6,8 +6,6 @@ from functools import partial
 from itertools import islice
 from typing import BinaryIO
 
-from sqlalchemy import RowMapping
-
 from app.errors import Conflict, InvalidInput, NotFound, Problem
 from app.formats.observations import Item
 from app.formats.tables.table import Table
@@ -15,7 +13,7 @@ from app.services.jobs.chunks import Document, JobCounts
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.settings import MEGABYTE
-from app.storage.database import delete_row, find_row, insert_rows
+from app.storage.database import RowMapping, delete_row, find_row, insert_rows
 from app.storage.ids import new_id
 from app.storage.job_tasks import READING, Task, add_task, job_tasks
 from app.storage.jobs import (

@@ -7,15 +7,13 @@ from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
-from sqlalchemy import Connection
-
 from app.errors import InvalidInput, Problem, TooLarge, problem_from
 from app.services.jobs.chunks import Chunk, ChunkResult, JobCounts, chunks_of, failed_chunk, retrieve_chunk
 from app.services.jobs.lifecycle import discard, end_job
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.settings import Settings
-from app.storage.database import find_row, insert_rows
+from app.storage.database import Connection, find_row, insert_rows
 from app.storage.job_tasks import READING, Task, add_task, finish_task, has_tasks, job_tasks
 from app.storage.jobs import (
     UNFINISHED,

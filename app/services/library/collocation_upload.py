@@ -70,7 +70,11 @@ def upload_collocations(
     report, identities = UploadReport("collocation"), _Identities()
     options.check_station(runtime)
     items = at_most(MAX_MEASUREMENTS, "measurements", options.read(runtime, files))
-    pairs = (pair for some in chunked(enumerate(items)) for pair in _paired(runtime, some, matcher, report, progress))
+    pairs = (
+        pair
+        for some in chunked(enumerate(items), ROWS_AT_ONCE)
+        for pair in _paired(runtime, some, matcher, report, progress)
+    )
     with spooling(_Pair) as spool:
         places, partners = [], set()
         for pair in at_most(MAX_PAIRS, "collocations", pairs):

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from more_itertools import map_reduce
-from sqlalchemy import Connection, RowMapping
 
 from app.errors import NotFound
 from app.serialisation import as_rows
@@ -21,7 +20,7 @@ from app.storage.collocations import (
     unpack_scenes,
     views_of,
 )
-from app.storage.database import find_row, save_rows
+from app.storage.database import Connection, RowMapping, find_row, save_rows
 from app.storage.library import load_soundings
 from app.storage.queries import Box, Paging, TimeRange
 from retrieval_core.arrays import take

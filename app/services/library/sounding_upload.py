@@ -8,7 +8,6 @@ from typing import Any
 
 from more_itertools import chunked
 from pydantic import ValidationError
-from sqlalchemy import RowMapping
 
 from app.errors import InvalidInput, problem_from
 from app.formats.soundings.reader import read_soundings
@@ -22,7 +21,7 @@ from app.services.library.station_directory import StationDirectory
 from app.services.library.upload_report import Files, Progress, Status, UploadReport, at_most, naming_file, no_progress
 from app.services.runtime import Runtime
 from app.storage import binary
-from app.storage.database import save_rows
+from app.storage.database import RowMapping, save_rows
 from app.storage.ids import new_id
 from app.storage.queries import TimeRange
 from app.storage.soundings import sounding_levels, soundings, soundings_between

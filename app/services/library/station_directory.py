@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import replace
 
-from sqlalchemy import Connection
-
+from app.storage.database import Connection
 from app.storage.queries import Box
 from app.storage.stations import Station, find_stations, station_key, stations_in
 from retrieval_core.atmosphere.geography import distance_km

@@ -6,12 +6,10 @@ import secrets
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from sqlalchemy import RowMapping
-
 from app.errors import NotFound
 from app.roles import Role
 from app.services.runtime import Runtime
-from app.storage.database import find_row, insert_rows
+from app.storage.database import RowMapping, find_row, insert_rows
 from app.storage.keys import FIRST_KEY_ID, all_keys, api_keys, insert_first_admin_key, mark_revoked
 
 

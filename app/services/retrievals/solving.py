@@ -10,6 +10,7 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from app.errors import InvalidInput, Problem, Unavailable, problem_from
@@ -24,6 +25,7 @@ from app.services.retrievals.first_guess import Guess, GuessFinder, start_from
 from app.services.runtime import Runtime
 from app.storage.database import insert_rows
 from app.storage.retrievals import retrievals
+from retrieval_core.arrays import take
 from retrieval_core.errors import InputError
 from retrieval_core.library import Library, Soundings
 from retrieval_core.methods.base import Context
@@ -178,14 +180,19 @@ def _solve_apart(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict
 def _solve(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict[int, Result | Problem]:
     request, items = tasks[0].item.request, [task.item for task in tasks]
     scenes, first_guess = start_from(scenes_from(items), [task.guess for task in tasks])
-    sets = None
+    sets, failed = None, dict[int, Result | Problem]()
     if METHODS[request.method].needs_coefficients:
         sets = coefficients_for(runtime, scenes, [item.request for item in items])
+        failed = {task.position: one for task, one in zip(tasks, sets, strict=True) if isinstance(one, Problem)}
+        if len(failed) == len(tasks):
+            return failed
+        ready = np.array([task.position not in failed for task in tasks])
+        tasks, items, scenes, sets = take((tasks, items, scenes, sets), ready)
     calibrations = active_calibrations(runtime, library, scenes.observations)
     context = Context(library, first_guess, calibrations, sets, full_diagnostics=request.diagnostics == "full")
     found = _with_inherited_soundings(retrieve(scenes, request.method, request.options, context), tasks)
     answered = results_from(items, scenes, found, library.revision)
-    return {task.position: result for task, result in zip(tasks, answered, strict=True)}
+    return failed | {task.position: result for task, result in zip(tasks, answered, strict=True)}
 
 
 def _with_inherited_soundings(found: Retrievals, tasks: list[_Task]) -> Retrievals:

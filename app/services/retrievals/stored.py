@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sqlalchemy import RowMapping
 
 from app.errors import NotFound
 from app.formats.output.documents import FLAGS
@@ -13,7 +12,7 @@ from app.services.requests.fields import Levels
 from app.services.retrievals.answers import DETAILS, add_first_guesses, profiles_on_levels
 from app.services.retrievals.diagnostics import numbers
 from app.services.runtime import Runtime
-from app.storage.database import delete_row
+from app.storage.database import RowMapping, delete_row
 from app.storage.queries import Paging
 from app.storage.retrievals import (
     Selection,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from sqlalchemy import Connection
 
+from app.storage.database import Connection
 from app.storage.retrievals import Places, StoredRetrievals, load_retrievals
 from app.storage.verification import Reference, load_references
 from retrieval_core.arrays import IntArray, concatenate, take

@@ -7,8 +7,15 @@ import numpy as np
 from retrieval_core.arrays import Array, BoolArray
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, smooth_covariance
 from retrieval_core.estimation.simulation import simulate_scenes
-from retrieval_core.estimation.uncertainties import SKIN_AGAINST_AIR_SD_K, interference_k
+from retrieval_core.estimation.uncertainties import (
+    INFRARED_EMISSIVITY_SD,
+    LIQUID_SD_GKG,
+    LOG_HUMIDITY_SD,
+    MICROWAVE_EMISSIVITY_SD,
+    SKIN_AGAINST_AIR_SD_K,
+)
 from retrieval_core.radiation import planck
 from retrieval_core.scenes import Scenes
 
@@ -29,6 +36,7 @@ _SURFACE_SHARE /= _SURFACE_SHARE.sum()
 _SOUNDING_BANDS = np.array(
     [[660, 760], [2180, 2400], *np.array([[52.5, 67], [115, 122.5]]) / planck.GHZ_PER_WAVENUMBER]
 )
+_HUMIDITY_FACTOR = np.linalg.cholesky(smooth_covariance(1.0, LOG_HUMIDITY_SD, 0.3)[HUMIDITY, HUMIDITY])
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,14 @@ def linear_response(scenes: Scenes, guess: Profiles, *, proper: bool) -> Respons
     model = simulate_scenes(scenes, guess, jacobians=True, proper=proper)
     per_kelvin = radiance_per_kelvin(model.brightness_temperature_k)[:, :, None]
     per_level = model.per_temperature + model.per_skin_temperature[:, :, None] * _SURFACE_SHARE
-    disturbances = per_kelvin * interference_k(model, scenes.traits, SKIN_AGAINST_AIR_SD_K)
+    others = [
+        model.per_log_humidity[:, :, :HUMIDITY_LEVELS] @ _HUMIDITY_FACTOR,
+        model.per_skin_temperature * SKIN_AGAINST_AIR_SD_K,
+        model.per_emissivity * scenes.traits.sees_cloud_top * INFRARED_EMISSIVITY_SD,
+        model.per_emissivity * scenes.traits.microwave_surface * MICROWAVE_EMISSIVITY_SD,
+        model.per_cloud_liquid @ (LIQUID_SD_GKG * (np.abs(LEVEL_DEPTH - 0.22) < 0.15)),
+    ]
+    disturbances = per_kelvin * np.dstack(others)
     return Response(
         guess_radiance=to_radiance(model.brightness_temperature_k),
         weights=per_kelvin * per_level / radiance_per_kelvin(guess.temperature_k)[:, None],

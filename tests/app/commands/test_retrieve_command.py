@@ -1,0 +1,51 @@
+"""`upwell retrieve`, with no server."""
+
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from app.cli import create_cli
+from app.errors import InvalidInput
+from app.services.jobs import chunks
+from tests.samples.observations import RADIOMETRICS, amsua_table
+
+
+@pytest.fixture
+def retrieve(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.csv").write_bytes(amsua_table(9, {4: "north"}))
+    return lambda arguments: CliRunner().invoke(create_cli(), f"retrieve {arguments}", catch_exceptions=False)
+
+
+def test_several_workers_write_what_one_does_and_leave_nothing_else(retrieve, tmp_path, monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_ITEMS", 1)
+    alone, shared = retrieve("in.csv -o - --workers 1"), retrieve("in.csv -o out.jsonl --workers 2")
+    assert (tmp_path / "out.jsonl").read_text() == alone.stdout
+    assert [json.loads(line)["item"] for line in alone.stdout.splitlines()] == list(range(1, 10))
+    assert (shared.exit_code, "8 soundings" in shared.stderr, "1 damaged" in shared.stderr) == (0, True, True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.csv", "out.jsonl"]
+
+
+def test_a_run_without_a_single_sounding_fails(retrieve, tmp_path):
+    (tmp_path / "in.csv").write_bytes(amsua_table(1, {1: 95}))
+    assert retrieve("in.csv -o out.csv").exit_code == 1
+    assert "latitude" in (tmp_path / "out.csv").read_text().splitlines()[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("in.csv -o in.csv", "one of the input files"),
+        ("in.csv -o out.xlsx", r"\.jsonl, \.csv, \.nc"),
+        ("in.csv -o absent/out.csv", "cannot be written"),
+        ("lv1.csv -o out.csv", "latitude and longitude"),
+    ],
+)
+def test_a_mistake_is_named_and_destroys_nothing(retrieve, tmp_path, arguments, cause):
+    (tmp_path / "out.csv").write_text("yesterday's")
+    (tmp_path / "lv1.csv").write_text(RADIOMETRICS)
+    before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(InvalidInput, match=cause):
+        retrieve(arguments)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -1,0 +1,58 @@
+"""The walk-throughs in docs/ are run as a reader would run them, and must print what they show."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import skip_or_fail_in_ci
+from tools.experiments.server import ADMIN_KEY
+
+ROOT = Path(__file__).parents[2]
+STEP = re.compile(r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
+DECIMAL = re.compile(r"-?\d+\.\d+")
+END_OF_STEP = "end of step\n"
+TOLERANCE = {"abs": 0.5, "rel": 0.004}  # about 1 K in a temperature: a refitted prior moves the last digits
+
+
+def reads_like(printed, shown):
+    """Words and whole numbers are the same, and decimals are close."""
+    match = re.fullmatch(r"(-?[\d.]+)".join(map(re.escape, DECIMAL.split(shown))), printed)
+    expected = pytest.approx([float(number) for number in DECIMAL.findall(shown)], **TOLERANCE)
+    return match is not None and [float(number) for number in match.groups()] == expected
+
+
+def printed_by(commands, server, database_url, folder):
+    """Each command's output. They share one shell, which stops at the first failure."""
+    script = "".join(f"{command}printf '{END_OF_STEP}'\n" for command in commands)
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "UPWELL_ADMIN_KEY": ADMIN_KEY,
+        "UPWELL_DATABASE_URL": database_url,
+        "no_proxy": "127.0.0.1",
+    }
+    shell = ["bash", "-euo", "pipefail", "-c", script.replace("localhost:8000", server.url)]
+    result = subprocess.run(
+        shell, cwd=folder, env=environment, capture_output=True, text=True, timeout=300, check=False
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout.split(END_OF_STEP)[:-1]
+
+
+@pytest.mark.parametrize("user", ["client", "forecaster", "admin"])
+def test_a_walkthrough_prints_what_it_shows(user, live_server, tmp_path):
+    if not (shutil.which("curl") and shutil.which("jq")):
+        skip_or_fail_in_ci("curl or jq is not on PATH")
+    database = tmp_path / "upwell.db"
+    if user == "forecaster":
+        subprocess.run([sys.executable, "-m", "app", "demo", "--no-serve", "--database", database], check=True)
+    steps = STEP.findall((ROOT / "docs" / f"walkthrough-{user}.md").read_text())
+    assert steps
+    url = f"sqlite:///{database}"
+    outputs = printed_by([command for command, _ in steps], live_server(url), url, tmp_path)
+    for (command, shown), printed in zip(steps, outputs, strict=True):
+        assert reads_like(printed, shown), f"{command}\nprinted:\n{printed}\nbut the page shows:\n{shown}"

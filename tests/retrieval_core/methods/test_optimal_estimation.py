@@ -1,0 +1,137 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from retrieval_core.arrays import take
+from retrieval_core.atmosphere.climatology import mean_profiles
+from retrieval_core.atmosphere.state import STATE_SIZE
+from retrieval_core.estimation.problem import Prior, inverse_problem
+from retrieval_core.estimation.simulation import assumed_emissivity, fit_surface, simulate_scenes
+from retrieval_core.estimation.solver import estimate
+from retrieval_core.methods.base import Context
+from retrieval_core.priors.climatology import climate_prior
+from retrieval_core.retrieval import retrieve
+from tests.samples.scenes import PACIFIC, codes, error_k, rms, with_values
+from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
+
+METHOD = "optimal_estimation"
+
+
+def usual_air(scenes):
+    return mean_profiles(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
+
+
+@pytest.mark.parametrize("names", [["atms"], ["amsua", "mhs", "hirs4_n19"], ["hatpro"], ["profiler", "msu"]])
+def test_it_improves_on_the_prior_and_knows_by_how_much(names):
+    scenes = blank_scenes(150, names)
+    air = drawn_air(scenes)
+    result = retrieve(measured(scenes, air), METHOD)
+    seen = slice(0, 20 if names == ["hatpro"] else 44)  # from the ground alone, the lowest 5 km
+    assert rms(error_k(result, air)[:, seen]) < 0.45 * rms(
+        (result.first_guess.temperature_k - air.temperature_k)[:, seen]
+    )
+    assert 0.75 < rms(error_k(result, air) / result.temperature_error_k[:, :44]) < 1.2
+    assert result.converged.mean() > 0.98
+
+
+def test_an_observation_that_already_fits_leaves_the_prior_alone():
+    scenes = blank_scenes(1)
+    result = retrieve(measured(scenes, usual_air(scenes), noise=0), METHOD)
+    assert np.abs(error_k(result, usual_air(scenes))).max() < 0.01
+    assert (result.iterations[0], result.reasons) == (1, [[]])
+
+
+def test_a_prior_of_rank_one_allows_only_its_own_shape():
+    scenes = blank_scenes(1, ["amsua"])
+    usual, mean = usual_air(scenes), climate_prior(scenes).mean
+    shape = np.r_[np.ones(72), np.zeros(STATE_SIZE - 72)]
+    warm = replace(usual, temperature_k=usual.temperature_k + 4, skin_temperature_k=usual.skin_temperature_k + 4)
+    problem = inverse_problem(measured(scenes, warm, noise=0), usual)
+    prior = Prior(mean, 100 * np.outer(shape, shape)[None].astype(np.float32))
+    found = estimate(problem, prior, 10)
+    assert found.unknowns.air - mean == pytest.approx(4 * shape[None], abs=0.05)
+
+
+def test_a_scene_gets_the_same_answer_alone_as_in_a_batch():
+    scenes = blank_scenes(120)
+    scenes = with_values(measured(scenes, drawn_air(scenes)), lambda values: values[::3, 17:].fill(np.nan))
+    together = retrieve(scenes, METHOD).profiles.temperature_k
+    for row in (0, 1, 119):
+        assert retrieve(take(scenes, [row]), METHOD).profiles.temperature_k[0] == pytest.approx(together[row], abs=5e-3)
+
+
+def test_a_missing_channel_is_left_out_and_predicted():
+    scenes = blank_scenes(50, ["amsua"])
+    whole = measured(scenes, drawn_air(scenes))
+    result = retrieve(with_values(whole, lambda values: values[:, 6].fill(np.nan)), METHOD)
+    assert not result.used[:, 6].any()
+    assert rms(result.simulated_k[:, 6] - whole.measured_k[:, 6]) < 0.5
+
+
+@pytest.mark.parametrize(("channel", "fault_k"), [(5, 8), (7, -15), (9, 40), (6, -90)])
+def test_one_wild_channel_is_rejected_by_name(channel, fault_k):
+    scenes = blank_scenes(1)
+    whole = measured(scenes, drawn_air(scenes))
+    result = retrieve(whole.with_measured(whole.measured_k + fault_k * (np.arange(1, 23) == channel)), METHOD)
+    assert np.flatnonzero(~result.used[0]).tolist() == [channel - 1]
+    assert [reason.text.split()[-1] for reason in result.reasons[0]] == [f"atms:{channel}"]
+    assert np.abs(error_k(result, retrieve(whole, METHOD).profiles)).max() < 1.5
+
+
+@pytest.mark.parametrize("method", [METHOD, "auto"])
+def test_nonsense_is_flagged_bad_and_stays_finite(method):
+    scenes = blank_scenes(40)
+    result = retrieve(scenes.with_measured(np.random.default_rng(0).uniform(120, 320, (40, 22))), method)
+    assert all("bad" in codes(result, row).values() for row in range(40))
+    assert np.isfinite(result.profiles.temperature_k).all()
+    assert np.isfinite(result.simulated_k).all()
+
+
+def test_running_out_of_iterations_is_flagged():
+    scenes = blank_scenes(1)
+    assert codes(retrieve(measured(scenes, drawn_air(scenes)), METHOD, {"max_iterations": 1}))["no_convergence"]
+
+
+def test_emissivity_comes_from_the_window_channels():
+    scenes = blank_scenes(20)
+    result = retrieve(measured(scenes, drawn_air(scenes), np.full((20, 22), 0.88)), METHOD)
+    assert result.emissivity[:, :3] == pytest.approx(0.88, abs=0.025)
+
+
+def test_cloud_liquid_over_the_sea_is_retrieved_and_much_of_it_means_rain():
+    scenes = blank_scenes(3, ["amsua"], PACIFIC)
+    air = usual_air(scenes)
+    layer = ((air.pressure_hpa < 900) & (air.pressure_hpa > 750)).astype(float)
+    per_mm = layer / (-np.trapezoid(layer, air.pressure_hpa) / 98.07)[:, None]
+    result = retrieve(measured(scenes, replace(air, cloud_liquid_gkg=per_mm * [[0], [0.25], [1.0]])), METHOD)
+    assert result.cloud_liquid_mm == pytest.approx([0, 0.25, 1.0], abs=0.06, rel=0.15)
+    assert ["rain" in codes(result, row) for row in range(3)] == [False, False, True]
+
+
+def test_surface_readings_pin_the_lowest_level():
+    scenes = blank_scenes(30, ["msu"])
+    air = drawn_air(scenes)
+    result = retrieve(replace(measured(scenes, air), air_temperature_k=air.temperature_k[:, 0]), METHOD)
+    assert rms(error_k(result, air)[:, 0]) < 0.2
+    assert result.temperature_error_k[:, 0].max() < 0.45
+
+
+def test_the_averaging_kernel_predicts_the_response_to_a_change():
+    scenes = blank_scenes(1, ["amsua"])
+    usual = usual_air(scenes)
+    bump_k = 2 * np.exp(-((np.log(usual.pressure_hpa / 300) / 0.3) ** 2))
+    bumped = measured(scenes, replace(usual, temperature_k=usual.temperature_k + bump_k), noise=0)
+    result = retrieve(bumped, METHOD, context=Context(full_diagnostics=True))
+    assert error_k(result, usual)[0] == pytest.approx((result.averaging_kernel[0] @ bump_k[0])[:44], abs=0.05)
+    assert 6 < np.trace(result.averaging_kernel[0]) < result.degrees_of_freedom[0] < 15
+
+
+def test_fitting_the_surface_leaves_the_air_alone():
+    scenes = blank_scenes(10)
+    air = drawn_air(scenes)
+    emissivity = assumed_emissivity(scenes, air.skin_temperature_k) - 0.04
+    profiles, fitted = fit_surface(measured(scenes, air, emissivity, noise=0), air)
+    assert (profiles.temperature_k == air.temperature_k).all()
+    fitted_k = simulate_scenes(scenes, profiles, fitted).brightness_temperature_k
+    assert fitted_k == pytest.approx(simulate_scenes(scenes, air, emissivity).brightness_temperature_k, abs=0.25)
