@@ -50,10 +50,8 @@ def _solution_checks(scenes: Scenes, result: Retrievals) -> Iterator[_Check]:
     yield _Check(Cause.UNPHYSICAL, impossible, 1, 1, "{:.0f} levels lie outside anything seen on Earth".format)
     blind = (~result.used.any(axis=1)).astype(float)
     yield _Check(Cause.NO_USABLE_CHANNEL, blind, 1, 1, lambda _: "every channel was left out, so this is only a guess")
-    # Wide, since methods that are not built to fit the radiances leave a misfit of several times the noise.
-    yield _Check(
-        Cause.POOR_FIT, np.sqrt(result.chi_square), 5, 15, "the misfit is {:.1f} times the expected error".format
-    )
+    misfit = np.sqrt(result.chi_square)
+    yield _Check(Cause.POOR_FIT, misfit, _POOR_FIT, 15, "the misfit is {:.1f} times the expected error".format)
     text = "the iteration stopped before it had converged, at a misfit of {:.1f} times the expected error"
     yield _Check(Cause.NO_CONVERGENCE, np.where(result.converged, np.nan, misfit), 0, _POOR_FIT, text.format)
 

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from retrieval_core.arrays import DATA_FOLDER, Array
+from retrieval_core.arrays import DATA_FOLDER, Array, Single
 from retrieval_core.atmosphere.climatology import regimes
 from retrieval_core.atmosphere.geography import DAY_S
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
@@ -111,6 +111,6 @@ def weather_model() -> WeatherModel:
     return WeatherModel.of(temperature, humidity, **table["retrievals"])
 
 
-def tropospheric_mean(values: Array) -> Array:
+def tropospheric_mean(values: Array | Single) -> Array:
     """Of the temperature elements of (state, ...) values."""
     return np.asarray(np.average(values[_TROPOSPHERE], axis=0, weights=np.diff(LEVEL_DEPTH)[_TROPOSPHERE]))

@@ -10,7 +10,12 @@ import numpy as np
 
 from retrieval_core.arrays import Array, IntArray, Single, compiled, fast_exp
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
-from retrieval_core.radiation.absorption.table import LOG_PRESSURE_STEP, LOWEST_LOG_PRESSURE, REFERENCE_TEMPERATURE_K
+from retrieval_core.radiation.absorption.table import (
+    COLDEST_LIQUID_K,
+    LOG_PRESSURE_STEP,
+    LOWEST_LOG_PRESSURE,
+    REFERENCE_TEMPERATURE_K,
+)
 from retrieval_core.radiation.planck import COSMIC_BACKGROUND_K, FIRST_CONSTANT, SECOND_CONSTANT_K_CM
 
 _SCALE_HEIGHT_KM = 7.5  # only for the bending of the path, which is small
@@ -65,6 +70,7 @@ _UP_REACH, _DOWN_REACH, _PER_DEPTH = 8, 9, 10
 # From here on they are in pairs: the derivative of a layer's depth, then that of the radiance. One for each absorber.
 _DEPTH_PER_K, _PER_K, _DEPTH_PER_WATER, _PER_WATER, _DEPTH_PER_AMOUNT, _PER_AMOUNT = 11, 12, 13, 14, 15, 16
 _FIRST_ABSORBER = 3  # in the table, after dry air and the two terms of water vapour
+_COLDEST_LIQUID_THETA = REFERENCE_TEMPERATURE_K / COLDEST_LIQUID_K - 1
 
 
 @compiled
@@ -135,6 +141,7 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
     dry_amount = 1 + optics.co2_share * (columns.co2_ratio[profile] - 1)
     table, scale = optics.coefficients, optics.node_scale
     nodes = len(scale)
+    gases = _FIRST_ABSORBER * nodes
     k, k_per_theta = np.empty((table.shape[2] // nodes, nodes)), np.empty((table.shape[2] // nodes, nodes))
     flat_k, flat_per_theta = k.reshape(-1), k_per_theta.reshape(-1)
 
@@ -149,7 +156,10 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
         if optics.logarithmic:
             _exponentials(table, row, share, theta, flat_k, flat_per_theta)
         else:
-            _polynomials(table, row, share, theta, flat_k, flat_per_theta)
+            _polynomials(table, row, share, theta, flat_k, flat_per_theta, 0, gases)
+            _polynomials(table, row, share, min(theta, _COLDEST_LIQUID_THETA), flat_k, flat_per_theta, gases, k.size)
+            if theta > _COLDEST_LIQUID_THETA:
+                flat_per_theta[gases:] = 0
 
         theta_per_k = -REFERENCE_TEMPERATURE_K / mean_k**2 if proper else 0.0
         water = (water_gkg[layer] + water_gkg[layer + 1]) / 2
@@ -183,8 +193,10 @@ def _term(table: Single, row: int, share: np.float32, term: int, cell: int) -> f
 
 
 @compiled
-def _polynomials(table: Single, row: int, share: np.float32, theta: float, k: Array, k_per_theta: Array) -> None:
-    for cell in range(len(k)):
+def _polynomials(
+    table: Single, row: int, share: np.float32, theta: float, k: Array, k_per_theta: Array, first: int, end: int
+) -> None:
+    for cell in range(np.uint64(first), np.uint64(end)):  # unsigned, so that the loop is vectorised
         c0, c1 = _term(table, row, share, 0, cell), _term(table, row, share, 1, cell)
         c2, c3 = _term(table, row, share, 2, cell), _term(table, row, share, 3, cell)
         c4 = _term(table, row, share, 4, cell)

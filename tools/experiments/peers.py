@@ -16,7 +16,10 @@ from retrieval_core.radiation.instruments import Instrument
 
 
 def pyrtlib_k(profile: Profiles, frequency_ghz: Array, elevation_deg: float = 90, *, looks_up: bool = False) -> Array:
-    """R17 brightness temperatures of a batch of one. Looking down, the surface is black and as warm as the air."""
+    """R17 brightness temperatures of a batch of one. Looking down, the surface is black and as warm as the air.
+
+    Cloud liquid must be in one unbroken layer.
+    """
     pressure_hpa, temperature_k = profile.pressure_hpa[0], profile.temperature_k[0]
     geopotential_km = profile.heights_m(np.zeros(1))[0] / 1000
     height_km = geopotential_km / (1 - geopotential_km / EARTH_RADIUS_KM)
@@ -26,6 +29,11 @@ def pyrtlib_k(profile: Profiles, frequency_ghz: Array, elevation_deg: float = 90
         model = TbCloudRTE(height_km, pressure_hpa, temperature_k, humidity, frequency_ghz, np.array([elevation_deg]))
         model.init_absmdl("R17")
         model.satellite = not looks_up
+        if profile.cloud_liquid_gkg is not None:
+            liquid_g_m3 = profile.cloud_liquid_gkg[0] * 100 * pressure_hpa / (287.05 * temperature_k)
+            base_and_top_km = height_km[np.flatnonzero(liquid_g_m3)[[0, -1]], None]
+            model.cloudy = True
+            model.init_cloudy(base_and_top_km, np.zeros_like(liquid_g_m3), liquid_g_m3)
         return np.asarray(model.execute()["tbtotal"], float)
 
 

@@ -6,9 +6,10 @@ from functools import partial
 from itertools import islice
 from typing import BinaryIO
 
+from sqlalchemy import Table
+
 from app.errors import Conflict, InvalidInput, NotFound, Problem
 from app.formats.observations import Item
-from app.formats.tables.table import Table
 from app.services.jobs.chunks import Document, JobCounts
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime

@@ -11,6 +11,7 @@ from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
 from retrieval_core.atmosphere.heights import METRES_PER_KELVIN
 from retrieval_core.radiation.absorption.rosenkranz import gas_absorption_per_km, liquid_absorption_per_km
 from retrieval_core.radiation.absorption.table import (
+    COLDEST_LIQUID_K,
     MICROWAVE_TERMS,
     REFERENCE_TEMPERATURE_K,
     TABLE_PRESSURE_HPA,
@@ -23,7 +24,7 @@ Passband = tuple[float, float]  # lowest and highest frequency, GHz
 _SAMPLES_PER_BAND = 12
 _TRANSMITTANCE_TOLERANCE = 3e-4  # RMS; worth about 0.02 K
 _MOST_NODES = 8
-_COLDEST_LIQUID_K = 243.0
+_WARMEST_LIQUID_K = 315.0
 
 
 def microwave_table(channels: Sequence[Sequence[Passband]]) -> AbsorptionTable:
@@ -101,11 +102,17 @@ def _tabulate(frequency_ghz: Array) -> Array:
     linear = (4 * once - twice - 3 * dry) / (2 * moist_gkg[..., None])
     quadratic = (twice - 2 * once + dry) / (2 * moist_gkg[..., None] ** 2)
 
-    liquid_k = np.maximum(temperature_k, _COLDEST_LIQUID_K)[..., None]
-    liquid = liquid_absorption_per_km(frequency_ghz, liquid_k) * 0.1 / _gravity_m_s2(pressure_hpa)[..., None]
+    liquid_k = np.broadcast_to(
+        1 / (1 / _WARMEST_LIQUID_K + points * (1 / COLDEST_LIQUID_K - 1 / _WARMEST_LIQUID_K)), temperature_k.shape
+    )
+    liquid = liquid_absorption_per_km(frequency_ghz, liquid_k[..., None]) * 0.1 / _gravity_m_s2(pressure_hpa)[..., None]
+    gases = [_polynomial(temperature_k, values) for values in (dry, linear, quadratic)]
+    return np.stack([*gases, _polynomial(liquid_k, liquid)], axis=1)
 
+
+def _polynomial(temperature_k: Array, values: Array) -> Array:
     powers = (REFERENCE_TEMPERATURE_K / temperature_k - 1)[..., None] ** np.arange(MICROWAVE_TERMS)
-    return np.asarray(np.linalg.pinv(powers)[:, None] @ np.stack([dry, linear, quadratic, liquid], axis=1))
+    return np.asarray(np.linalg.pinv(powers) @ values)
 
 
 def _gas_depth_per_hpa(frequency_ghz: Array, pressure_hpa: Array, temperature_k: Array, mixing_gkg: Array) -> Array:

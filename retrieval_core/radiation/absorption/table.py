@@ -11,6 +11,7 @@ LOWEST_LOG_PRESSURE = float(np.log(0.002))
 LOG_PRESSURE_STEP = 0.05
 TABLE_PRESSURE_HPA = np.exp(LOWEST_LOG_PRESSURE + LOG_PRESSURE_STEP * np.arange(267))  # up to 1195 hPa
 REFERENCE_TEMPERATURE_K = 250.0
+COLDEST_LIQUID_K = 243.0  # colder droplets absorb as these do, since the model of their permittivity ends here
 MICROWAVE_TERMS = 5
 INFRARED_TERMS = 3
 

@@ -13,6 +13,7 @@ from retrieval_core.results import FirstGuess
 from retrieval_core.retrieval import retrieve
 from tests.samples.scenes import codes, error_k, rms, soundings_of
 from tools.experiments.drawn_scenes import NIGHT_S, blank_scenes, drawn_air, measured
+from tools.experiments.reference_data import reference_library
 
 COUNT = 40
 
@@ -39,6 +40,30 @@ def test_without_a_library_it_falls_back_and_says_so(case):
     result = retrieve(scenes)
     assert codes(result) == {"small_library": "good"}
     assert rms(error_k(result, air)) < 0.5 * rms((result.first_guess.temperature_k - air.temperature_k)[:, :44])
+
+
+def test_it_sharpens_the_tropopause_that_radiances_blur():
+    scenes = blank_scenes(100)
+    scenes = measured(scenes, drawn_air(scenes))
+    sharp, blurred = (
+        np.diff(retrieve(scenes, method).profiles.temperature_k[:, 26:48], 2).max(axis=1).mean()
+        for method in ("auto", "optimal_estimation")
+    )
+    assert sharp > 1.5 * blurred
+
+
+@pytest.mark.usefixtures("shared")
+def test_the_network_brings_it_nearer_to_radiosondes_than_the_climatology_alone():
+    """Both were fitted to these radiosondes. tools.fit_kriging has the figures for ones that were held out."""
+    stored = reference_library().soundings
+    sondes = take(stored, np.flatnonzero((stored.origin == Origin.RADIOSONDE) & (stored.measured_top_hpa < 100))[::4])
+    place = {name: getattr(sondes, name) for name in ("time_s", "latitude", "longitude", "elevation_m")}
+    scenes = replace(blank_scenes(len(sondes)), **place, surface_pressure_hpa=sondes.profiles.surface_pressure_hpa)
+    scenes = measured(scenes, sondes.profiles)
+    with_k, without_k = (
+        rms(error_k(retrieve(scenes, method), sondes.profiles)) for method in ("auto", "optimal_estimation")
+    )
+    assert with_k < 0.93 * without_k
 
 
 def test_a_sounding_counts_for_less_the_older_and_farther_it_is(case):

@@ -5,17 +5,20 @@ import pytest
 
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.climatology import mean_profiles
+from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.atmosphere.state import STATE_SIZE
 from retrieval_core.estimation.problem import Prior, inverse_problem
 from retrieval_core.estimation.simulation import assumed_emissivity, fit_surface, simulate_scenes
 from retrieval_core.estimation.solver import estimate
 from retrieval_core.methods.base import Context
 from retrieval_core.priors.climatology import climate_prior
+from retrieval_core.results import FirstGuess
 from retrieval_core.retrieval import retrieve
-from tests.samples.scenes import PACIFIC, codes, error_k, rms, with_values
-from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
+from tests.samples.scenes import PACIFIC, codes, error_k, rms, soundings_of, with_values
+from tools.experiments.drawn_scenes import NIGHT_S, blank_scenes, drawn_air, measured
 
 METHOD = "optimal_estimation"
+SAHARA = (24.0, 0.0)
 
 
 def usual_air(scenes):
@@ -33,6 +36,41 @@ def test_it_improves_on_the_prior_and_knows_by_how_much(names):
     )
     assert 0.75 < rms(error_k(result, air) / result.temperature_error_k[:, :44]) < 1.2
     assert result.converged.mean() > 0.98
+
+
+@pytest.mark.parametrize("method", [METHOD, "auto"])
+def test_it_knows_its_error_in_humidity_too(method):
+    scenes = blank_scenes(150)
+    air = apply_limits(drawn_air(scenes))
+    result = retrieve(measured(scenes, air), method)
+    log_error = np.log(result.profiles.mixing_ratio_gkg / air.mixing_ratio_gkg)
+    assert 0.7 < rms((log_error / result.log_humidity_error)[:, :30]) < 1.3
+
+
+def test_a_first_guess_counts_for_less_as_it_ages_until_it_is_no_surer_than_climate():
+    scenes = blank_scenes(30, ["msu"])
+    air = drawn_air(scenes)
+    scenes = measured(scenes, air)
+
+    def claimed_k(**apart):
+        guess = FirstGuess.from_stored(scenes, soundings_of(scenes, air, **apart))
+        return rms(retrieve(scenes, METHOD, context=Context(first_guess=guess)).temperature_error_k[:, :44])
+
+    fresh_k, climate_k = claimed_k(), rms(retrieve(scenes, METHOD).temperature_error_k[:, :44])
+    assert 1.1 * fresh_k < claimed_k(hours_earlier=24) < claimed_k(hours_earlier=240)
+    assert 1.1 * fresh_k < claimed_k(north_deg=8)
+    assert fresh_k < 0.8 * climate_k < climate_k < claimed_k(hours_earlier=240)
+
+
+def test_desert_that_is_hot_at_noon_is_not_taken_for_hot_air():
+    def air_bias_k(time_s):
+        scenes = replace(blank_scenes(40, ["vtpr"], SAHARA), time_s=np.full(40, time_s))
+        air = drawn_air(scenes)
+        air = replace(air, skin_temperature_k=air.temperature_k[:, 0] + 18)  # usual over sand under a high sun
+        return error_k(retrieve(measured(scenes, air), METHOD, {"assume_clear": True}), air)[:, :8].mean()
+
+    noon_k, midnight_k = air_bias_k(NIGHT_S + 6 * 3600), air_bias_k(NIGHT_S - 6 * 3600)
+    assert abs(noon_k) < 0.5 * midnight_k
 
 
 def test_an_observation_that_already_fits_leaves_the_prior_alone():
@@ -88,9 +126,12 @@ def test_nonsense_is_flagged_bad_and_stays_finite(method):
     assert np.isfinite(result.simulated_k).all()
 
 
-def test_running_out_of_iterations_is_flagged():
+@pytest.mark.parametrize(("fault_k", "flag"), [(0, "suspect"), (25, "bad")])
+def test_running_out_of_iterations_is_flagged_and_bad_if_the_fit_is_poor(fault_k, flag):
     scenes = blank_scenes(1)
-    assert codes(retrieve(measured(scenes, drawn_air(scenes)), METHOD, {"max_iterations": 1}))["no_convergence"]
+    scenes = measured(scenes, drawn_air(scenes))
+    scenes = scenes.with_measured(scenes.measured_k + fault_k * (-1) ** np.arange(22))
+    assert codes(retrieve(scenes, METHOD, {"max_iterations": 1}))["no_convergence"] == flag
 
 
 def test_emissivity_comes_from_the_window_channels():

@@ -46,7 +46,7 @@ def test_an_opaque_channel_near_the_horizon_reads_the_air_at_the_ground():
 @pytest.mark.parametrize(("name", "angle_deg"), [("atms", 0), ("amsua", 55), ("hatpro", 90), ("mp3000", 10)])
 @pytest.mark.parametrize("quantity", ["temperature", "log_humidity", "cloud_liquid", "skin_temperature", "emissivity"])
 def test_jacobians_match_finite_differences(name, angle_deg, quantity):
-    air = replace(AIR, cloud_liquid_gkg=np.where((AIR.pressure_hpa > 600) & (AIR.pressure_hpa < 800), 0.1, 0))
+    air = replace(AIR, cloud_liquid_gkg=np.where((AIR.pressure_hpa > 400) & (AIR.pressure_hpa < 800), 0.05, 0))
     views, direction = [view_of(name, angle_deg)], np.random.default_rng(0).normal(size=AIR.pressure_hpa.shape)
 
     def moved_k(step):
@@ -70,6 +70,22 @@ def test_ground_channels_agree_with_pyrtlib(name, row, tmp_path):
     frequency_ghz, air = catalogue().find(name).frequency_ghz, take(AIR, slice(row, row + 1))
     own_k = simulate(air, [view_of(monochromatic(frequency_ghz, tmp_path, looks_up=True), 90, 1)])
     assert own_k.brightness_temperature_k[0] == pytest.approx(pyrtlib_k(air, frequency_ghz, looks_up=True), abs=0.3)
+
+
+@pytest.mark.parametrize("row", range(3))
+def test_cloud_liquid_warms_the_sky_as_in_pyrtlib(row, tmp_path):
+    frequency_ghz, clear = np.array([23.8, 31.4, 52.28, 89.0]), take(AIR, slice(row, row + 1))
+    # pyrtlib ends a cloud at its outermost levels and Upwell fades it to the next, so these hold next to nothing.
+    liquid_gkg = np.zeros_like(clear.pressure_hpa)
+    liquid_gkg[0, 6:22] = 0.1 * np.sin(np.linspace(0.01, np.pi - 0.01, 16))
+    cloudy, views = (
+        replace(clear, cloud_liquid_gkg=liquid_gkg),
+        [view_of(monochromatic(frequency_ghz, tmp_path, looks_up=True), 90, 1)],
+    )
+    own_k = simulate(cloudy, views).brightness_temperature_k - simulate(clear, views).brightness_temperature_k
+    peer_k = pyrtlib_k(cloudy, frequency_ghz, looks_up=True) - pyrtlib_k(clear, frequency_ghz, looks_up=True)
+    assert peer_k.min() > 2
+    assert own_k[0] == pytest.approx(peer_k, rel=0.03)
 
 
 def test_msu_agrees_with_pyrtlib_sampled_across_its_passbands():
