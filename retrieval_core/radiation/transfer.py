@@ -144,6 +144,7 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
     gases = _FIRST_ABSORBER * nodes
     k, k_per_theta = np.empty((table.shape[2] // nodes, nodes)), np.empty((table.shape[2] // nodes, nodes))
     flat_k, flat_per_theta = k.reshape(-1), k_per_theta.reshape(-1)
+    liquid_is_coldest = False
 
     for layer in range(len(slant)):
         mean_hpa = (pressure_hpa[layer] + pressure_hpa[layer + 1]) / 2
@@ -155,11 +156,14 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
         theta = REFERENCE_TEMPERATURE_K / mean_k - 1
         if optics.logarithmic:
             _exponentials(table, row, share, theta, flat_k, flat_per_theta)
+        elif theta <= _COLDEST_LIQUID_THETA:
+            _polynomials(table, row, share, theta, flat_k, flat_per_theta, 0, k.size)
         else:
             _polynomials(table, row, share, theta, flat_k, flat_per_theta, 0, gases)
-            _polynomials(table, row, share, min(theta, _COLDEST_LIQUID_THETA), flat_k, flat_per_theta, gases, k.size)
-            if theta > _COLDEST_LIQUID_THETA:
+            if not liquid_is_coldest:  # else that of the layer below will do: only gravity changes it
+                _polynomials(table, row, share, _COLDEST_LIQUID_THETA, flat_k, flat_per_theta, gases, k.size)
                 flat_per_theta[gases:] = 0
+        liquid_is_coldest = theta > _COLDEST_LIQUID_THETA
 
         theta_per_k = -REFERENCE_TEMPERATURE_K / mean_k**2 if proper else 0.0
         water = (water_gkg[layer] + water_gkg[layer + 1]) / 2
