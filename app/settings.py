@@ -1,4 +1,4 @@
-"""Settings, read from UPWELL_* environment variables. docs/operations.md lists them."""
+"""Settings, read from UPWELL_* environment variables. docs/reference/operations.md lists them."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""Fit infrared instruments to tables of transmittance. docs/infrared.md describes the files.
+"""Fit infrared instruments to tables of transmittance. docs/reference/instruments.md describes the files.
 
 python -m tools.fit_infrared ../shared/data/transmittance/{hirs*,vtpr}.npz
 python -m tools.fit_infrared my_sounder.npz --profiles my_profiles.npz --noise 0.5,0.25,0.25 --output instruments

@@ -1,7 +1,7 @@
 """What the ground might be like. Each kind is a Gaussian prior on emissivity and skin temperature; radiances choose.
 
 The spreads are round, assumed values: wide enough for the surfaces named, and checked only through the fit to
-measured AMSU-A radiances (docs/physics.md).
+measured AMSU-A radiances (docs/science/physics.md).
 """
 
 from dataclasses import dataclass, field

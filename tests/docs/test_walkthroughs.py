@@ -1,4 +1,4 @@
-"""The walk-throughs in docs/ are run as a reader would run them, and must print what they show."""
+"""The walk-throughs in docs/guides are run as a reader would run them, and must print what they show."""
 
 import os
 import re
@@ -50,7 +50,7 @@ def test_a_walkthrough_prints_what_it_shows(user, live_server, tmp_path):
     database = tmp_path / "upwell.db"
     if user == "forecaster":
         subprocess.run([sys.executable, "-m", "app", "demo", "--no-serve", "--database", database], check=True)
-    steps = STEP.findall((ROOT / "docs" / f"walkthrough-{user}.md").read_text())
+    steps = STEP.findall((ROOT / "docs" / "guides" / f"{user}.md").read_text())
     assert steps
     url = f"sqlite:///{database}"
     outputs = printed_by([command for command, _ in steps], live_server(url), url, tmp_path)

@@ -18,7 +18,7 @@ class Item:
 
 
 def unusable(request: dict[str, Any], place: dict[str, Any], reason: str, detail: str) -> Item:
-    """`reason` is one word by which failures are counted; docs/jobs.md lists them."""
+    """`reason` is one word by which failures are counted; docs/reference/jobs.md lists them."""
     return Item(request, place, InvalidInput(detail, reason=reason, **place))
 
 
