@@ -40,7 +40,7 @@ class Errors:
 
 @dataclass
 class ErrorStatistics(Generic[Group]):
-    """With `average`, a group's retrievals around one sounding are averaged first and count once, as in the paper."""
+    """With `average`, a group's retrievals around one sounding are averaged first and count once."""
 
     sampling: Sampling
     gross_error_k: float = GROSS_ERROR_K
