@@ -14,6 +14,7 @@ from tools.experiments.server import ADMIN_KEY
 
 ROOT = Path(__file__).parents[2]
 STEP = re.compile(r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
+PYTHON_EXAMPLE = re.compile(r"^```python\n(.*?)^```\n\n```text\n(.*?)^```\n", re.DOTALL | re.MULTILINE)
 DECIMAL = re.compile(r"-?\d+\.\d+")
 END_OF_STEP = "end of step\n"
 TOLERANCE = {"abs": 0.5, "rel": 0.004}  # about 1 K in a temperature: a refitted prior moves the last digits
@@ -56,3 +57,10 @@ def test_a_walkthrough_prints_what_it_shows(user, live_server, tmp_path):
     outputs = printed_by([command for command, _ in steps], live_server(url), url, tmp_path)
     for (command, shown), printed in zip(steps, outputs, strict=True):
         assert reads_like(printed, shown), f"{command}\nprinted:\n{printed}\nbut the page shows:\n{shown}"
+
+
+def test_the_python_example_prints_what_it_shows(capsys):
+    ((code, shown),) = PYTHON_EXAMPLE.findall((ROOT / "docs" / "guides" / "python.md").read_text(encoding="utf-8"))
+    exec(code, {})
+    printed = capsys.readouterr().out
+    assert reads_like(printed, shown), f"printed:\n{printed}\nbut the page shows:\n{shown}"
