@@ -32,4 +32,6 @@ def station_week_folds(station_id: Sequence[str | None], time_s: Array, count: i
     if len(np.unique(blocks)) > 2 * count:
         return deal(blocks, count)
     launch = np.unique(np.column_stack([time_s, blocks]), axis=0, return_inverse=True)[1].ravel()
+    if launch.max() == 0:  # no fold may be all of them
+        launch = np.arange(len(launch))
     return np.asarray(launch * count // (launch.max() + 1))

@@ -130,7 +130,7 @@ def test_the_error_aloft_is_the_climatologys_where_no_sounding_reached():
 @pytest.mark.parametrize("method", ALL[:4])
 def test_a_second_request_refits_nothing(method, monkeypatch):
     solve(cases("amsua")[0], method)
-    monkeypatch.setattr(held_out, "folds", lambda *_: pytest.fail("the errors were cross-validated again"))
+    monkeypatch.setattr(held_out, "error_from_residuals", lambda *_: pytest.fail("the errors were cross-validated again"))
     assert len(solve(cases("amsua", zenith_deg=10)[0], method)) == 30
 
 
