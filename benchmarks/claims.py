@@ -73,7 +73,7 @@ class FromBinMeans(Trial):
         parts = []
         for match in found:
             some, training = calibrate(match.scenes, context.calibrations), match.training
-            bands = band_covariances(held_out.cross_validate(training, _bin_means))
+            bands = band_covariances(held_out.held_out_errors(training, _bin_means))
             covariance = held_out.band_shares(some.latitude).astype(np.float32) @ bands
             prior = Prior(_bin_means(training)(match.samples), covariance.reshape(-1, STATE_SIZE, STATE_SIZE))
             guess = profiles_from_state(prior.mean, some.surface_pressure_hpa)

@@ -6,15 +6,13 @@ from functools import partial
 from itertools import islice
 from typing import BinaryIO
 
-from sqlalchemy import Table
-
 from app.errors import Conflict, InvalidInput, NotFound, Problem
 from app.formats.observations import Item
 from app.services.jobs.chunks import Document, JobCounts
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.settings import MEGABYTE
-from app.storage.database import RowMapping, delete_row, find_row, insert_rows
+from app.storage.database import RowMapping, Table, delete_row, find_row, insert_rows
 from app.storage.ids import new_id
 from app.storage.job_tasks import READING, Task, add_task, job_tasks
 from app.storage.jobs import (

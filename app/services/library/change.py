@@ -4,11 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from sqlalchemy import Table
-
 from app.errors import NotFound
 from app.services.runtime import Runtime
-from app.storage.database import Connection, delete_row
+from app.storage.database import Connection, Table, delete_row
 from app.storage.revision import advance_revision, current_revision, lock_library
 
 
