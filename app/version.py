@@ -1,3 +1,3 @@
 """The software version, reported by /health and in every result's provenance."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -20,7 +20,7 @@ from typing import Any
 import httpx
 import numpy as np
 
-from benchmarks.accuracy import scorer
+from benchmarks.accuracy import score_real, scorer
 from benchmarks.measured_files import MEASURED, RUNS
 from retrieval_core.methods.registry import METHOD_NAMES
 from tools.experiments.reference_data import DATA
@@ -39,9 +39,7 @@ def scored(server: LiveServer, method: str) -> Iterator[tuple[str, Any]]:
         elif track == "measured":
             figures = tool.score_measured(server.admin, method)
         else:
-            stem = MEASURED / "paired" / track.replace("real", "amsua")
-            both = (tool.read_rows(f"{stem}{part}.csv.gz")[::4] for part in ("", ".simulated"))
-            figures = tool.score_shift(server.admin, method, *both)
+            figures = score_real(server, method, track)
         figures.pop("per_second", None)
         yield f"{method} {track} score", [figures]
         yield f"{method} {track}", answers[:400]

@@ -2,7 +2,7 @@
 
 python -m benchmarks.measured_files
 
-There is no library, so the built-in climatology is the only prior, and nothing is calibrated.
+There is no library, so the built-in climatology is the only prior, and only the built-in biases are removed.
 """
 
 import gzip
@@ -45,7 +45,7 @@ RUNS = [
     *(([f"bufr/{path.name}"], FileOptions()) for path in sorted(MEASURED.glob("bufr/*.bufr"))),
     *(([radiances, weather], site) for radiances, weather, site in HATPROS),
     (["radiometer/MWR_0-20000-0-10393_A202101310004_lv1.csv"], LINDENBERG),
-    (["amsua_n19_20211212.csv.gz"], FileOptions()),
+    (["amsua_n19_20211212.csv.gz"], FileOptions(radiance_kind="antenna")),
 ]
 
 
@@ -104,7 +104,10 @@ def against_withheld_sensor(runtime: Runtime, radiances: str, weather: str, opti
             misses_k.append(np.array([lowest_k[0], lowest_k.mean(), opaque_k]) - reading.air_temperature_k)
     bias_k, rms_k = np.mean(misses_k, axis=0), np.sqrt(np.mean(np.square(misses_k), axis=0))
     cells = (f"{bias:+.2f}, {rms:.2f}" for bias, rms in zip(bias_k, rms_k, strict=True))
-    print(f"| {Path(radiances).name} | {len(misses_k)} | {' | '.join(cells)} |")
+    liquid_g_m2 = 1000 * np.mean(
+        [each["cloud"]["liquid_mm"] for each in answers_for(runtime, [radiances, weather], options)]
+    )
+    print(f"| {Path(radiances).name} | {len(misses_k)} | {' | '.join(cells)} | {liquid_g_m2:.0f} |")
 
 
 def _listed(counts: Counter[str]) -> str:
@@ -115,7 +118,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Runtime.open(Settings(database_url=f"sqlite:///{folder}/db")) as one:
         print("| File | Instrument | Fields of view | Good | Suspect | Bad | Failed | Gravest reasons |")
         passed = [account_for(one, names, options) for names, options in RUNS]
-        print(f"\n| File | Soundings | Bias, RMS in K: lowest level | Mean of the lowest {LOWEST_M} m | Raw 58 GHz |")
+        heads = f"Bias, RMS in K: lowest level | Mean of the lowest {LOWEST_M} m | Raw 58 GHz | Mean liquid, g/m2"
+        print(f"\n| File | Soundings | {heads} |")
         for hatpro in HATPROS:
             against_withheld_sensor(one, *hatpro)
     if not all(passed):

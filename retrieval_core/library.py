@@ -14,7 +14,8 @@ from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, STATE_LEVEL
 from retrieval_core.cache import FitCache
 from retrieval_core.folds import station_week_folds
-from retrieval_core.scenes import Observations, Scenes, make_scenes
+from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.scenes import Observations, RadianceKind, Scenes, make_scenes
 
 SAME_ELEVATION_DEG = 0.5
 
@@ -151,6 +152,21 @@ class Library:
     fits: FitCache = field(default_factory=FitCache, init=False)
     fits_by_channels: FitCache = field(default_factory=lambda: FitCache(64), init=False)
     cross_validations: FitCache = field(default_factory=lambda: FitCache(16), init=False)
+
+    def of_kind(self, kind: RadianceKind) -> "Library":
+        """The library with only the collocations of that kind. What is learned from one kind is wrong for another."""
+        own = self.collocations.scenes.radiance_kind == kind
+        if own.all():
+            return self
+        return self.fits.get(kind, lambda: Library(self.revision, self.soundings, take(self.collocations, own)))
+
+    def usual_kind(self, instrument: Instrument) -> RadianceKind:
+        """The kind that most of the instrument's collocations hold; brightness if it has none."""
+        scenes = self.collocations.scenes
+        seen = np.zeros(len(scenes), bool)
+        for view in scenes.observations:
+            seen |= np.isfinite(view.angle_deg) & (view.instrument.id == instrument.id)
+        return RadianceKind(int(np.bincount(scenes.radiance_kind[seen], minlength=1).argmax()))
 
     def without(self, sounding_rows: IntArray) -> "Library":
         """The library less some soundings and their collocations, for cross-validation."""

@@ -1,22 +1,25 @@
 """Checks that every result passes through, whichever method made it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
+from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from retrieval_core.methods.westwater.rain import GROUND_RAIN_K, zenith_sky_k
 from retrieval_core.results import Cause, Retrievals
-from retrieval_core.scenes import Scenes
+from retrieval_core.scenes import Given, Scenes
 
 # Somewhat beyond the coldest and warmest air on record at each pressure.
 _HEIGHT = -np.log(REFERENCE_LEVELS_HPA)
 _COLDEST_K = np.interp(_HEIGHT, -np.log([1000, 100, 1, 0.01]), [175, 168, 165, 100])
 _WARMEST_K = np.interp(_HEIGHT, -np.log([1000, 500, 200, 30, 3]), [335, 305, 270, 290, 345])
 
+_SUPERADIABATIC_K, _SUPERSATURATED, _MOST_LIMITED_SIGMAS = 0.1, 0.01, 2.0
+_SURFACE_LAYER_K = 1.5  # how much too warm for the adiabat real air often is
 _RAINING_LIQUID_MM = 0.6
 # Wide, since methods that are not built to fit the radiances leave a misfit of several times the noise.
 _POOR_FIT = 5.0
@@ -35,7 +38,35 @@ class _Check:
 
 def add_quality_reasons(scenes: Scenes, result: Retrievals) -> None:
     """Append to `result.reasons`. Where the method has given a reason of the same code, its judgement stands."""
-    for check in (*_solution_checks(scenes, result), *_rain_checks(scenes, result)):
+    _add(result, *_solution_checks(scenes, result), *_rain_checks(scenes, result))
+    for scene in np.flatnonzero(~scenes.given[:, Given.PRESSURE]):
+        text = (
+            f"no surface pressure was given; {scenes.surface_pressure_hpa[scene]:.0f} hPa is assumed, "
+            f"so every height is unsure by {result.height_error_m[scene, 0]:.0f} m"
+        )
+        result.reasons[scene].append(Cause.SURFACE_PRESSURE_ASSUMED(text))
+
+
+def with_limits_judged(found: Profiles, limited: Profiles, result: Retrievals, *, applied: bool) -> Retrievals:
+    """Air beyond the limits is never good. Nor is air that was brought within them from far outside.
+
+    The lowest air really is superadiabatic in the sun, so what the limits moved is added to the error.
+    """
+    warming_k, drying = np.abs(limited.temperature_k - found.temperature_k), found.log_humidity - limited.log_humidity
+    if applied:
+        error_k = np.maximum(result.temperature_error_k, _SURFACE_LAYER_K)
+        moved = np.maximum(warming_k / error_k, drying / result.log_humidity_error).max(axis=1)
+        text = "the limits on lapse rate and saturation moved a level by {:.1f} times its error"
+        _add(result, _Check(Cause.BEYOND_LIMITS, moved, _MOST_LIMITED_SIGMAS, np.inf, text.format))
+        return replace(result, temperature_error_k=np.hypot(result.temperature_error_k, warming_k))
+    beyond = np.sum((warming_k > _SUPERADIABATIC_K) | (drying > _SUPERSATURATED), axis=1, dtype=float)
+    text = "{:.0f} levels are superadiabatic or supersaturated, and the limits are off"
+    _add(result, _Check(Cause.BEYOND_LIMITS, beyond, 1, np.inf, text.format))
+    return result
+
+
+def _add(result: Retrievals, *checks: _Check) -> None:
+    for check in checks:
         for scene in np.flatnonzero(check.value >= check.suspect):
             value, reasons = float(check.value[scene]), result.reasons[scene]
             new = check.cause(check.text(value), grave=value >= check.bad)

@@ -1,7 +1,7 @@
 """What a retrieval starts from and what it gives, and the one table of quality reasons."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from enum import Enum, IntEnum
 from itertools import compress
@@ -11,6 +11,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray
 from retrieval_core.atmosphere.geography import HOUR_S
+from retrieval_core.atmosphere.profile_errors import ProfileErrors
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.library import Origin, Soundings
 from retrieval_core.scenes import Scenes
@@ -50,13 +51,27 @@ class Cause(Enum):
     OLD_STATION_SOUNDING = GOOD, GOOD, "The station's latest sounding is too old to serve as first guess"
     BAD_FIRST_GUESS = SUSPECT, SUSPECT, "The retrieval that was named as first guess is flagged bad"
     HEIGHT_ANCHOR = SUSPECT, SUSPECT, "The height anchor is below the ground, or moves the heights by over 500 m"
+    SURFACE_PRESSURE_ASSUMED = GOOD, GOOD, "No surface pressure was given, so all heights share the error of a guess"
+    FIRST_GUESS_UNUSED = GOOD, GOOD, "The first guess that was named is too far away or too old to count"
+    DOUBTFUL_PRIOR = (
+        GOOD,
+        SUSPECT,
+        "The measurements are far from nearby soundings. Suspect if from a named first guess",
+    )
+    # Calibration
+    UNCALIBRATED = GOOD, GOOD, "A measuring instrument has no calibration, so the errors allow for its likely bias"
+    OLD_CALIBRATION = GOOD, GOOD, "The built-in bias was fitted years from this date, so the errors allow for drift"
+    OTHER_RADIANCE_KIND = GOOD, GOOD, "The method learned from another kind of radiance, which the errors allow for"
     # Channels
     SWITCHED_OFF = GOOD, GOOD, "An admin has switched these channels off"
     SUNLIT_CHANNELS = GOOD, GOOD, "Short-wave channels were left out by day"
     REJECTED_CHANNELS = SUSPECT, BAD, "The other measurements contradict these, which were left out. Bad if over two"
+    DOUBTFUL_CHANNEL = SUSPECT, SUSPECT, "A channel agrees badly with the others, though not enough to be left out"
     NO_USABLE_CHANNEL = BAD, BAD, "Every channel was left out"
     # The solution
     UNPHYSICAL = BAD, BAD, "Some levels lie outside anything seen on Earth"
+    BEYOND_LIMITS = SUSPECT, SUSPECT, "The air is supersaturated or superadiabatic, or was so by more than its error"
+    UNOBSERVED = GOOD, SUSPECT, "No channel sees what some derived quantities rest on. Suspect if none sees the weather"
     POOR_FIT = SUSPECT, BAD, "No likely atmosphere fits the measurements within their errors"
     NO_CONVERGENCE = SUSPECT, BAD, "The iteration stopped before it had converged. Bad if the fit is poor too"
     RAIN = SUSPECT, BAD, "There is 0.6 mm of cloud liquid (bad from 2), or the sky reads over 100 K at 31 GHz"
@@ -134,6 +149,11 @@ class FirstGuess:
     age_s: Array  # scene time minus the profile's; 0 for an inline profile
     distance_km: Array  # likewise
     top_hpa: Array  # above this the profile is climatology
+    named: BoolArray = field(default_factory=lambda: np.empty(0, bool))  # chosen, and not just a station's latest
+
+    def __post_init__(self) -> None:
+        if len(self.named) != len(self.source):
+            object.__setattr__(self, "named", np.ones(len(self.source), bool))
 
     @classmethod
     def at_scenes(cls, kind: str, profiles: Profiles, top_hpa: Array) -> "FirstGuess":
@@ -142,7 +162,7 @@ class FirstGuess:
         return cls(profiles, [{"kind": kind} for _ in nought], nought, nought, top_hpa)
 
     @classmethod
-    def from_stored(cls, scenes: Scenes, stored: Soundings) -> "FirstGuess":
+    def from_stored(cls, scenes: Scenes, stored: Soundings, named: BoolArray | bool = True) -> "FirstGuess":
         """A stored profile for each scene, moved onto its ground."""
         age_s, away_km = scenes.time_s - stored.time_s, stored.distance_km(scenes)
         sources = [
@@ -157,7 +177,7 @@ class FirstGuess:
             for row in range(len(stored))
         ]
         profiles = stored.profiles.on_surface(scenes.surface_pressure_hpa)
-        return cls(profiles, sources, age_s, away_km, stored.measured_top_hpa)
+        return cls(profiles, sources, age_s, away_km, stored.measured_top_hpa, np.full(len(stored), named))
 
     def is_of_kind(self, *kinds: str) -> BoolArray:
         """Shape (scene,)."""
@@ -182,8 +202,11 @@ class Retrievals:
     # "first_guess" (as FirstGuess.source), "sounding_ids" (stored soundings that went in one by one, as first guess,
     # anchor, neighbour or library member), and whatever else identifies the fit. All of it reaches the client.
     provenance: list[dict[str, Any]]
-    log_humidity_error: Array | None = None  # (scene, level)
+    log_humidity_error: Array  # (scene, level)
+    height_error_m: Array
+    unobserved: list[dict[str, str]]  # the derived quantities that rest on the prior alone, and why
     cloud_liquid_mm: Array | None = None
+    cloud_liquid_error_mm: Array | None = None
     cloud_top_hpa: Array | None = None
     cloud_fraction: Array | None = None
     clear_column_k: Array | None = None  # (scene, column), after cloud clearing
@@ -192,6 +215,11 @@ class Retrievals:
 
     def __len__(self) -> int:
         return len(self.profiles)
+
+    @property
+    def errors(self) -> ProfileErrors:
+        """The three together."""
+        return ProfileErrors(self.temperature_error_k, self.log_humidity_error, self.height_error_m)
 
     @property
     def flags(self) -> IntArray:

@@ -10,15 +10,18 @@ from pydantic import ValidationError
 
 from retrieval_core.arrays import in_chunks, in_order, take
 from retrieval_core.atmosphere.limits import apply_limits
+from retrieval_core.calibration.built_in import applicable, bias_reasons, calibrated_alike, no_correction
 from retrieval_core.calibration.model import as_measured, calibrate, calibration_provenance, screen
 from retrieval_core.clouds.clearing import clear_cloud
 from retrieval_core.clouds.detection import detect
 from retrieval_core.errors import InputError
 from retrieval_core.methods.base import Context, Method, Options, Solution, build_result
 from retrieval_core.methods.registry import find_method
-from retrieval_core.quality import add_quality_reasons
+from retrieval_core.observability import with_unobserved
+from retrieval_core.quality import add_quality_reasons, with_limits_judged
+from retrieval_core.radiation.antenna import has_antenna_pattern
 from retrieval_core.results import Retrievals
-from retrieval_core.scenes import Scenes
+from retrieval_core.scenes import RadianceKind, Scenes
 
 
 def retrieve(
@@ -34,29 +37,45 @@ def retrieve(
     if not np.isfinite(scenes.measured_k).any():
         causes = "; ".join(reason.text for reason in screened[0]) or "every value is missing"
         raise InputError(f"No channel is usable ({causes}). At least one is needed.")
-    instruments = dict.fromkeys(view.instrument.id for view in scenes.observations if settings.calibrate)
-    calibrations = {name: context.calibrations[name] for name in instruments if name in context.calibrations}
-    context = replace(context, calibrations=calibrations, cloud_cleared=context.cloud_cleared or settings.assume_clear)
-    if method.contexts_from_sets is None:
-        result = _calibrated_retrieval(scenes, context, method, settings)
-    else:
-        groups = method.contexts_from_sets(scenes, context)
-        result = in_order(
-            (rows, _calibrated_retrieval(take(scenes, rows), own, method, settings)) for rows, own in groups
-        )
+    context = replace(context, cloud_cleared=context.cloud_cleared or settings.assume_clear)
+    groups = calibrated_alike(scenes)
+    result = in_order((rows, _of_one_kind(*take((scenes, context), rows), method, settings)) for rows in groups)
     result = result.with_reasons_first(screened)
     add_quality_reasons(scenes, result)
-    return result
+    return with_unobserved(scenes, result)
+
+
+def _of_one_kind(scenes: Scenes, context: Context, method: Method[Any], options: Options) -> Retrievals:
+    if not options.calibrate:
+        context = replace(context, calibrations=no_correction(scenes))
+    if method.contexts_from_sets is None:
+        return _calibrated_retrieval(scenes, context, method, options)
+    groups = method.contexts_from_sets(scenes, context)
+    return in_order((rows, _calibrated_retrieval(take(scenes, rows), own, method, options)) for rows, own in groups)
 
 
 def _calibrated_retrieval(scenes: Scenes, context: Context, method: Method[Any], options: Options) -> Retrievals:
-    result = _through_cloud(calibrate(scenes, context.calibrations), context, method, options)
-    identities = calibration_provenance(context.calibrations)
+    calibrations = applicable(scenes, context.calibrations)
+    context = replace(context, calibrations=calibrations)
+    result = _through_cloud(calibrate(scenes.as_brightness(), calibrations), context, method, options)
+    # A method that worked on the measurements as they came says so in its provenance.
+    warnings = bias_reasons(calibrations)
+    result = result.with_reasons_first([[] if "calibration" in origin else warnings for origin in result.provenance])
+    common = {"calibration": calibration_provenance(calibrations), **_kind_provenance(scenes)}
     return replace(
         result,
-        simulated_k=as_measured(scenes, context.calibrations, result.simulated_k),
-        provenance=[{"calibration": identities, **origin} for origin in result.provenance],
+        simulated_k=scenes.as_sent_k(as_measured(scenes, calibrations, result.simulated_k)),
+        provenance=[common | origin for origin in result.provenance],
     )
+
+
+def _kind_provenance(scenes: Scenes) -> dict[str, Any]:
+    kind = RadianceKind(scenes.radiance_kind[0])
+    origin: dict[str, Any] = {"radiance_kind": kind.label}
+    if kind == RadianceKind.ANTENNA:
+        instruments = dict.fromkeys(view.instrument for view in scenes.observations)
+        origin["antenna_corrected"] = [each.id for each in instruments if has_antenna_pattern(each)]
+    return origin
 
 
 def _through_cloud(scenes: Scenes, context: Context, method: Method[Any], options: Options) -> Retrievals:
@@ -77,9 +96,9 @@ def _through_cloud(scenes: Scenes, context: Context, method: Method[Any], option
 
 def _solve(scenes: Scenes, context: Context, run: Callable[..., Solution], options: Options) -> Retrievals:
     solution = run(scenes, context, options)
-    return build_result(
-        scenes, replace(solution, profiles=apply_limits(solution.profiles)) if options.limits else solution
-    )
+    limited = apply_limits(solution.profiles)
+    result = build_result(scenes, replace(solution, profiles=limited) if options.limits else solution)
+    return with_limits_judged(solution.profiles, limited, result, applied=options.limits)
 
 
 def method_options(method: Method[Any], options: Mapping[str, Any]) -> Options:

@@ -8,12 +8,21 @@ import numpy as np
 
 from retrieval_core.arrays import SHARED, Array, BoolArray, IntArray
 from retrieval_core.atmosphere import terrain
-from retrieval_core.atmosphere.climatology import co2_from_time_ppmv, surface_pressure_from_elevation_hpa
+from retrieval_core.atmosphere.climatology import (
+    co2_from_time_ppmv,
+    surface_pressure_from_elevation_hpa,
+    surface_pressure_sd_hpa,
+)
 from retrieval_core.atmosphere.geography import Positions, signed_longitude
+from retrieval_core.atmosphere.profile_errors import height_error_from_pressure_m
+from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.radiation.antenna import space_share
 from retrieval_core.radiation.forward import View, columns_of
 from retrieval_core.radiation.instruments import ChannelTraits, Instrument, Layout, channel_traits
+from retrieval_core.radiation.planck import COSMIC_BACKGROUND_K
 from retrieval_core.radiation.surface import SurfaceType
 
+BAROMETER_SD_HPA = 0.7  # assumed, for a routine weather station
 _NIGHT_ZENITH_DEG = 95.0  # the stratosphere stays lit after the sun has set on the ground
 
 
@@ -25,6 +34,24 @@ class Given(IntEnum):
     ELEVATION = 2
 
 
+class RadianceKind(IntEnum):
+    """What the brightness temperatures are. The API spells these in lower case."""
+
+    BRIGHTNESS = 0  # measured, with the antenna pattern corrected
+    ANTENNA = 1  # measured, without that correction
+    SIMULATED = 2  # from a model, so no instrument bias is expected
+
+    @classmethod
+    def named(cls, name: str) -> "RadianceKind":
+        """From the API's spelling."""
+        return cls[name.upper()]
+
+    @property
+    def label(self) -> str:
+        """The API's spelling."""
+        return self.name.lower()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Observations(View):
     """A view and what it measured."""
@@ -33,6 +60,8 @@ class Observations(View):
     neighbours_k: Array | None = None  # (scene, field of view, channel): a group for cloud clearing; NaN pads it
     # (channel, channel), from a calibration. None: instrument noise plus forward-model error.
     error_covariance: Array | None = field(default=None, metadata=SHARED)
+    # Over all of the instrument's channels: the bias that no calibration has removed, the same in each of its views.
+    bias_covariance: Array | None = field(default=None, metadata=SHARED)
     correction_k: Array | None = None  # (scene, channel): what a calibration has added
 
     @classmethod
@@ -59,8 +88,29 @@ class Scenes(Positions):
     air_temperature_k: Array
     relative_humidity_percent: Array
     skin_temperature_k: Array
-    emissivity: Array  # of the microwave channels where there are any, else of the infrared ones
+    emissivity: Array  # of the microwave channel nearest 50.3 GHz if there is any, else of the infrared ones
     tropopause_height_m: Array
+    radiance_kind: IntArray = field(default_factory=lambda: np.empty(0, np.int64))  # RadianceKind
+    pressure_error_hpa: Array = field(default_factory=lambda: np.empty(0))  # of the surface pressure
+
+    def __post_init__(self) -> None:
+        if len(self.radiance_kind) != len(self):
+            object.__setattr__(self, "radiance_kind", np.full(len(self), RadianceKind.BRIGHTNESS.value))
+        if len(self.pressure_error_hpa) != len(self):
+            assumed_hpa = surface_pressure_sd_hpa(self.latitude, self.elevation_m)
+            error_hpa = np.where(self.given[:, Given.PRESSURE], BAROMETER_SD_HPA, assumed_hpa)
+            object.__setattr__(self, "pressure_error_hpa", error_hpa)
+
+    def base_error_m(self, profiles: Profiles) -> Array:
+        """The error that all heights share. A guessed pressure follows the map's elevation, so that error cancels."""
+        on_map = self.given[:, Given.PRESSURE] & ~self.given[:, Given.ELEVATION]
+        map_m = terrain.elevation_error_m(self.elevation_m, self.land_fraction) * on_map
+        return np.asarray(np.hypot(height_error_from_pressure_m(profiles, self.pressure_error_hpa), map_m))
+
+    @property
+    def is_measured(self) -> BoolArray:
+        """Shape (scene,)."""
+        return np.asarray(self.radiance_kind != RadianceKind.SIMULATED)
 
     @property
     def measured_k(self) -> Array:
@@ -107,12 +157,49 @@ class Scenes(Positions):
         for part, columns in zip(self.observations, self.columns, strict=True):
             if part.error_covariance is not None:
                 covariance[columns, columns] = part.error_covariance
+        return covariance + self.bias_covariance
+
+    @property
+    def bias_covariance(self) -> Array:
+        """The part of that which is an instrument's unknown bias."""
+        covariance = np.zeros((len(self.traits.error_k),) * 2)
+        views = list(zip(self.observations, self.columns, strict=True))
+        for part, rows in views:
+            for other, columns in views:
+                if part.bias_covariance is not None and other.instrument is part.instrument:
+                    covariance[rows, columns] = part.bias_covariance[part.index[:, None], other.index]
         return covariance
 
     @property
     def degraded_variance(self) -> Array:
         """What a channel that is known to ail may add to that, shape (column,)."""
         return np.asarray(np.maximum(self.traits.degraded_noise_k**2 - np.diag(self.error_covariance), 0))
+
+    @property
+    def cautious_covariance(self) -> Array:
+        """The two together, for methods that cannot tell whether a measured channel is ailing."""
+        return np.asarray(self.error_covariance + np.diag(self.degraded_variance) * self.is_measured.any())
+
+    def as_brightness(self) -> "Scenes":
+        """With antenna temperatures corrected, where the pattern is known. The scenes keep their kind: do it once."""
+        if not (self.radiance_kind == RadianceKind.ANTENNA).any():
+            return self
+        parts = []
+        for view in self.observations:
+            share = self._space_share(view)
+            own_k = (view.brightness_temperature_k - share * COSMIC_BACKGROUND_K) / (1 - share)
+            parts.append(replace(view, brightness_temperature_k=own_k))
+        return replace(self, observations=tuple(parts))
+
+    def as_sent_k(self, brightness_k: Array) -> Array:
+        """The inverse of `as_brightness`, for any (scene, column) values."""
+        if not (self.radiance_kind == RadianceKind.ANTENNA).any():
+            return brightness_k
+        share = np.hstack([self._space_share(view) for view in self.observations])
+        return np.asarray(brightness_k + share * (COSMIC_BACKGROUND_K - brightness_k))
+
+    def _space_share(self, view: View) -> Array:
+        return np.asarray(space_share(view) * (self.radiance_kind == RadianceKind.ANTENNA)[:, None])
 
     def with_measured(self, measured_k: Array) -> "Scenes":
         """The same scenes with other brightness temperatures, shape (scene, column)."""
@@ -157,6 +244,7 @@ def make_scenes(
     skin_temperature_k: Any = np.nan,
     emissivity: Any = np.nan,
     tropopause_height_m: Any = np.nan,
+    radiance_kind: Any = RadianceKind.BRIGHTNESS,
 ) -> Scenes:
     """Build scenes from scalars or (scene,) arrays, taking what is NaN from the terrain map and the climatology."""
     count = len(observations[0].angle_deg) if observations else np.size(time_s)
@@ -192,4 +280,5 @@ def make_scenes(
         skin_temperature_k=column(skin_temperature_k),
         emissivity=column(emissivity),
         tropopause_height_m=column(tropopause_height_m),
+        radiance_kind=np.full(count, radiance_kind, np.int64),
     )

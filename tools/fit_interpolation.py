@@ -23,7 +23,7 @@ from retrieval_core.atmosphere.geography import Place
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.interpolation.analysis import analyse, departures
 from retrieval_core.interpolation.covariance import WeatherModel, WeatherScales, weather_model
-from retrieval_core.interpolation.sources import MOST_SOUNDINGS, nearest_sources
+from retrieval_core.interpolation.sources import MOST_SOUNDINGS, nearest_sources, separation_km
 from retrieval_core.library import Library, Origin, Soundings
 from retrieval_core.methods.base import Context
 from retrieval_core.retrieval import retrieve
@@ -161,7 +161,7 @@ def retrieval_trials(library: Library, sources: Soundings) -> list[tuple[int, So
             results = retrieve(replace(some.scenes, station_id=[None] * len(some)), method, {}, context)
             made = replace(
                 take(sources, some.sounding_row),
-                kind=np.full(len(some), Origin.RETRIEVAL),
+                origin=np.full(len(some), Origin.RETRIEVAL),
                 profiles=replace(results.profiles, ozone_ppmv=None, cloud_liquid_gkg=None),
                 temperature_error_k=results.temperature_error_k,
                 measured_top_hpa=np.zeros(len(some)),
@@ -184,7 +184,7 @@ def score(model: WeatherModel, truth: Soundings, trials: list[tuple[int, Soundin
         judged = (LEVEL_DEPTH > 0.1) & (truth.profiles.pressure_hpa[row] >= max(100, truth.measured_top_hpa[row]))
         if judged.any():
             misses.append((result.profiles.temperature_k[0] - truth.profiles.temperature_k[row])[judged])
-            errors.append(result.temperature_error_k[0, judged])
+            errors.append(result.errors.temperature_k[0, judged])
     miss_k, error_k = np.concatenate(misses), np.concatenate(errors)
     return {
         "cases": len(trials),
@@ -201,7 +201,7 @@ def report_withheld_stations(model: WeatherModel, sources: Soundings) -> None:
     for row in np.flatnonzero(sources.origin == Origin.RADIOSONDE).tolist():
         place = place_of(sources, row)
         if len(near := neighbours(sources, place, stations != stations[row])):
-            trials.append((take(sources, near).separation_km(place).min(), (row, take(sources, near))))
+            trials.append((separation_km(take(sources, near), place).min(), (row, take(sources, near))))
     for nearest_km, farthest_km in ((0, 300), (300, 600), (600, 1200)):
         some = [trial for range_km, trial in trials if nearest_km <= range_km < farthest_km]
         print(f"radiosondes {nearest_km}-{farthest_km} km from the next station:", score(model, sources, some))

@@ -3,7 +3,7 @@
 python -m tools.fit_kriging
 
 Radiosondes are retrieved from their own collocations with the climatology and the network refitted without their
-source, and with the library lacking either that whole source, their station or their week.
+source, and with the library lacking everything, that whole source, their station or their week.
 """
 
 import json
@@ -28,8 +28,9 @@ from retrieval_core.priors.conditioned import PriorModel, conditioned_prior
 from retrieval_core.priors.kriging import KrigingScales, built_in_scales
 from retrieval_core.scenes import Scenes
 from tools.experiments.reference_data import default_calibrations, layer_means, reference_library, track_pairs
-from tools.fit_climatology import ROOT, fit_regimes, read_atmospheres
+from tools.fit_climatology import ROOT, fit_regimes
 from tools.fit_network import fit_network, training_set
+from tools.training_atmospheres import read_atmospheres
 
 OUTPUT = ROOT / "retrieval_core" / "data" / "kriging.json"
 HALVES = (("worldwide", "74494", "72403"), ("american", "11035", "fronts"))  # sources that are left out together
@@ -42,7 +43,7 @@ class Trial(NamedTuple):
 
     track: str
     source: str
-    lacking: Literal["source", "station", "week"]
+    lacking: Literal["everything", "source", "station", "week"]
     weight: float  # in the loss
     views: slice = slice(None)
 
@@ -55,6 +56,9 @@ TRIALS = (
     Trial("atms", "american", "station", 1.5),
     Trial("atovs", "american", "station", 0.4, views=slice(2, 3)),  # HIRS alone
     Trial("fronts", "fronts", "station", 0.5),
+    Trial("atms", "worldwide", "everything", 1.0),
+    Trial("hatpro_atms", "72403", "everything", 0.5),
+    Trial("profiler", "72403", "week", 1.0),
     Trial("profiler_msu", "72403", "week", 1.2),
     Trial("hatpro", "72403", "week", 1.0),
     Trial("hatpro_atms", "72403", "week", 1.0),
@@ -103,9 +107,10 @@ def sources(library: Library) -> Array:
 
 
 def learning_without(library: Library, left_out: tuple[str, ...]) -> PriorModel:
-    """Refit the climatology and the network. Their atmospheres are the library's first soundings, in order."""
+    """Refit the climatology and the network. Their first atmospheres are the library's radiosondes, in order."""
     atmospheres = read_atmospheres()
-    kept = take(atmospheres, ~np.isin(sources(library)[: len(atmospheres.time_s)], left_out))
+    held = np.flatnonzero(np.isin(sources(library), left_out) & library.soundings.is_radiosonde)
+    kept = take(atmospheres, np.delete(np.arange(len(atmospheres)), held))
     regimes = fit_regimes(kept)[0]
     return PriorModel(regimes, fit_network(*training_set(kept, regimes)), built_in_scales())
 
@@ -115,7 +120,7 @@ def folds(library: Library, model: PriorModel, trial: Trial) -> Iterator[Fold]:
     soundings, calibrations = library.soundings, default_calibrations(library)
     own_rows: IntArray = np.flatnonzero(sources(library) == trial.source)
     group = {
-        "source": np.zeros(len(soundings), int),
+        **dict.fromkeys(("everything", "source"), np.zeros(len(soundings), int)),
         "station": station_blocks(soundings.station_id) % 11,
         "week": week_blocks(soundings.time_s) % 5,
     }[trial.lacking]
@@ -127,7 +132,7 @@ def folds(library: Library, model: PriorModel, trial: Trial) -> Iterator[Fold]:
     for name in np.unique(group[pairs.sounding_row]):
         held = take(pairs, group[pairs.sounding_row] == name)
         scenes, truth = calibrate(screen(held.scenes, calibrations)[0], calibrations), library.truth(held)
-        rest = library.without(own_rows[group[own_rows] == name])
+        rest = Library() if trial.lacking == "everything" else library.without(own_rows[group[own_rows] == name])
         yield Fold(scenes, first_look(scenes, model.regimes), rest, model, truth)
 
 
@@ -143,6 +148,7 @@ class Outcome(NamedTuple):
     errors: tuple[Array, Array, Array]  # as ERROR_WEIGHTS; temperature is in the layers that the track is scored on
     ratio: Array  # actual over claimed
     log_claimed: Array
+    honesty: float
 
     @classmethod
     def of(cls, trial: Trial, trial_folds: list[Fold], scales: KrigingScales) -> "Outcome":
@@ -151,7 +157,9 @@ class Outcome(NamedTuple):
         )
         scored_k = actual_k[:, :8] if trial.track == "hatpro" else actual_k.reshape(-1, 4).mean(axis=1)
         errors = (scored_k.ravel(), humidity.ravel(), water_mm)
-        return cls(errors, (actual_k / claimed_k).ravel(), np.log(claimed_k).ravel())
+        # At the fronts, truth and neighbours are one forecast. Its error is in the claim, and cannot be in the miss.
+        honesty = 0.0 if trial.source == "fronts" else HONESTY
+        return cls(errors, (actual_k / claimed_k).ravel(), np.log(claimed_k).ravel(), honesty)
 
     @property
     def rms(self) -> Array:
@@ -160,7 +168,9 @@ class Outcome(NamedTuple):
     @property
     def loss(self) -> float:
         """Rewards small errors, and honest claims of them."""
-        return float(np.log(self.rms[:3]) @ ERROR_WEIGHTS + HONESTY * np.mean(self.log_claimed + self.ratio**2 / 2))
+        return float(
+            np.log(self.rms[:3]) @ ERROR_WEIGHTS + self.honesty * np.mean(self.log_claimed + self.ratio**2 / 2)
+        )
 
     def __str__(self) -> str:
         return "{:.3f}/{:.3f}/{:.2f}/{:.2f}".format(*self.rms)
@@ -198,7 +208,7 @@ def _derivatives(at: Outcome, nudged: tuple[Outcome, ...]) -> tuple[Array, Array
     """The gradient of a trial's loss, and its expected curvature."""
     claims = (np.array([each.log_claimed for each in nudged]) - at.log_claimed) / _NUDGE
     ratios = (np.array([each.ratio for each in nudged]) - at.ratio) / _NUDGE
-    share = HONESTY / len(at.ratio)
+    share = at.honesty / len(at.ratio)
     gradient = share * (claims.sum(axis=1) + ratios @ at.ratio)
     curvature = share * (claims @ claims.T + ratios @ ratios.T)
     for kind, (weight, errors) in enumerate(zip(ERROR_WEIGHTS, at.errors, strict=True)):

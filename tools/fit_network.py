@@ -1,14 +1,12 @@
 """Fit retrieval_core/data/network.npz: the correction from a first retrieval to the true state.
 
-python -m tools.fit_network [../shared/data/atmospheres.npz]
+python -m tools.fit_network
 
 Each atmosphere is distorted at random many times, seen by one of several observing systems through Upwell's own
 forward model with noise, and retrieved under the built-in climatology. Run tools.fit_climatology first.
 """
 
-import sys
 from dataclasses import asdict, replace
-from pathlib import Path
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -29,15 +27,18 @@ from retrieval_core.atmosphere.state import (
 )
 from retrieval_core.atmosphere.thermodynamics import relative_humidity_percent
 from retrieval_core.estimation.simulation import assumed_emissivity, simulate_scenes
+from retrieval_core.estimation.surfaces import SUNNY_SKIN_K, SurfaceKind
 from retrieval_core.priors.climatology import first_look
 from retrieval_core.priors.network import Network, network_inputs
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.radiation.surface import SurfaceType
-from retrieval_core.scenes import Observations, Scenes, make_scenes
-from tools.fit_climatology import ATMOSPHERES, ROOT, Atmospheres, member_weights, read_atmospheres
+from retrieval_core.scenes import Observations, RadianceKind, Scenes, make_scenes
+from tools.fit_climatology import ROOT
+from tools.training_atmospheres import Atmospheres, read_atmospheres
 
 OUTPUT = ROOT / "retrieval_core" / "data" / "network.npz"
 SAMPLES, SAMPLES_AT_ONCE = 100_000, 100
+RADIOSONDE_FAVOUR = 2.5  # beyond their weight in the climatology: only they have fine structure to teach
 MEMBERS, HIDDEN, EPOCHS = 3, 160, 8
 SCAN_ELEVATIONS_DEG = (30, 19.2, 10.2, 5.4)
 
@@ -68,7 +69,10 @@ def distorted(states: Array, random: np.random.Generator) -> Array:
     shapes = np.array([np.interp(LEVEL_DEPTH, knots, unit) for unit in np.diag(spread)])
     source_hpa = REFERENCE_LEVELS_HPA * np.exp(random.normal(size=(len(states), len(knots))) @ shapes)
     # Only the departure from a steady lapse moves, or the lapse rates themselves would be stretched.
-    steady = np.r_[-40 * np.minimum(LEVEL_DEPTH, 1.3), -3 * LEVEL_DEPTH[:HUMIDITY_LEVELS]]
+    # That lapse must end smoothly: a corner would stay behind in every profile, and the network would learn it.
+    steady = np.r_[
+        -40 * (LEVEL_DEPTH - 0.25 * np.logaddexp(0, (LEVEL_DEPTH - 1.5) / 0.25)), -3 * LEVEL_DEPTH[:HUMIDITY_LEVELS]
+    ]
     moved = [
         interpolate(source_hpa[:, :levels], REFERENCE_LEVELS_HPA[:levels], (states - steady)[:, part], hold_ends=True)
         for part, levels in ((TEMPERATURE, len(LEVEL_DEPTH)), (HUMIDITY, HUMIDITY_LEVELS))
@@ -88,6 +92,9 @@ def observe(atmospheres: Atmospheres, states: Array, names: tuple[str, ...], ran
         views += [Observations(instrument, *look, brightness_temperature_k=np.empty((count, 0))) for look in looks]
     original = atmospheres.profiles
     skin_k = states[:, 0] + original.skin_temperature_k - original.temperature_k[:, 0]
+    # A radiosonde's skin is only its air and some noise, so the sun's heat is added: from none to twice the usual.
+    sun = atmospheres.sunshine() * atmospheres.land * atmospheres.is_radiosonde
+    skin_k += sun * SUNNY_SKIN_K[SurfaceKind.VEGETATED] * random.uniform(0, 2, count)
     profiles = profiles_from_state(states, original.surface_pressure_hpa, skin_k)
     scenes = make_scenes(
         atmospheres.time_s,
@@ -96,6 +103,7 @@ def observe(atmospheres: Atmospheres, states: Array, names: tuple[str, ...], ran
         tuple(views),
         surface_type=np.where(atmospheres.land, SurfaceType.LAND, SurfaceType.SEA),
         surface_pressure_hpa=original.surface_pressure_hpa,
+        radiance_kind=RadianceKind.SIMULATED,
     )
     if views[0].instrument.looks_up:
         percent = relative_humidity_percent(profiles.pressure_hpa, profiles.temperature_k, profiles.mixing_ratio_gkg)
@@ -104,8 +112,9 @@ def observe(atmospheres: Atmospheres, states: Array, names: tuple[str, ...], ran
             air_temperature_k=random.normal(states[:, 0], 0.3),
             relative_humidity_percent=percent[:, 0] * random.normal(1, 0.04, count),
         )
-    microwave = np.concatenate([[not view.instrument.is_infrared] * len(view.channels) for view in views])
-    emissivity = assumed_emissivity(scenes, skin_k) + microwave * random.normal(0, 0.02, (count, 1))
+    microwave = scenes.traits.sees_liquid
+    spread = np.where(atmospheres.land, 0.02, 0.01)[:, None]
+    emissivity = assumed_emissivity(scenes, skin_k) + microwave * random.normal(0, spread)
     clean_k = simulate_scenes(scenes, profiles, emissivity).brightness_temperature_k
     noise_k = np.concatenate([view.instrument.noise_k[view.index] for view in views])
     # Retrievals are made both with a calibration, which leaves little but the noise, and without one.
@@ -121,7 +130,10 @@ def observe(atmospheres: Atmospheres, states: Array, names: tuple[str, ...], ran
 
 def training_set(atmospheres: Atmospheres, regimes: Regimes, samples: int = SAMPLES) -> tuple[Array, Array]:
     """The network's inputs, and the corrections that it should give."""
-    random, weight = np.random.default_rng(0), member_weights(atmospheres)
+    random, weight = (
+        np.random.default_rng(0),
+        atmospheres.weight * np.where(atmospheres.is_radiosonde, RADIOSONDE_FAVOUR, 1),
+    )
     inputs, corrections = [], []
     for system in random.choice(len(SYSTEMS), samples // SAMPLES_AT_ONCE, p=list(SYSTEMS.values())):
         chosen = take(atmospheres, random.choice(len(weight), SAMPLES_AT_ONCE, p=weight / weight.sum()))
@@ -169,8 +181,8 @@ def fit_network(inputs: Array, corrections: Array, *, epochs: int = EPOCHS, blur
 
 def main() -> None:
     """Fit and save."""
-    atmospheres = read_atmospheres(Path(sys.argv[1]) if len(sys.argv) > 1 else ATMOSPHERES)
-    network = fit_network(*training_set(atmospheres, climatology.regimes()))
+    atmospheres = read_atmospheres()
+    network = fit_network(*training_set(atmospheres, climatology.site_regimes()))
     np.savez_compressed(OUTPUT, **{name: values.astype(np.float32) for name, values in asdict(network).items()})
 
 

@@ -26,7 +26,7 @@ _LEAST_ERROR_K = 0.2  # where two models agree more closely, they probably share
 
 def arts_differences_k(data: Path) -> Array:
     """Upwell minus ARTS for NOAA-14's long-wave channels on the Garand profiles, shape (profile, channel)."""
-    profiles = _profiles(data / "forward_reference/garand_profiles.csv")
+    profiles = read_profiles(data / "forward_reference/garand_profiles.csv")
     rows = _rows(data / "forward_reference/garand_arts_brightness_temperatures.csv")
     channels = tuple(int(name.partition(":")[2]) for name in rows[0] if ":" in name)
     view = View(catalogue().find(ARTS_INSTRUMENT), channels, np.zeros(1))
@@ -36,7 +36,7 @@ def arts_differences_k(data: Path) -> Array:
 
 def afgl_differences_k(data: Path, instrument: Instrument) -> Array:
     """Upwell minus the table's own model on the AFGL atmospheres, shape (case, channel), on the native levels."""
-    profiles = _profiles(data / "forward_reference/afgl_profiles.csv")
+    profiles = read_profiles(data / "forward_reference/afgl_profiles.csv")
     rows = _rows(data / "forward_reference/afgl_brightness_temperatures.csv")
     own = (row for row in rows if row["instrument"] == instrument.id)
     differences = []
@@ -87,7 +87,7 @@ def _rows(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def _profiles(path: Path) -> dict[str, Profiles]:
+def read_profiles(path: Path) -> dict[str, Profiles]:
     """Each as a batch of one, over a surface as warm as its lowest level. The files run from the top down."""
     profiles = {}
     for name, levels in groupby((list(row.values()) for row in _rows(path)), lambda cells: cells[0]):

@@ -13,7 +13,8 @@ _MEASURED = {
     "time": "2021-12-12T00:45:46Z",
     "latitude": -10.16,
     "longitude": 101.39,
-    "observations": [{"instrument": "amsua_n19", "zenith_deg": 32.61, "brightness_temperature_k": _MEASURED_K}],
+    "radiance_kind": "antenna",
+    "observations": [{"instrument": "amsua_n19", "zenith_deg": -32.61, "brightness_temperature_k": _MEASURED_K}],
 }
 
 # The US Standard Atmosphere's temperatures. The radiances below were simulated from this by /v1/simulations.
@@ -22,7 +23,7 @@ _STANDARD_AIR = {
     "temperature_k": [288.2, 283.2, 278.7, 268.6, 251.9, 241.4, 228.6, 216.7, 216.7, 217.2, 227.7],
     "dewpoint_k": [280, 275, 270, 258, 239, 229, 217, None, None, None, None],
 }
-_SPRING = {"time": "2024-04-15T00:00:00Z", "latitude": 50.9}
+_SPRING = {"time": "2024-04-15T00:00:00Z", "latitude": 50.9, "radiance_kind": "simulated"}
 
 
 def _scan(elevation_deg: float, values_k: list[float]) -> dict[str, Any]:

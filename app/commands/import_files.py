@@ -33,6 +33,12 @@ def import_files(
     kind: Annotated[str | None, typer.Option(help="radiosonde or model.", rich_help_panel=_LACKING)] = None,
     max_distance_km: Annotated[float | None, typer.Option(show_default="100", rich_help_panel=_PAIRING)] = None,
     max_time_gap_h: Annotated[float | None, typer.Option(show_default="3", rich_help_panel=_PAIRING)] = None,
+    radiance_kind: Annotated[
+        str | None,
+        typer.Option(
+            help="brightness, antenna or simulated.", show_default="as the file says", rich_help_panel=_PAIRING
+        ),
+    ] = None,
     radiometer: Annotated[
         str | None, typer.Option(help="The instrument id, if several fit the file.", rich_help_panel=_PAIRING)
     ] = None,
@@ -53,7 +59,9 @@ def import_files(
     site = {"station_id": station_id, "latitude": latitude, "longitude": longitude, "elevation_m": elevation_m}
     pairing = {"max_distance_km": max_distance_km, "max_time_gap_h": max_time_gap_h, "utc_offset_h": utc_offset_h}
     facts = SoundingFacts.model_validate(site | {"time": time, "kind": kind})
-    options = CollocationOptions.model_validate(site | pairing | {"radiometer": radiometer})
+    options = CollocationOptions.model_validate(
+        site | pairing | {"radiometer": radiometer, "radiance_kind": radiance_kind}
+    )
     if piped := [path for path in files if not path.is_file()]:
         raise InvalidInput(f"{piped[0]} is a pipe. Save it as a file first; it may stay compressed.")
     failed = False

@@ -34,6 +34,9 @@ def retrieve(
     method: Annotated[str, typer.Option(help="For items that name none.")] = "auto",
     levels: Annotated[str, typer.Option(help="native, standard, tovs, or pressures such as 850,700,500.")] = "native",
     diagnostics: Annotated[str, typer.Option(help="summary or full.")] = "summary",
+    radiance_kind: Annotated[
+        str | None, typer.Option(help="brightness, antenna or simulated.", show_default="as the file says")
+    ] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Processes.", show_default="one for each core")] = None,
     station_id: Annotated[str | None, typer.Option(help="A stored station.", rich_help_panel=_SITE)] = None,
     latitude: Annotated[float | None, typer.Option(help="Degrees north.", rich_help_panel=_SITE)] = None,
@@ -55,7 +58,7 @@ def retrieve(
     if output.exists() and any(map(output.samefile, files)):
         raise InvalidInput(f"The output {output} is one of the input files. Choose another name.")
     site = {"station_id": station_id, "latitude": latitude, "longitude": longitude, "elevation_m": elevation_m}
-    reading = {"radiometer": radiometer, "utc_offset_h": utc_offset_h}
+    reading = {"radiometer": radiometer, "utc_offset_h": utc_offset_h, "radiance_kind": radiance_kind}
     options = FileOptions.model_validate(
         {"method": method, "levels": levels, "diagnostics": diagnostics, **site, **reading}
     )

@@ -26,10 +26,12 @@ _QUANTITIES = (
     *columns.TIME_AND_PLACE,
     Quantity("label", "label id name"),
     Quantity("method", "method"),
+    Quantity("radiance_kind", "radiancekind"),
     Quantity("anchor_station_id", "anchorstationid anchorstation"),
     Quantity("first_guess_id", "firstguessid"),
     Quantity("coefficient_set_id", "coefficientsetid"),
     Quantity("zenith_deg", "zenith zenithangle satellitezenith satellitezenithangle sensorzenith vza", columns.DEGREES),
+    Quantity("scan_angle_deg", "scanangle sensorviewangle", columns.DEGREES),
     Quantity("elevation_deg", "elevationdeg elevationdegrees elevationangle", columns.DEGREES),
     Quantity("co2_ppmv", "co2", columns.PPMV),
     Quantity("tropopause_height_m", "tropopauseheight", columns.HEIGHT),
@@ -51,11 +53,10 @@ _CHANNEL = re.compile(
 )
 _TEXTS: dict[str, Callable[[str], str]] = {
     "label": readable_text,
-    "method": lambda cell: cell_text(cell).lower(),
-    "surface_type": lambda cell: cell_text(cell).lower(),
+    **dict.fromkeys(("method", "radiance_kind", "surface_type"), lambda cell: cell_text(cell).lower()),
     **dict.fromkeys(("station_id", "anchor_station_id", "first_guess_id", "coefficient_set_id"), cell_identifier),
 }
-_ANGLES = ("zenith_deg", "elevation_deg")
+_ANGLES = ("zenith_deg", "scan_angle_deg", "elevation_deg")
 _NUMBERS = (
     *("latitude", "longitude", *_ANGLES, "co2_ppmv", "tropopause_height_m"),
     *(q.field for q in _QUANTITIES if q.field.startswith("surface_") and q.field not in _TEXTS),

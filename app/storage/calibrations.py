@@ -15,6 +15,7 @@ from sqlalchemy import (
     String,
     Table,
     UniqueConstraint,
+    func,
     select,
 )
 
@@ -23,6 +24,7 @@ from app.storage.database import find_row, upsert
 from app.storage.queries import Page, Paging, fetch_page
 from app.storage.schema import UtcTime, metadata
 from retrieval_core.calibration.model import Calibration
+from retrieval_core.scenes import RadianceKind
 
 calibrations = Table(
     "calibrations",
@@ -39,6 +41,7 @@ calibrations = Table(
     Column("evidence", JSON, nullable=False),
     Column("tuning", JSON),
     Column("coefficients", LargeBinary, nullable=False),
+    Column("radiance_kind", String, nullable=False, server_default="brightness"),
     UniqueConstraint("instrument", "version"),
 )
 calibration_choices = Table(
@@ -61,9 +64,15 @@ def find_choice(connection: Connection, instrument_id: str) -> Choice:
     return Choice(row["pinned_id"], tuple(row["switched_off"])) if row else Choice()
 
 
-def newest_version(connection: Connection, instrument_id: str) -> RowMapping | None:
-    query = select(calibrations).filter_by(instrument=instrument_id).order_by(calibrations.c.version.desc()).limit(1)
-    return connection.execute(query).mappings().first()
+def newest_version(connection: Connection, instrument_id: str, kind: RadianceKind) -> RowMapping | None:
+    query = select(calibrations).filter_by(instrument=instrument_id, radiance_kind=kind.label)
+    return connection.execute(query.order_by(calibrations.c.version.desc()).limit(1)).mappings().first()
+
+
+def next_version(connection: Connection, instrument_id: str) -> int:
+    """An instrument's versions are numbered in one series, whatever their kind."""
+    query = select(func.max(calibrations.c.version)).filter_by(instrument=instrument_id)
+    return int(connection.scalar(query) or 0) + 1
 
 
 def list_versions(connection: Connection, instrument_id: str | None, paging: Paging) -> Page:
@@ -85,4 +94,5 @@ def pack_coefficients(calibration: Calibration) -> bytes:
 
 def calibration_from_row(row: RowMapping) -> Calibration:
     coefficients: dict[str, Any] = unpack_named(row["coefficients"])
-    return Calibration(form=row["form"], id=row["id"], version=row["version"], **coefficients)
+    kind = RadianceKind.named(row["radiance_kind"])
+    return Calibration(form=row["form"], id=row["id"], version=row["version"], radiance_kind=kind, **coefficients)

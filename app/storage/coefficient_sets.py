@@ -19,6 +19,7 @@ from retrieval_core.calibration.model import Calibration
 from retrieval_core.methods.fritz.coefficient_set import Channel, CoefficientSet, Evidence, Site
 from retrieval_core.methods.fritz.guess_table import GuessTable
 from retrieval_core.methods.fritz.settings import AdjustmentSettings
+from retrieval_core.scenes import RadianceKind
 
 coefficient_sets = Table(
     "coefficient_sets",
@@ -58,6 +59,7 @@ def insert_set(connection: Connection, identity: str, stored: StoredSet) -> str:
         "channels": [list(channel) for channel in found.channels],
         "sites": [list(site) for site in found.sites],
         "calibrations": {name: calibration.provenance for name, calibration in found.calibrations.items()},
+        "radiance_kind": None if found.radiance_kind is None else found.radiance_kind.label,
         "collocation_ids": stored.collocation_ids,
         "digests": stored.digests,
     }
@@ -89,6 +91,7 @@ def load_set(connection: Connection, set_id: str) -> StoredSet | None:
         GuessTable(Profiles(**{name: arrays[name] for name in _GUESS_ARRAYS})),
         Evidence(**{field.name: arrays[field.name] for field in fields(Evidence)}),
         {name: _calibration(connection, known) for name, known in description["calibrations"].items()},
+        RadianceKind.named(kind) if (kind := description.get("radiance_kind")) else None,
         id=row.id,
         cached=True,
     )

@@ -26,7 +26,7 @@ from app.storage.soundings import soundings
 from app.storage.stations import stored_id
 from retrieval_core.arrays import Array
 from retrieval_core.radiation.instruments import Catalogue
-from retrieval_core.scenes import Given, Observations, Scenes
+from retrieval_core.scenes import Given, Observations, RadianceKind, Scenes
 
 collocations = Table(
     "collocations",
@@ -45,6 +45,7 @@ collocations = Table(
     Column("created_revision", Integer, nullable=False),
     Column("layout", String, nullable=False),  # see `pack_scenes`
     Column("scene", LargeBinary, nullable=False),
+    Column("radiance_kind", String, nullable=False, server_default="brightness"),
     Index(None, "time", "id"),
 )
 
@@ -103,7 +104,9 @@ def pack_scenes(scenes: Scenes) -> tuple[str, list[bytes]]:
     return f"{layout} ", [binary.pack(row, _EXACT) for row in numbers]
 
 
-def unpack_scenes(layout: str, blobs: Sequence[bytes], station_id: list[str | None], known: Catalogue) -> Scenes:
+def unpack_scenes(
+    layout: str, blobs: Sequence[bytes], station_id: list[str | None], kinds: Sequence[str], known: Catalogue
+) -> Scenes:
     """The inverse of `pack_scenes`, less the views of instruments that the operator has since removed or redefined."""
     numbers = binary.unpack(b"".join(blobs), len(blobs), -1, dtype=_EXACT)
     views, start = [], len(_FIELDS) + len(Given)
@@ -123,6 +126,7 @@ def unpack_scenes(layout: str, blobs: Sequence[bytes], station_id: list[str | No
         station_id=station_id,
         surface_type=fields.pop("surface_type").astype(np.int64),
         given=numbers[:, len(_FIELDS) : len(_FIELDS) + len(Given)] > 0,
+        radiance_kind=np.array([RadianceKind.named(kind) for kind in kinds], np.int64),
         **fields,
     )
 

@@ -56,16 +56,17 @@ def unpack_profiles(native: Sequence[bytes], surface_pressure_hpa: Sequence[floa
 
 
 def _load_collocations(connection: Connection, stored: Soundings, known: Catalogue) -> Collocations:
-    query = select(*collocations.c["layout", "id", "sounding_id", "station_id", "distance_km", "time_gap_s", "scene"])
+    names = ("layout", "id", "sounding_id", "station_id", "distance_km", "time_gap_s", "scene", "radiance_kind")
+    query = select(*collocations.c[names])
     by_layout: dict[str, list[Row[*tuple[Any, ...]]]] = defaultdict(list)
     for row in connection.execute(query.where(collocations.c.flag_reason.is_(None))).all():
         by_layout[row[0]].append(row)
     groups = []
     for layout, rows in sorted(by_layout.items()):
         rows.sort(key=lambda row: row[1])  # the same order, and so the same fits, on every replica
-        _, ids, sounding_ids, station_ids, distance_km, time_gap_s, blobs = zip(*rows, strict=True)
+        _, ids, sounding_ids, station_ids, distance_km, time_gap_s, blobs, kinds = zip(*rows, strict=True)
         sounding_row = np.array([stored.row_of[sounding_id] for sounding_id in sounding_ids])
-        scenes = unpack_scenes(layout, blobs, list(station_ids), known)
+        scenes = unpack_scenes(layout, blobs, list(station_ids), kinds, known)
         groups.append(Collocations(list(ids), sounding_row, np.array(distance_km), np.array(time_gap_s), scenes))
     if not groups:
         return Collocations.empty()

@@ -34,6 +34,7 @@ from app.storage.stations import stored_id
 from retrieval_core.arrays import Array, IntArray
 from retrieval_core.atmosphere.geography import Positions
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, native_pressure_hpa
+from retrieval_core.atmosphere.profile_errors import ProfileErrors
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.library import Origin, Soundings
 
@@ -66,7 +67,8 @@ retrievals = Table(
 
 _ZONE_S, _ZONE_DEG, _BANDS = 6 * 3600, 2, 91
 _MOST_ZONES = 1000
-_STATE_ROWS = 5
+_STATE_ROWS = 7
+_UNKNOWN_ERRORS = np.full((2, LEVEL_COUNT), np.nan, STORED_FLOAT).tobytes()  # release 0.1 stored only five rows
 _WITHOUT_DETAILS = select(*(column for column in retrievals.c if column.name not in ("created_at", "details")))
 
 
@@ -135,6 +137,7 @@ class StoredRetrievals(Soundings):
     cloud_fraction: Array
     library_revision: IntArray
     first_guess: Profiles
+    errors: ProfileErrors
 
     def as_soundings(self) -> Soundings:
         return Soundings(*(getattr(self, field.name) for field in fields(Soundings)))
@@ -144,8 +147,10 @@ class StoredRetrievals(Soundings):
         def listed(name: str) -> list[Any]:
             return [row[name] for row in rows]
 
-        state = np.ascontiguousarray(unpack_rows(listed("state"), _STATE_ROWS, LEVEL_COUNT).swapaxes(0, 1))
-        temperature_k, mixing_ratio_gkg, error_k, guess_k, guess_gkg = state
+        size = _STATE_ROWS * len(_UNKNOWN_ERRORS) // 2
+        blobs = [blob if len(blob) == size else bytes(blob) + _UNKNOWN_ERRORS for blob in listed("state")]
+        state = np.ascontiguousarray(unpack_rows(blobs, _STATE_ROWS, LEVEL_COUNT).swapaxes(0, 1))
+        temperature_k, mixing_ratio_gkg, error_k, guess_k, guess_gkg, log_humidity_error, height_error_m = state
         pressure_hpa = native_pressure_hpa(np.array(listed("surface_pressure_hpa"), float))
         numbers = ("time_s", "latitude", "longitude", "elevation_m", "cloud_fraction")
         columns: dict[str, Any] = {name: np.array(listed(name), float) for name in numbers}
@@ -161,13 +166,15 @@ class StoredRetrievals(Soundings):
             profiles=Profiles(pressure_hpa, temperature_k, mixing_ratio_gkg, temperature_k[:, 0]),
             temperature_error_k=error_k,
             first_guess=Profiles(pressure_hpa, guess_k, guess_gkg, guess_k[:, 0]),
+            errors=ProfileErrors(error_k, log_humidity_error, height_error_m),
         )
 
 
-def pack_state(profiles: Profiles, temperature_error_k: Array, first_guess: Profiles) -> list[bytes]:
+def pack_state(profiles: Profiles, errors: ProfileErrors, first_guess: Profiles) -> list[bytes]:
     """The `state` of each of a batch of retrievals on the native levels."""
-    parts = (profiles.temperature_k, profiles.mixing_ratio_gkg, temperature_error_k)
-    state = np.stack([*parts, first_guess.temperature_k, first_guess.mixing_ratio_gkg], axis=1, dtype=STORED_FLOAT)
+    parts = (profiles.temperature_k, profiles.mixing_ratio_gkg, errors.temperature_k)
+    guess = (first_guess.temperature_k, first_guess.mixing_ratio_gkg)
+    state = np.stack([*parts, *guess, errors.log_humidity, errors.height_m], axis=1, dtype=STORED_FLOAT)
     return [row.tobytes() for row in state]
 
 

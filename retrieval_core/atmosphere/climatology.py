@@ -14,7 +14,7 @@ from retrieval_core.atmosphere.heights import (
     pressure_after_rise_hpa,
 )
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.regimes import Regimes, place_features
+from retrieval_core.atmosphere.regimes import PLACE_FEATURE_COUNT, Regimes, place_features
 from retrieval_core.atmosphere.state import profiles_from_state
 from retrieval_core.gaussian import softmax
 
@@ -24,12 +24,19 @@ _CO2_PPMV = (316, 330, 339, 354, 370, 390, 414, 425, 525)
 
 # How far in ln p a sounding's departure from climatology persists beyond its last level.
 _TEMPERATURE_MEMORY, _HUMIDITY_MEMORY = 0.6, 0.25
+_PRESSURE_SD_HPA_M = 0.002  # what 5 K in the mean temperature of that air does
 SONDE_HUMIDITY_TOP_HPA = 150.0  # hygrometers read far too moist in the stratosphere
 
 
 @cache
 def regimes() -> Regimes:
-    """The regimes, each with its mean and covariance."""
+    """The regimes by `place_features`, for where the ground is not known."""
+    return site_regimes().marginal(PLACE_FEATURE_COUNT)
+
+
+@cache
+def site_regimes() -> Regimes:
+    """The regimes by `site_features`, which tell sea from land and day from night."""
     tables = _tables()
     factor = tables["covariance_factor"]
     values = tables | {"covariance": factor @ factor.swapaxes(1, 2)}
@@ -70,6 +77,22 @@ def surface_pressure_from_elevation_hpa(time_s: Array, latitude: Array, elevatio
     sea_level_hpa = np.interp(latitude, tables["zone_latitude"], tables["sea_level_pressure_hpa"])
     features = place_features(time_s, latitude, np.full(len(latitude), STANDARD_SEA_LEVEL_HPA))
     return pressure_after_rise_hpa(sea_level_hpa, regimes().expected(features)[:, 0], elevation_m)
+
+
+def surface_pressure_sd_hpa(latitude: Array, elevation_m: Array) -> Array:
+    """How wrong that is: the weather's spread in the zone, and on high ground the doubt in the air below it."""
+    tables = _tables()
+    weather_hpa = np.interp(latitude, tables["zone_latitude"], tables["sea_level_pressure_sd_hpa"])
+    return np.asarray(np.hypot(weather_hpa, _PRESSURE_SD_HPA_M * elevation_m))
+
+
+def sea_surface_humidity(air_k: Array) -> tuple[Array, Array]:
+    """The mean and standard deviation of ln(relative humidity in percent) in air so warm, just above open water."""
+    tables = _tables()
+    mean, sd = (
+        np.interp(air_k, tables["sea_air_k"], tables[name]) for name in ("sea_log_percent", "sea_log_percent_sd")
+    )
+    return mean, sd
 
 
 def complete_profile(

@@ -1,4 +1,4 @@
-"""A mixture of Gaussian regimes over the state, each conditioned on the place and the season."""
+"""A mixture of Gaussian regimes over the state, each conditioned on the place, the season and the ground."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from retrieval_core.arrays import Array
-from retrieval_core.atmosphere.geography import year_fraction
+from retrieval_core.atmosphere.geography import HOUR_S, Positions, year_fraction
 from retrieval_core.gaussian import softmax
+
+PLACE_FEATURE_COUNT = 4
 
 
 def place_features(time_s: Array, latitude: Array, surface_pressure_hpa: Array) -> Array:
@@ -16,6 +18,12 @@ def place_features(time_s: Array, latitude: Array, surface_pressure_hpa: Array) 
     season = np.sin(poleward)  # changes sign with the hemisphere, and fades out in the tropics
     terrain = np.log(1000 / surface_pressure_hpa)
     return np.stack([np.abs(poleward), season * np.cos(phase), season * np.sin(phase), terrain], axis=1)
+
+
+def site_features(at: Positions, surface_pressure_hpa: Array, land_fraction: Array) -> Array:
+    """Those, then the share of land, and the sunshine that has lately warmed it."""
+    place = place_features(at.time_s, at.latitude, surface_pressure_hpa)
+    return np.column_stack([place, land_fraction, land_fraction * at.sunshine(lag_s=2 * HOUR_S)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +56,16 @@ class Regimes:
         weighted = probability[:, :, None] * (features[:, None] - self.feature_mean)
         slopes = self.slope.reshape(-1, self.slope.shape[2])
         return np.asarray(probability @ self.mean + weighted.reshape(len(features), len(slopes)) @ slopes)
+
+    def marginal(self, count: int) -> "Regimes":
+        """The same mixture where only the first `count` features are known."""
+        known, others = slice(count), slice(count, None)
+        among = self.feature_covariance
+        implied = np.linalg.solve(among[:, known, known], among[:, known, others])
+        left = among[:, others, others] - among[:, others, known] @ implied
+        slope = self.slope[:, known] + implied @ self.slope[:, others]
+        covariance = self.covariance + self.slope[:, others].mT @ left @ self.slope[:, others]
+        return Regimes(self.share, self.feature_mean[:, known], among[:, known, known], self.mean, slope, covariance)
 
     @cached_property
     def _feature_terms(self) -> tuple[Array, Array]:

@@ -31,6 +31,11 @@ def reconcile_elevation_m(map_m: Array, surface_pressure_hpa: Array) -> Array:
     return np.where((np.abs(from_pressure_m - map_m) > _WEATHER_M) & ~at_sea, from_pressure_m, map_m)
 
 
+def elevation_error_m(elevation_m: Array, land_fraction: Array) -> Array:
+    """How far a spot may be from that: round figures for the reference radiosondes' stations."""
+    return np.asarray((land_fraction > 0) * np.minimum(50 + 0.15 * np.abs(elevation_m), _WEATHER_M / 2))
+
+
 @cache
 def _grids() -> tuple[Array, Array]:
     grids = built_in_arrays("terrain.npz")

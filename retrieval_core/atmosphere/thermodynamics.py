@@ -60,6 +60,11 @@ def dewpoint_from_mixing_ratio_k(pressure_hpa: Array, mixing_ratio_gkg: Array) -
     return dewpoint_from_vapour_pressure_k(vapour_pressure_hpa(pressure_hpa, mixing_ratio_gkg))
 
 
+def dewpoint_per_log_humidity_k(dewpoint_k: Array) -> Array:
+    """The derivative of `dewpoint_from_vapour_pressure_k` by ln(vapour pressure)."""
+    return np.asarray((dewpoint_k - ZERO_CELSIUS_K + 243.5) ** 2 / (17.67 * 243.5))
+
+
 def relative_humidity_percent(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array) -> Array:
     """Over liquid water."""
     return 100 * vapour_pressure_hpa(pressure_hpa, mixing_ratio_gkg) / saturation_vapour_pressure_hpa(temperature_k)

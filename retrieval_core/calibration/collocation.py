@@ -9,11 +9,12 @@ from retrieval_core.arrays import Array, IntArray, take
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, HOUR_S, Positions, distance_km, unit_vectors
 from retrieval_core.estimation.simulation import fit_surface, simulate_scenes
 from retrieval_core.library import Soundings
-from retrieval_core.scenes import Given, Scenes
+from retrieval_core.scenes import BAROMETER_SD_HPA, Given, Scenes
 
 SAME_GROUND_KM = 25.0  # farther from a station, the terrain map knows the ground better than the station does
 # Within these, a sounding's surface pressure is a better guess than the zonal mean.
 _SAME_PRESSURE_S, _SAME_PRESSURE_M = 12 * HOUR_S, 300.0
+_PRESSURE_DRIFT_HPA_S = 4 / _SAME_PRESSURE_S  # assumed, for the middle latitudes
 GROSS_SIGMAS = 4.0
 
 # How far the air in view may be from the sounding, through a deep layer: where it measured, and where it did not.
@@ -78,7 +79,12 @@ def with_sounding_pressure(scenes: Scenes, soundings: Soundings, *, only_close: 
             | (soundings.distance_km(scenes) > SAME_GROUND_KM)
         )
         kept |= np.abs(scenes.elevation_m - soundings.elevation_m) > _SAME_PRESSURE_M
-    return replace(scenes, surface_pressure_hpa=np.where(kept, scenes.surface_pressure_hpa, carried_hpa))
+    drift_hpa = np.hypot(BAROMETER_SD_HPA, _PRESSURE_DRIFT_HPA_S * (scenes.time_s - soundings.time_s))
+    return replace(
+        scenes,
+        surface_pressure_hpa=np.where(kept, scenes.surface_pressure_hpa, carried_hpa),
+        pressure_error_hpa=np.where(kept, scenes.pressure_error_hpa, np.minimum(drift_hpa, scenes.pressure_error_hpa)),
+    )
 
 
 def gross_disagreements(scenes: Scenes, soundings: Soundings) -> list[str | None]:
@@ -112,6 +118,7 @@ def misses_and_limits_k(scenes: Scenes, soundings: Soundings, steps: int = 2) ->
 
     The limit follows each channel's Jacobians, so it is wide for one that sees water vapour, or air above the top.
     """
+    sent, scenes = scenes, scenes.as_brightness()
     profiles, emissivity = fit_surface(scenes, soundings.profiles.on_surface(scenes.surface_pressure_hpa), steps)
     simulation = simulate_scenes(scenes, profiles, emissivity, jacobians=True)
 
@@ -125,4 +132,4 @@ def misses_and_limits_k(scenes: Scenes, soundings: Soundings, steps: int = 2) ->
         + deviation_k(simulation.per_temperature, soundings.measured_top_hpa, _TEMPERATURE_SD_K) ** 2
         + deviation_k(simulation.per_log_humidity, soundings.humidity_top_hpa, _LOG_HUMIDITY_SD) ** 2
     )
-    return scenes.measured_k - simulation.brightness_temperature_k, GROSS_SIGMAS * np.sqrt(variance)
+    return sent.measured_k - sent.as_sent_k(simulation.brightness_temperature_k), GROSS_SIGMAS * np.sqrt(variance)

@@ -14,6 +14,7 @@ from retrieval_core.errors import InputError
 from retrieval_core.gaussian import at_least, mean_of_known
 from retrieval_core.library import Library
 from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.scenes import RadianceKind
 
 FormChoice = Literal[CalibrationForm, "auto"]
 
@@ -50,12 +51,19 @@ class CalibrationFit:
 
 
 def fit_calibration(
-    library: Library, instrument: Instrument, form: FormChoice = "auto", optical_depth_scale: Array | None = None
+    library: Library,
+    instrument: Instrument,
+    form: FormChoice = "auto",
+    optical_depth_scale: Array | None = None,
+    kind: RadianceKind | None = None,
 ) -> CalibrationFit:
-    """Fit on the newest pairs. `auto` takes the simplest form that no other clearly beats on held-out ones.
+    """Fit on the newest pairs of one kind, by default the instrument's usual one.
 
-    Without a tuning, it first corrects the absorption of any channel that clearly needs it.
+    `auto` takes the simplest form that no other clearly beats on held-out pairs. Without a tuning, it first corrects
+    the absorption of any channel that clearly needs it.
     """
+    kind = library.usual_kind(instrument) if kind is None else kind
+    library = library.of_kind(kind)
     comparison = _enough_pairs(library, instrument, optical_depth_scale)
     knots_deg = angle_knots_deg(instrument, comparison.angle_deg[comparison.usable.any(axis=1)])
     calibrated = np.asarray(comparison.usable.any(axis=0))
@@ -81,6 +89,7 @@ def fit_calibration(
             fit_form(instrument, comparison, chosen, knots_deg),
             error_covariance=_error_covariance(instrument, comparison, after_k),
             optical_depth_scale=optical_depth_scale,
+            radiance_kind=kind,
         ),
         pair_count=len(instrument_pairs(library, instrument)),
         misfit=Misfit(

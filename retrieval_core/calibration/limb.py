@@ -10,9 +10,11 @@ from functools import cache, lru_cache
 import numpy as np
 
 from retrieval_core.arrays import Array, IntArray, equal_rows
+from retrieval_core.atmosphere.climatology import regimes
 from retrieval_core.atmosphere.geography import YEAR_S
 from retrieval_core.atmosphere.heights import standard_elevation_m
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.regimes import place_features
 from retrieval_core.calibration.model import angle_weights
 from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.priors.synthetic import climate_atmospheres, with_random_cloud, with_random_surface
@@ -122,5 +124,6 @@ def _atmospheres() -> tuple[Array, Array, Profiles]:
     random = np.random.default_rng(0)
     time_s, latitude = YEAR_S * random.uniform(30, 55, _SAMPLES), random.uniform(-85, 85, _SAMPLES)
     high = np.arange(_SAMPLES) % 2 * np.minimum(random.exponential(0.12, _SAMPLES), 0.7)
-    air = climate_atmospheres(time_s, latitude, random.normal(1010, 10, _SAMPLES) * np.exp(-high), random)
+    surface_hpa = random.normal(1010, 10, _SAMPLES) * np.exp(-high)
+    air = climate_atmospheres(regimes(), place_features(time_s, latitude, surface_hpa), surface_hpa, random)
     return time_s, latitude, with_random_cloud(air, random)

@@ -1,7 +1,7 @@
 """A calibration, and how it turns measured brightness temperatures into those that the forward model would give."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from retrieval_core.arrays import Array, IntArray
 from retrieval_core.gaussian import fill_missing
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.results import Cause, Reasons, no_reasons, note_channels
-from retrieval_core.scenes import Observations, Scenes
+from retrieval_core.scenes import Observations, RadianceKind, Scenes
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Calibration:
     """
 
     form: str
-    angle_deg: Array  # (angle,), rising: the zenith angle looking down, the elevation looking up
+    angle_deg: Array  # (angle,), rising: the signed zenith angle looking down, the elevation looking up
     offset_k: Array  # (angle, channel)
     adjustment: Array  # (channel, channel): the regression's matrix less the identity
     mean_k: Array  # (channel,), of the measurements that it was fitted on
@@ -31,6 +31,9 @@ class Calibration:
     switched_off: tuple[int, ...] = ()  # channel numbers
     id: str | None = None  # once stored
     version: int | None = None
+    radiance_kind: RadianceKind | None = None  # what it was fitted on, and alone applies to. None: any
+    bias_covariance: Array | None = None  # the bias that it may have left, or missed
+    details: Mapping[str, Any] = field(default_factory=dict)  # for the provenance
 
     @classmethod
     def neutral(cls, instrument: Instrument) -> "Calibration":
@@ -39,9 +42,20 @@ class Calibration:
         return cls("none", np.zeros(1), np.zeros((1, count)), np.zeros((count, count)), np.zeros(count), errors, errors)
 
     @property
+    def corrects(self) -> bool:
+        """False for a neutral one."""
+        return bool(self.form != "none" or self.offset_k.any() or self.optical_depth_scale is not None)
+
+    @property
     def provenance(self) -> dict[str, Any]:
         """What identifies it to a client."""
-        return {"id": self.id, "version": self.version, "form": self.form, "switched_off": list(self.switched_off)}
+        return {
+            "id": self.id,
+            "version": self.version,
+            "form": self.form,
+            "switched_off": list(self.switched_off),
+            **self.details,
+        }
 
     def corrected_k(self, measured_k: Array, angle_deg: Array, index: IntArray) -> Array:
         """Correct (row, channel) measurements of the channels at `index`. NaN stays NaN."""
@@ -73,7 +87,8 @@ class Calibration:
 
     def _offset_k(self, angle_deg: Array, index: IntArray) -> Array:
         # Fitted on one side of the scan alone, it serves both.
-        angle_deg = np.abs(angle_deg) if self.angle_deg[0] >= 0 else angle_deg
+        if self.angle_deg[0] * self.angle_deg[-1] >= 0:
+            angle_deg = np.copysign(angle_deg, self.angle_deg.sum())
         return angle_weights(angle_deg, self.angle_deg) @ self.offset_k[:, index]
 
 
@@ -83,7 +98,7 @@ def angle_weights(angle_deg: Array, knots_deg: Array) -> Array:
     return np.asarray(np.maximum(1 - np.abs(np.interp(angle_deg, knots_deg, knots)[:, None] - knots), 0))
 
 
-def scan_angle_deg(view: Observations) -> Array:
+def calibration_angle_deg(view: Observations) -> Array:
     """The angle on which a calibration depends. An elevation past 90 degrees counts as its mirror image."""
     return 90 - view.zenith_deg if view.instrument.looks_up else view.angle_deg
 
@@ -116,7 +131,7 @@ def calibrate(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> Scenes
 
 
 def uncalibrated(scenes: Scenes) -> Scenes:
-    """The scenes as they were before `calibrate`, for statistics that were trained on measurements."""
+    """The scenes as they were before `calibrate`, for statistics that were trained on like measurements."""
     parts = []
     for part in scenes.observations:
         measured_k = part.brightness_temperature_k - (0 if part.correction_k is None else part.correction_k)
@@ -126,7 +141,8 @@ def uncalibrated(scenes: Scenes) -> Scenes:
 
 def calibration_provenance(calibrations: Mapping[str, Calibration]) -> dict[str, dict[str, Any]] | None:
     """What identifies each instrument's to a client."""
-    return {name: calibration.provenance for name, calibration in calibrations.items()} or None
+    used = {name: each for name, each in calibrations.items() if each.corrects or each.switched_off}
+    return {name: calibration.provenance for name, calibration in used.items()} or None
 
 
 def as_measured(scenes: Scenes, calibrations: Mapping[str, Calibration], simulated_k: Array) -> Array:
@@ -134,12 +150,14 @@ def as_measured(scenes: Scenes, calibrations: Mapping[str, Calibration], simulat
     measured_k = simulated_k.copy()
     for part, columns in zip(scenes.observations, scenes.columns, strict=True):
         if calibration := calibrations.get(part.instrument.id):
-            measured_k[:, columns] = calibration.measured_k(simulated_k[:, columns], scan_angle_deg(part), part.index)
+            measured_k[:, columns] = calibration.measured_k(
+                simulated_k[:, columns], calibration_angle_deg(part), part.index
+            )
     return measured_k
 
 
 def _calibrated(part: Observations, calibration: Calibration) -> Observations:
-    index, angle_deg, neighbours_k = part.index, scan_angle_deg(part), part.neighbours_k
+    index, angle_deg, neighbours_k = part.index, calibration_angle_deg(part), part.neighbours_k
     if neighbours_k is not None:
         each_deg = np.repeat(angle_deg, neighbours_k.shape[1])
         flat_k = calibration.corrected_k(neighbours_k.reshape(-1, len(index)), each_deg, index)
@@ -152,5 +170,6 @@ def _calibrated(part: Observations, calibration: Calibration) -> Observations:
         correction_k=corrected_k - part.brightness_temperature_k,
         neighbours_k=neighbours_k,
         error_covariance=calibration.error_covariance[np.ix_(index, index)],
+        bias_covariance=calibration.bias_covariance,
         optical_depth_scale=part.optical_depth_scale if scale is None else scale[index],
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, take
-from retrieval_core.calibration.model import scan_angle_deg
+from retrieval_core.calibration.model import calibration_angle_deg
 from retrieval_core.estimation.simulation import fit_surface, simulate_scenes
 from retrieval_core.library import Collocations, Library
 from retrieval_core.radiation.forward import Simulation
@@ -86,7 +86,7 @@ def compare(library: Library, instrument: Instrument, optical_depth_scale: Array
     pairs = instrument_pairs(library, instrument)
     views = tuple(replace(view, optical_depth_scale=optical_depth_scale) for view in pairs.scenes.observations)
     scenes = replace(pairs.scenes, observations=views)
-    scenes = scenes.without(scenes.sunlit)
+    scenes = scenes.without(scenes.sunlit).as_brightness()
     profiles, emissivity = fit_surface(scenes, library.truth(pairs))
     simulation = simulate_scenes(scenes, profiles, emissivity, jacobians=True)
     doubt_k = _extension_doubt_k(library, pairs, profiles.pressure_hpa, simulation)
@@ -102,7 +102,7 @@ def compare(library: Library, instrument: Instrument, optical_depth_scale: Array
     return Comparison(
         sounding_row=np.tile(pairs.sounding_row, len(views)),
         fold=np.tile(take(library.soundings, pairs.sounding_row).folds(FOLDS), len(views)),
-        angle_deg=np.concatenate([scan_angle_deg(view) for view in views]),
+        angle_deg=np.concatenate([calibration_angle_deg(view) for view in views]),
         measured_k=measured_k,
         calculated_k=calculated_k,
         fair=fair,

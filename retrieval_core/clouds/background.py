@@ -80,7 +80,7 @@ def with_nearby_soundings(background: Background, soundings: Soundings, rows: Bo
         if not len(near := nearest_sources(soundings, place, MOST_SOUNDINGS)):
             continue
         analysis = analyse(place, take(soundings, near))
-        share = analysis.temperature_error_k[0] / np.sqrt(np.diag(covariance[row])[TEMPERATURE])
+        share = analysis.errors.temperature_k[0] / np.sqrt(np.diag(covariance[row])[TEMPERATURE])
         if share[_TROPOSPHERE].mean() < 1:
             scale = np.maximum(share[STATE_LEVEL], by_element(0, _LEAST_HUMIDITY_SHARE))
             covariance[row] = covariance[row] * np.outer(scale, scale) + FINE_STRUCTURE_COVARIANCE

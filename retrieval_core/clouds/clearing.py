@@ -11,6 +11,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, in_chunks
 from retrieval_core.atmosphere.climatology import mean_profiles
+from retrieval_core.atmosphere.profile_errors import THICKNESS_M_K
 from retrieval_core.clouds.background import cloud_background
 from retrieval_core.clouds.contrast import Contrast
 from retrieval_core.clouds.detection import unseen_cloud_reasons, with_cloud
@@ -52,8 +53,13 @@ class Clearing:
 
     def added_to(self, result: Retrievals) -> Retrievals:
         """With the cloud, its reasons, and the error that it adds."""
-        variance = result.temperature_error_k**2 + self.cloudy[:, None] * self.cloud.temperature_variance
-        result = replace(result, temperature_error_k=np.sqrt(variance), clear_column_k=self.scenes.measured_k)
+        added_k = np.sqrt(self.cloudy[:, None] * self.cloud.temperature_variance)
+        result = replace(
+            result,
+            temperature_error_k=np.hypot(result.temperature_error_k, added_k),
+            height_error_m=np.hypot(result.height_error_m, added_k @ THICKNESS_M_K),  # cloud errs one way throughout
+            clear_column_k=self.scenes.measured_k,
+        )
         return with_cloud(result, self.cloudy, self.cloud.top_hpa, self.cloud.fraction, self.reasons)
 
 

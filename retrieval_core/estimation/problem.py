@@ -8,7 +8,7 @@ import numpy as np
 from retrieval_core.arrays import SHARED, Array, Single
 from retrieval_core.atmosphere import thermodynamics
 from retrieval_core.atmosphere.climatology import with_ozone
-from retrieval_core.atmosphere.grid import LEVEL_DEPTH, REFERENCE_LEVELS_HPA
+from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import (
     HUMIDITY,
@@ -44,11 +44,13 @@ AIR_TEMPERATURE = Unknown(130, 350, 3, 40)
 LOG_HUMIDITY = Unknown(np.log(thermodynamics.DRIEST_GKG), np.log(60), 0.3, 2)
 EMISSIVITY = Unknown(0.05, 1, 0.03)
 # The single numbers, as columns of `Unknowns.extras`. A new one needs a line here, in `profiles` and in `linearise`.
-SKIN_OFFSET, LOG_OZONE, LIQUID = range(3)
+SKIN_OFFSET, LOG_OZONE, LOW_LIQUID, HIGH_LIQUID = range(4)
+LIQUID = slice(LOW_LIQUID, HIGH_LIQUID + 1)
 _EXTRAS = {
     SKIN_OFFSET: Unknown(-90, 60, np.inf),  # skin minus the lowest level, in K
     LOG_OZONE: Unknown(-2, 2, np.inf, 1, sd=LOG_OZONE_SD),  # ln(ozone / the climatology's)
-    LIQUID: Unknown(0, 10, 0.04),  # of cloud, in mm
+    LOW_LIQUID: Unknown(0, 10, 0.04),  # of cloud, in mm
+    HIGH_LIQUID: Unknown(0, 10, 0.04),
 }
 # The same, with an array in each field.
 AIR: Any = Unknown._make(map(by_element, AIR_TEMPERATURE, LOG_HUMIDITY))
@@ -61,9 +63,9 @@ READINGS = {
     "skin temperature": SKIN_READING_SD_K,
 }
 
-# Microwave channels sense the amount of cloud liquid but hardly its height, so it lies about 0.6 to 3 km up.
-_CLOUD_SHAPE = np.clip(1 - ((LEVEL_DEPTH - 0.22) / 0.15) ** 2, 0, None)
-_CLOUD_SHAPE /= -np.trapezoid(_CLOUD_SHAPE, REFERENCE_LEVELS_HPA) * 0.1 / thermodynamics.GRAVITY_M_S2
+# Microwave channels sense the amount of cloud liquid but hardly its height, so it is 0.6 to 3 km up, or 2.5 to 5.
+_CLOUD_SHAPES = np.clip(1 - ((LEVEL_DEPTH - np.array([[0.22], [0.46]])) / 0.15) ** 2, 0, None)
+HIGH_CLOUD_LEVEL = int(_CLOUD_SHAPES[1].argmax())
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,7 @@ class InverseProblem:
     error_covariance: Array = field(metadata=SHARED)  # (measurement, measurement)
     degraded_variance: Array = field(metadata=SHARED)  # (column,): what a channel known to be ailing may add
     proper: bool  # False holds transmittance fixed in the temperature Jacobian
+    unsaturated: bool = False  # hold the humidity to saturation, within the fit
 
     def starting_unknowns(self, air: Array) -> Unknowns:
         """That air, cloudless, over the likeliest surface."""
@@ -119,7 +122,7 @@ class InverseProblem:
         surface_hpa, extras = self.scenes.surface_pressure_hpa, unknowns.extras
         air = profiles_from_state(unknowns.air, surface_hpa)
         ozone_ppmv = None if self.ozone_ppmv is None else self.ozone_ppmv * np.exp(extras[:, LOG_OZONE, None])
-        liquid_gkg = extras[:, LIQUID, None] * _liquid_gkg_per_mm(air.pressure_hpa)
+        liquid_gkg = (extras[:, None, LIQUID] @ _liquid_gkg_per_mm(air.pressure_hpa))[:, 0]
         skin_k = unknowns.air[:, 0] + extras[:, SKIN_OFFSET]
         return Profiles(air.pressure_hpa, air.temperature_k, air.mixing_ratio_gkg, skin_k, ozone_ppmv, liquid_gkg)
 
@@ -140,9 +143,7 @@ class InverseProblem:
         per_air[:, channels, HUMIDITY] = model.per_log_humidity[:, :, :HUMIDITY_LEVELS]
         per_air[np.abs(per_air) < 1e-12] = 0  # subnormal numbers would slow the products a hundredfold
         per_extra[:, channels, SKIN_OFFSET] = model.per_skin_temperature
-        per_extra[:, channels, LIQUID] = np.einsum(
-            "scl,sl->sc", model.per_cloud_liquid, _liquid_gkg_per_mm(profiles.pressure_hpa)
-        )
+        per_extra[:, channels, LIQUID] = model.per_cloud_liquid @ _liquid_gkg_per_mm(profiles.pressure_hpa).mT
         if self.ozone_ppmv is not None:
             per_extra[:, channels, LOG_OZONE] = model.per_log_ozone.sum(axis=2)
         if self.measured.shape[1] > channels.stop:
@@ -170,8 +171,9 @@ def inverse_problem(scenes: Scenes, guess: Profiles, *, proper: bool = True) -> 
 
 
 def _liquid_gkg_per_mm(pressure_hpa: Array) -> Array:
-    depth_hpa = np.einsum("sl,l->s", pressure_hpa[:, :-1] - pressure_hpa[:, 1:], _CLOUD_SHAPE[1:] + _CLOUD_SHAPE[:-1])
-    return np.asarray(_CLOUD_SHAPE * (20 * thermodynamics.GRAVITY_M_S2 / depth_hpa[:, None]))
+    """Shape (scene, cloud layer, level)."""
+    depth_hpa = -np.diff(pressure_hpa) @ (_CLOUD_SHAPES[:, 1:] + _CLOUD_SHAPES[:, :-1]).T
+    return np.asarray(_CLOUD_SHAPES * (20 * thermodynamics.GRAVITY_M_S2 / depth_hpa[:, :, None]))
 
 
 def _simulate_readings(profiles: Profiles, simulated: Array, per_air: Single, per_extra: Array) -> None:

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, Single, in_order, take
-from retrieval_core.atmosphere.state import profiles_from_state
+from retrieval_core.atmosphere.grid import native_pressure_hpa
+from retrieval_core.atmosphere.profile_errors import THICKNESS_M_K
+from retrieval_core.atmosphere.state import TEMPERATURE, profiles_from_state
 from retrieval_core.estimation.problem import (
     AIR,
     EMISSIVITY,
@@ -17,7 +19,8 @@ from retrieval_core.estimation.problem import (
     Unknowns,
     inverse_problem,
 )
-from retrieval_core.estimation.update import update
+from retrieval_core.estimation.saturation import hold_to_saturation
+from retrieval_core.estimation.update import extras_and_emissivity, update
 from retrieval_core.gaussian import variance_removed
 from retrieval_core.scenes import Scenes
 
@@ -32,6 +35,8 @@ class Estimate:
     linearisation: Linearisation
     cross_covariance: Single  # K Sa, shape (scene, measurement, STATE_SIZE)
     precision: Array  # (K Sa K' + Se)^-1
+    weights: Array  # that times the innovation
+    liquid_error_mm: Array
     surface_kind: IntArray
     rejected: BoolArray  # (scene, measurement)
     cost: Array
@@ -48,6 +53,14 @@ class Estimate:
         variance = np.diagonal(prior.covariance, axis1=1, axis2=2) - variance_removed(self.gain, self.cross_covariance)
         return np.asarray(np.sqrt(np.maximum(variance, 1e-4), dtype=float))
 
+    def thickness_error_m(self, prior: Prior) -> Array:
+        """Likewise for each level's height above the ground, shape (scene, level)."""
+        gain, cross_covariance = (
+            each[:, :, TEMPERATURE] @ THICKNESS_M_K for each in (self.gain, self.cross_covariance)
+        )
+        variance = np.einsum("skl,kl->sl", prior.covariance[:, TEMPERATURE, TEMPERATURE] @ THICKNESS_M_K, THICKNESS_M_K)
+        return np.asarray(np.sqrt(np.maximum(variance - variance_removed(gain, cross_covariance), 0), dtype=float))
+
 
 def within_bounds(air: Array) -> Array:
     """The nearest state that the forward model can take."""
@@ -61,27 +74,31 @@ def step(problem: InverseProblem, prior: Prior, at: Linearisation, damping: Arra
     Damping g is that of Rodgers eq. 5.36: the same as a prior 1 + g times as tight, centred nearer the present state.
     """
     present = at.unknowns
-    mean, cross_covariance = prior.mean, at.per_air @ prior.covariance
+    mean, cross_covariance, share = prior.mean, at.per_air @ prior.covariance, np.ones(len(prior.mean))
     if damping is not None and damping.any():
         share = 1 / (1 + damping)
         mean = present.air + share[:, None] * (mean - present.air)
         cross_covariance *= share[:, None, None].astype(np.float32)
     offset = (present.air - mean).astype(np.float32)
     innovation = problem.measured - at.simulated + (at.per_air @ offset[:, :, None])[:, :, 0]
-    solved = update(problem, at, innovation, cross_covariance @ at.per_air.swapaxes(1, 2))
+    inputs, solved = update(problem, at, innovation, cross_covariance @ at.per_air.swapaxes(1, 2))
 
-    change = (solved.weights.astype(np.float32)[:, None] @ cross_covariance)[:, 0] - offset
+    air = mean + (solved.weights.astype(np.float32)[:, None] @ cross_covariance)[:, 0]
+    if problem.unsaturated:
+        pressure_hpa, covariance = native_pressure_hpa(problem.scenes.surface_pressure_hpa), prior.covariance
+        hold_to_saturation(air, pressure_hpa, np.ascontiguousarray(covariance), share, cross_covariance, solved)
+    change, (extras, emissivity) = air - present.air, extras_and_emissivity(inputs, solved)
     if (lost := ~np.isfinite(change).all(axis=1)).any():
-        change[lost], solved.precision[lost], solved.cost[lost] = 0, 0, np.inf
-        solved.extras[lost], solved.emissivity[lost] = present.extras[lost], present.emissivity[lost]
+        change[lost], solved.weights[lost], solved.precision[lost], solved.cost[lost] = 0, 0, 0, np.inf
+        extras[lost], emissivity[lost] = present.extras[lost], present.emissivity[lost]
     change /= np.maximum(np.abs(change / AIR.longest_step).max(axis=1, keepdims=True), 1)
     unknowns = Unknowns(
         within_bounds(present.air + change),
-        np.clip(solved.extras, EXTRAS.lowest, EXTRAS.highest),
-        np.clip(solved.emissivity, EMISSIVITY.lowest, EMISSIVITY.highest),
+        np.clip(extras, EXTRAS.lowest, EXTRAS.highest),
+        np.clip(emissivity, EMISSIVITY.lowest, EMISSIVITY.highest),
     )
     converged, iterations = np.ones(len(mean), bool), np.ones(len(mean), np.int64)
-    outcome = (solved.kind, solved.rejected, solved.cost)
+    outcome = (solved.weights, solved.liquid_error_mm, solved.kind, solved.rejected, solved.cost)
     return Estimate(unknowns, at, cross_covariance, solved.precision, *outcome, converged, iterations)
 
 
@@ -129,10 +146,17 @@ class Inversion:
 
 
 def invert(
-    scenes: Scenes, prior: Prior, max_iterations: int, tolerance: float = 1, *, proper: bool = True
+    scenes: Scenes,
+    prior: Prior,
+    max_iterations: int,
+    tolerance: float = 1,
+    *,
+    proper: bool = True,
+    unsaturated: bool = False,
 ) -> Inversion:
     """Set the problem up and iterate. With few iterations, this is the rough retrieval that other steps start from."""
     problem = inverse_problem(scenes, profiles_from_state(prior.mean, scenes.surface_pressure_hpa), proper=proper)
+    problem = replace(problem, unsaturated=unsaturated)
     return Inversion(problem, prior, estimate(problem, prior, max_iterations, tolerance=tolerance))
 
 

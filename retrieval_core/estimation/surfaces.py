@@ -12,7 +12,9 @@ import numpy as np
 
 from retrieval_core.arrays import SHARED, Array
 from retrieval_core.gaussian import matern
+from retrieval_core.radiation.forward import View
 from retrieval_core.radiation.instruments import Layout, channel_traits
+from retrieval_core.radiation.sea import USUAL_WIND_M_S, WIND_SD_M_S, sea_emissivity
 from retrieval_core.radiation.surface import SEA_FREEZING_K, SurfaceType, prior_emissivity
 from retrieval_core.scenes import Given, Scenes
 
@@ -21,22 +23,24 @@ class SurfaceKind(IntEnum):
     """Surfaces that radiances can tell apart."""
 
     VEGETATED = 0  # nearly black, and the same at all frequencies
-    BARE = 1  # desert, rock and wet soil, which the sun heats well above the air
+    BARE = 1  # desert, rock and wet soil, which the sun heats most
     FROZEN = 2  # snow and ice, which scatter
-    SEA = 3
+    SEA = 3  # whose common unknown is the wind
     COAST = 4  # land and water in one footprint
     GREY = 5  # any one emissivity for all channels, as simulations usually assume
 
 
 # Standard deviations by kind. The first is shared by all microwave channels; the next two vary along the spectrum.
-_COMMON_SD = np.array([0.025, 0.04, 0.12, 0.02, 0.0, 0.2])
-_MICROWAVE_SD = np.array([0.002, 0.025, 0.08, 0.015, 0.025, 0.002])
+_COMMON_SD = np.array([0.025, 0.04, 0.12, 0.0, 0.0, 0.2])
+_MICROWAVE_SD = np.array([0.002, 0.025, 0.08, 0.008, 0.025, 0.002])
 _INFRARED_SD = np.array([0.005, 0.03, 0.015, 0.005, 0.015, 0.005])
 _SKIN_SD_K = np.array([2.4, 4.0, 3.0, 1.7, 3.0, 2.4])
-_SUNNY_SKIN_K = 7.0  # how much warmer than the air, and how much less sure, bare ground is under an overhead sun
+# How much warmer than the air the skin is under an overhead sun, and how much less sure.
+SUNNY_SKIN_K = np.array([8.0, 13.0, 0.0, 0.0, 4.0, 8.0])
+_SUNNY_SKIN_SD_K = np.array([6.0, 7.0, 2.0, 0.0, 4.0, 6.0])
 _SEA_SKIN_K = 1.0  # with its spread, the mean over the ice-free GFS columns of the climatology
 _LAND_SHARE_SD = 0.3
-_GREY_EMISSIVITY = 0.75
+_GREY_EMISSIVITY, _LEAST_EMISSIVITY = 0.75, 0.1
 _GIVEN_EMISSIVITY_SHARE = 0.1  # of the usual spread, which a client's own value keeps
 _WARMEST_FROZEN_K = 283.0
 _ICE_LIKELY_K, _ICE_SPREAD_K = 267.0, 2.0
@@ -59,35 +63,56 @@ def possible_surfaces(scenes: Scenes, air_k: Array) -> Surfaces:
     count, views = len(scenes), scenes.observations
     microwave, infrared = scenes.traits.microwave_surface, scenes.traits.sees_cloud_top
     water_k = np.maximum(air_k + _SEA_SKIN_K, SEA_FREEZING_K)
-    land, sea, ice = (prior_emissivity(views, np.full(count, kind), water_k) for kind in SurfaceType)
+    land, ice = (prior_emissivity(views, np.full(count, kind), water_k) for kind in (SurfaceType.LAND, SurfaceType.ICE))
+    calmer, sea, windier = np.concatenate([_sea_by_wind(view, water_k) for view in views], axis=2)
     land_share = np.clip(scenes.land_fraction, 0.2, 0.8)[:, None]
     grey = np.where(microwave, _GREY_EMISSIVITY, land)
     emissivity = np.stack([land, land, ice, sea, sea + land_share * (land - sea), grey], axis=1)
     common = np.tile(_COMMON_SD[:, None] * microwave, (count, 1, 1))
     common[:, SurfaceKind.COAST] = _LAND_SHARE_SD * (land - sea)
 
-    sun = scenes.sunshine()
-    skin_offset_k, skin_sd_k = np.zeros((count, len(SurfaceKind))), np.tile(_SKIN_SD_K, (count, 1))
+    common[:, SurfaceKind.SEA] = (windier - calmer) / 2
+
+    sun = np.outer(scenes.sunshine(), np.ones(len(SurfaceKind)))
+    sun[:, SurfaceKind.GREY] *= scenes.land_fraction
+    skin_offset_k, skin_sd_k = SUNNY_SKIN_K * sun, np.hypot(_SKIN_SD_K, _SUNNY_SKIN_SD_K * sun)
     skin_offset_k[:, SurfaceKind.SEA] = water_k - air_k
-    skin_offset_k[:, SurfaceKind.BARE] = _SUNNY_SKIN_K * sun
-    skin_sd_k[:, SurfaceKind.BARE] += _SUNNY_SKIN_K * sun
     # Cold air over open water says little about the water's temperature.
     skin_sd_k[:, SurfaceKind.SEA] += (water_k - air_k - _SEA_SKIN_K) / 2
 
     probability = _probability(scenes, air_k)
     if not microwave.any():
         probability[:, [SurfaceKind.COAST, SurfaceKind.GREY]] = 0
-    if (given := np.isfinite(scenes.emissivity)).any():
-        columns = scenes.traits.takes_given_emissivity
-        emissivity[given] = np.where(columns, scenes.emissivity[given, None, None], emissivity[given])
+    if (given := np.isfinite(scenes.emissivity)).any() and (microwave | infrared).any():
+        emissivity[given] = _through_given(scenes, emissivity, common)[given]
         common[given] = _GIVEN_EMISSIVITY_SHARE * _COMMON_SD[SurfaceKind.VEGETATED] * microwave
-        probability[given] = np.eye(len(SurfaceKind))[SurfaceKind.GREY]
+        probability[given] *= microwave.any()  # only microwaves can tell one kind's spectrum from another's
+        probability[given, SurfaceKind.GREY] = 1
     if not (microwave | infrared).any():
         probability[:] = np.eye(len(SurfaceKind))[SurfaceKind.GREY]  # nothing looks at the ground
     with np.errstate(divide="ignore"):
         return Surfaces(
             np.log(probability), emissivity, common, skin_offset_k, skin_sd_k, _spectral_covariance(scenes.layout)
         )
+
+
+def _sea_by_wind(view: View, water_k: Array) -> Array:
+    """The emissivity under the usual wind, and one standard deviation below and above; shape (3, scene, channel)."""
+    if view.traits.microwave_surface.any():
+        return sea_emissivity(view, water_k, USUAL_WIND_M_S + WIND_SD_M_S * np.array([[-1], [0], [1]]))
+    return np.tile(prior_emissivity([view], np.full(len(water_k), SurfaceType.SEA), water_k), (3, 1, 1))
+
+
+def _through_given(scenes: Scenes, emissivity: Array, common: Array) -> Array:
+    """Each kind's spectrum, moved to pass through the client's value at the channel that an answer reports."""
+    traits = scenes.traits
+    column = traits.emissivity_column
+    covariance = _spectral_covariance(scenes.layout)[:, column] + common * common[:, :, [column]]
+    shape = covariance / covariance[:, :, [column]]
+    shape[:, SurfaceKind.GREY] = 1
+    change = (scenes.emissivity[:, None, None] - emissivity[:, :, [column]]) * shape
+    moved = np.clip(emissivity + change * traits.takes_given_emissivity, _LEAST_EMISSIVITY, 1)
+    return np.asarray(moved)
 
 
 def _probability(scenes: Scenes, air_k: Array) -> Array:
@@ -103,6 +128,7 @@ def _probability(scenes: Scenes, air_k: Array) -> Array:
     probability[:, SurfaceKind.COAST] = 0.02 + land * (1 - land)
     probability[:, SurfaceKind.GREY] = np.where(given, 0.1, 0.002)
     probability[scenes.surface_type == SurfaceType.ICE] = [0.1, 0, 1, 0, 0.1, 0.1]
+    probability[scenes.is_measured, SurfaceKind.GREY] = 0
     return probability
 
 

@@ -8,10 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, Single, compiled
-from retrieval_core.estimation.problem import EXTRAS, LIQUID, SKIN_OFFSET, InverseProblem, Linearisation
+from retrieval_core.estimation.problem import (
+    EXTRAS,
+    HIGH_CLOUD_LEVEL,
+    HIGH_LIQUID,
+    LOW_LIQUID,
+    SKIN_OFFSET,
+    InverseProblem,
+    Linearisation,
+)
 from retrieval_core.gaussian import factorise, forward_substitute, inverse, reject_outliers, subtract_outer, times
 
-_CLOUD_MM, _CLOUD_SD_MM, _CLOUD_LOG_ODDS = 0.05, 0.25, -0.5
+# The clouds that are weighed against a clear sky, low and high. All of these numbers are assumed.
+_CLOUD_EXTRA = np.array([LOW_LIQUID, HIGH_LIQUID])
+_CLOUD_MM, _CLOUD_SD_MM = np.array([0.05, 0.05]), np.array([0.25, 0.4])
+_LOG_ODDS_FROM_ORBIT = np.array([-0.5, -2.5])
+# From the ground even thin cloud shows, so there is always some unless the fit asks for less than none.
+_LOG_ODDS_FROM_GROUND = np.array([5.0, -100])
+_COLDEST_HIGH_CLOUD_K = 258.0
 
 
 class Inputs(NamedTuple):
@@ -31,6 +45,7 @@ class Inputs(NamedTuple):
     spectral: Array
     extra_mean: Array  # (scene, kind, extra), under a clear sky
     extra_sd: Array
+    cloud_log_odds: Array  # (scene, cloud)
 
 
 class Update(NamedTuple):
@@ -38,81 +53,97 @@ class Update(NamedTuple):
 
     weights: Array  # C^-1 d
     precision: Array  # C^-1
-    extras: Array
-    emissivity: Array
     kind: IntArray
+    cloud: IntArray  # -1 for none
+    liquid_error_mm: Array
     rejected: BoolArray  # (scene, measurement)
     cost: Array  # d' C^-1 d: the cost function at its minimum (Rodgers eq. 12.4)
 
 
-def update(problem: InverseProblem, at: Linearisation, innovation: Array, air_covariance: Single) -> Update:
-    """Choose the likeliest surface and cloud for each scene, reject outliers, and solve."""
+def update(
+    problem: InverseProblem, at: Linearisation, innovation: Array, air_covariance: Single
+) -> tuple[Inputs, Update]:
+    """Choose the likeliest surface and cloud for each scene, reject outliers, and solve for the weights."""
     surfaces, (count, size) = problem.surfaces, innovation.shape
     extra_mean, extra_sd = (np.full((*surfaces.skin_sd_k.shape, len(EXTRAS.sd)), each) for each in (0.0, EXTRAS.sd))
     extra_mean[:, :, SKIN_OFFSET], extra_sd[:, :, SKIN_OFFSET] = surfaces.skin_offset_k, surfaces.skin_sd_k
+    looks_up = problem.scenes.looks_up
+    from_ground = np.isfinite(innovation[:, : len(looks_up)][:, looks_up]).any(axis=1, keepdims=True)
+    cloud_log_odds = np.where(from_ground, _LOG_ODDS_FROM_GROUND, _LOG_ODDS_FROM_ORBIT)
+    cloud_log_odds[at.unknowns.air[:, HIGH_CLOUD_LEVEL] < _COLDEST_HIGH_CLOUD_K, -1] = -100
     fields = (
         *(innovation, air_covariance, problem.error_covariance, problem.degraded_variance),
         *(at.per_extra, at.per_emissivity, at.unknowns.extras, at.unknowns.emissivity),
         *(surfaces.log_probability, surfaces.emissivity, surfaces.common, surfaces.spectral, extra_mean, extra_sd),
+        cloud_log_odds,
     )
     inputs = Inputs._make(np.ascontiguousarray(values) for values in fields)
     result = Update(
         np.zeros((count, size)),
         np.zeros((count, size, size)),
-        np.empty_like(inputs.extras),
-        np.empty_like(inputs.emissivity),
         np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
+        np.zeros(count),
         np.zeros((count, size), bool),
         np.zeros(count),
     )
     _update_scenes(inputs, result)
-    return result
+    return inputs, result
+
+
+@compiled
+def extras_and_emissivity(inputs: Inputs, solved: Update) -> tuple[Array, Array]:
+    """The unknowns besides the air, from the weights."""
+    all_extras, all_emissivity = np.empty_like(inputs.extras), np.empty_like(inputs.emissivity)
+    for scene in range(len(all_extras)):
+        kind = solved.kind[scene]
+        extras, emissivity, common = all_extras[scene], all_emissivity[scene], inputs.common[scene, kind]
+        extras[:], emissivity[:] = inputs.extra_mean[scene, kind], inputs.prior_emissivity[scene, kind]
+        variances = inputs.extra_sd[scene, kind] ** 2
+        cloud = solved.cloud[scene]
+        if cloud >= 0:
+            extras[_CLOUD_EXTRA[cloud]] = _CLOUD_MM[cloud]
+            variances[_CLOUD_EXTRA[cloud]] = _CLOUD_SD_MM[cloud] ** 2
+        for row, weight in enumerate(solved.weights[scene]):
+            for extra in range(len(extras)):
+                extras[extra] += variances[extra] * inputs.per_extra[scene, row, extra] * weight
+            if row < len(emissivity):
+                pull = inputs.per_emissivity[scene, row] * weight
+                for column in range(len(emissivity)):
+                    emissivity[column] += pull * (common[row] * common[column] + inputs.spectral[kind, row, column])
+    return all_extras, all_emissivity
 
 
 @compiled
 def _update_scenes(inputs: Inputs, result: Update) -> None:
-    width = inputs.emissivity.shape[1]
     for scene in range(len(inputs.innovation)):
         rows = np.flatnonzero(~np.isnan(inputs.innovation[scene]))
-        per_liquid = inputs.per_extra[scene, :, LIQUID][rows]
-        kind, cloudy, factor, innovation = _likeliest(inputs, scene, rows, per_liquid)
+        kind, cloud, factor, innovation = _likeliest(inputs, scene, rows)
         precision = inverse(factor)
-        if cloudy:
-            innovation = innovation - _CLOUD_MM * per_liquid
-            weighted_signal = times(precision, per_liquid)
-            subtract_outer(
-                precision,
-                weighted_signal,
-                _CLOUD_SD_MM**2 / (1 + _CLOUD_SD_MM**2 * np.sum(weighted_signal * per_liquid)),
-            )
+        # A clear sky still has the error that the commonest cloud would leave.
+        per_liquid = inputs.per_extra[scene, :, _CLOUD_EXTRA[max(cloud, 0)]][rows]
+        weighted_signal = times(precision, per_liquid)
+        liquid_variance = 1 / (_CLOUD_SD_MM[max(cloud, 0)] ** -2 + np.sum(weighted_signal * per_liquid))
+        if cloud >= 0:
+            innovation = innovation - _CLOUD_MM[cloud] * per_liquid
+            subtract_outer(precision, weighted_signal, liquid_variance)
         _discount_ailing_channels(precision, innovation, rows, inputs.degraded_variance)
         rejected = reject_outliers(precision, innovation, len(rows))
         weights = times(precision, innovation)
 
-        result.kind[scene], result.cost[scene] = kind, np.sum(weights * innovation)
-        extras, emissivity = result.extras[scene], result.emissivity[scene]
-        extras[:], emissivity[:] = inputs.extra_mean[scene, kind], inputs.prior_emissivity[scene, kind]
-        variances = inputs.extra_sd[scene, kind] ** 2
-        if cloudy:
-            extras[LIQUID], variances[LIQUID] = _CLOUD_MM, _CLOUD_SD_MM**2
-        common = inputs.common[scene, kind]
+        result.kind[scene], result.cloud[scene], result.cost[scene] = kind, cloud, np.sum(weights * innovation)
+        result.liquid_error_mm[scene] = np.sqrt(liquid_variance)
         for a, row in enumerate(rows):
             result.weights[scene, row], result.rejected[scene, row] = weights[a], rejected[a]
             for b, other in enumerate(rows):
                 result.precision[scene, row, other] = precision[a, b]
-            for extra in range(len(extras)):
-                extras[extra] += variances[extra] * inputs.per_extra[scene, row, extra] * weights[a]
-            if row < width:
-                pull = inputs.per_emissivity[scene, row] * weights[a]
-                for column in range(width):
-                    emissivity[column] += pull * (common[row] * common[column] + inputs.spectral[kind, row, column])
 
 
 @compiled
-def _likeliest(inputs: Inputs, scene: int, rows: IntArray, per_liquid: Array) -> tuple[int, bool, Array, Array]:
+def _likeliest(inputs: Inputs, scene: int, rows: IntArray) -> tuple[int, int, Array, Array]:
     """The surface and cloud with the greatest evidence, and that surface's clear-sky factor of C and innovation."""
     size = len(rows)
-    best_kind, best_cloudy, best = 0, False, -1e300
+    best_kind, best_cloud, best = 0, -1, -1e300
     best_factor, best_innovation = np.eye(size), np.zeros(size)
     factor, innovation = np.empty((size, size)), np.empty(size)
     for kind in range(inputs.log_probability.shape[1]):
@@ -120,20 +151,29 @@ def _likeliest(inputs: Inputs, scene: int, rows: IntArray, per_liquid: Array) ->
             continue
         _fill(inputs, scene, kind, rows, factor, innovation)
         log_determinant = factorise(factor)
-        clear, liquid = forward_substitute(factor, innovation), forward_substitute(factor, per_liquid)
-        evidence = inputs.log_probability[scene, kind] - (log_determinant + np.sum(clear * clear)) / 2
-        # Cloud adds one rank to C, so its evidence follows from the same factor.
-        signal, projection = np.sum(liquid * liquid), np.sum(liquid * clear)
-        information = signal + _CLOUD_SD_MM**-2
-        liquid_mm = (projection + _CLOUD_MM / _CLOUD_SD_MM**2) / information
-        gain = information * liquid_mm**2 - (_CLOUD_MM / _CLOUD_SD_MM) ** 2 - np.log(information * _CLOUD_SD_MM**2)
-        cloudy = liquid_mm > 0 and gain / 2 + _CLOUD_LOG_ODDS > 0
-        if cloudy:
-            evidence += gain / 2 + _CLOUD_LOG_ODDS
+        clear = forward_substitute(factor, innovation)
+        cloud, gain = _likeliest_cloud(inputs, scene, rows, factor, clear)
+        evidence = inputs.log_probability[scene, kind] - (log_determinant + np.sum(clear * clear)) / 2 + gain
         if evidence > best:
-            best_kind, best_cloudy, best = kind, bool(cloudy), evidence
+            best_kind, best_cloud, best = kind, cloud, evidence
             factor, best_factor, innovation, best_innovation = best_factor, factor, best_innovation, innovation
-    return best_kind, best_cloudy, best_factor, best_innovation
+    return best_kind, best_cloud, best_factor, best_innovation
+
+
+@compiled
+def _likeliest_cloud(inputs: Inputs, scene: int, rows: IntArray, factor: Array, clear: Array) -> tuple[int, float]:
+    """And its gain in ln(evidence). Cloud adds one rank to C, so that follows from the clear sky's factor."""
+    best_cloud, best_gain = -1, 0.0
+    for cloud, log_odds in enumerate(inputs.cloud_log_odds[scene]):
+        if log_odds > -30:
+            liquid = forward_substitute(factor, inputs.per_extra[scene, :, _CLOUD_EXTRA[cloud]][rows])
+            mean_mm, sd_mm = _CLOUD_MM[cloud], _CLOUD_SD_MM[cloud]
+            information = np.sum(liquid * liquid) + sd_mm**-2
+            liquid_mm = (np.sum(liquid * clear) + mean_mm / sd_mm**2) / information
+            gain = (information * liquid_mm**2 - (mean_mm / sd_mm) ** 2 - np.log(information * sd_mm**2)) / 2 + log_odds
+            if liquid_mm > 0 and gain > best_gain:
+                best_cloud, best_gain = cloud, gain
+    return best_cloud, best_gain
 
 
 @compiled

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, take
-from retrieval_core.atmosphere.climatology import regimes
+from retrieval_core.atmosphere.climatology import regimes, surface_pressure_sd_hpa
 from retrieval_core.atmosphere.geography import Place, Positions
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH, interpolate
+from retrieval_core.atmosphere.profile_errors import ProfileErrors, height_error_from_pressure_m, thickness_error_m
 from retrieval_core.atmosphere.profiles import Profiles, boundary_layer_shift
 from retrieval_core.atmosphere.regimes import place_features
 from retrieval_core.atmosphere.state import (
     STATE_LEVEL,
     TEMPERATURE,
+    by_element,
     profiles_from_state,
     state_from_profiles,
 )
-from retrieval_core.estimation.uncertainties import FORECAST_SD_K, RADIOSONDE_SD_K
+from retrieval_core.estimation.uncertainties import FORECAST_SD_K, LOG_HUMIDITY_READING_SD, RADIOSONDE_SD_K
 from retrieval_core.gaussian import gain_matrix
 from retrieval_core.interpolation import ground
 from retrieval_core.interpolation.covariance import WeatherModel, climatological_sd, tropospheric_mean, weather_model
@@ -24,16 +26,18 @@ from retrieval_core.interpolation.sources import without_repeats
 from retrieval_core.interpolation.weights import optimal_weights
 from retrieval_core.library import Origin, Soundings
 from retrieval_core.results import Cause, Reason
+from retrieval_core.scenes import BAROMETER_SD_HPA
 
 _MIDDLE = int(np.searchsorted(LEVEL_DEPTH, np.log(2)))  # about 500 hPa
 _FADING_DEPTH = 0.3  # in ln p: this far above its last level, a sounding's error has passed the climatology's
+_ERROR_DEPTH = 0.15  # in ln p: over which the errors of neighbouring levels go together
 _WORTHLESS = 1e6
 
 
 @dataclass(frozen=True)
 class Analysis:
     profiles: Profiles  # a batch of one, on the native levels
-    temperature_error_k: Array  # (1, level)
+    errors: ProfileErrors
     elevation_m: float
     sources: Soundings
     weight: Array  # (source,), the mean through the troposphere; what is missing from 1 is the climatology's
@@ -101,9 +105,17 @@ def analyse(place: Place, sources: Soundings, model: WeatherModel | None = None)
     )
 
     state = found.background + np.sum(weights * found.values.T, axis=1)
+    profiles = profiles_from_state(state[None], np.array([surface_hpa])).unsaturated()
+    error = np.hypot(sd * np.sqrt(variance), by_element(RADIOSONDE_SD_K, LOG_HUMIDITY_READING_SD))[None]
+    error_hpa = np.full(1, BAROMETER_SD_HPA)
+    if place.surface_pressure_hpa is None:
+        usual_hpa = surface_pressure_sd_hpa(np.array([place.latitude]), np.array([elevation_m]))
+        unknown = np.maximum(1 - pressure_weights @ correlation[_MIDDLE, :count, -1], 0)
+        error_hpa = np.hypot(error_hpa, usual_hpa * np.sqrt(unknown))
+    heights_m = thickness_error_m(error, _ERROR_DEPTH), height_error_from_pressure_m(profiles, error_hpa)
     return Analysis(
-        profiles=profiles_from_state(state[None], np.array([surface_hpa])).unsaturated(),
-        temperature_error_k=np.hypot(sd * np.sqrt(variance), RADIOSONDE_SD_K)[None, TEMPERATURE],
+        profiles=profiles,
+        errors=ProfileErrors.of_state(error, *heights_m),
         elevation_m=elevation_m,
         sources=sources,
         weight=tropospheric_mean(weights),

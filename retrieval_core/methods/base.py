@@ -7,15 +7,19 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from retrieval_core.arrays import CHUNK_SCENES, SHARED, Array, BoolArray, IntArray
-from retrieval_core.atmosphere.climatology import mean_profiles
+from retrieval_core.arrays import CHUNK_SCENES, SHARED, Array, BoolArray, IntArray, Single
+from retrieval_core.atmosphere.climatology import with_ozone
+from retrieval_core.atmosphere.profile_errors import ProfileErrors, thickness_error_m
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, STATE_SIZE, TEMPERATURE
+from retrieval_core.atmosphere.state import HUMIDITY
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.estimation.simulation import fit_surface, simulate_scenes
 from retrieval_core.library import Library
+from retrieval_core.priors.climatology import climate_profiles
 from retrieval_core.results import FirstGuess, Reasons, Retrievals, no_reasons
 from retrieval_core.scenes import Scenes
+
+_ERROR_DEPTH = 0.1  # in ln p. Radiances hold deep layers, so a retrieval's errors change sign over short distances
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Context:
 
     library: Library = field(default_factory=Library, metadata=SHARED)
     first_guess: FirstGuess | None = None  # for all of the scenes, or for none
-    calibrations: Mapping[str, Calibration] = field(default_factory=dict)  # by instrument id
+    calibrations: Mapping[str, Calibration] = field(default_factory=dict)  # by instrument id; each serves only its kind
     coefficients: list[Any] | None = None  # each scene's coefficient set, for a method that needs one
     full_diagnostics: bool = False
     cloud_cleared: bool = False  # the infrared radiances are already those of the clear column
@@ -35,8 +39,8 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    limits: bool = Field(default=False, description="Remove superadiabatic layers and supersaturation.")
-    calibrate: bool = Field(default=True, description="Apply the instrument's active calibration.")
+    limits: bool = Field(default=True, description="Remove superadiabatic layers and supersaturation.")
+    calibrate: bool = Field(default=True, description="Apply the instrument's active or built-in calibration.")
     assume_clear: bool = Field(default=False, description="The infrared channels are free of cloud: do not test them.")
 
 
@@ -52,7 +56,7 @@ class Solution:
     """What a method finds, as in `Retrievals`. A single value stands for every scene."""
 
     profiles: Profiles
-    error: Array  # of the state, or of its temperatures alone
+    error: Array  # of the state
     first_guess: FirstGuess | Profiles
     used: BoolArray
     reasons: Reasons | None = None
@@ -64,7 +68,9 @@ class Solution:
     converged: BoolArray | bool = True
     iterations: IntArray | int = 1
     degrees_of_freedom: Array | float = np.nan
+    thickness_error_m: Array | None = None  # (scene, level); without it, errors are taken to span a set depth
     cloud_liquid_mm: Array | None = None
+    cloud_liquid_error_mm: Array | None = None
     averaging_kernel: Array | None = None
     weighting_functions: Array | None = None
 
@@ -94,12 +100,23 @@ class Method(Generic[OwnOptions]):
         return self.contexts_from_sets is not None
 
 
-def starting_guess(scenes: Scenes, context: Context, climate: Profiles | None = None) -> FirstGuess:
-    """The first guess that came with the request, or else the climatology, which a caller may have at hand."""
+def starting_guess(scenes: Scenes, context: Context) -> FirstGuess:
+    """The first guess that came with the request, or else the climatology."""
     if context.first_guess is not None:
         return context.first_guess
-    profiles = climate or mean_profiles(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
+    profiles = with_ozone(climate_profiles(scenes), scenes.time_s, scenes.latitude)
     return FirstGuess.at_scenes("climatology", profiles, scenes.surface_pressure_hpa)
+
+
+def errors_of(scenes: Scenes, profiles: Profiles, error: Array, above_ground_m: Array | None = None) -> ProfileErrors:
+    """From the error of the state, and that of the heights above the ground if a method knows it."""
+    above_ground_m = thickness_error_m(error, _ERROR_DEPTH) if above_ground_m is None else above_ground_m
+    return ProfileErrors.of_state(error, above_ground_m, scenes.base_error_m(profiles))
+
+
+def with_humidity_error(temperature_error_k: Array, guess_covariance: Single) -> Array:
+    """The error of the whole state, for a method that keeps its first guess's humidity."""
+    return np.hstack([temperature_error_k, np.sqrt(np.einsum("snn->sn", guess_covariance)[:, HUMIDITY])])
 
 
 def build_result(scenes: Scenes, solution: Solution) -> Retrievals:
@@ -111,16 +128,13 @@ def build_result(scenes: Scenes, solution: Solution) -> Retrievals:
     simulated_k = simulate_scenes(scenes, profiles, emissivity).brightness_temperature_k + solution.model_bias_k
     variance = np.diag(scenes.error_covariance) + solution.allowance_k**2
     squares = np.where(used, scenes.measured_k - simulated_k, 0) ** 2 / variance
-    log_humidity_error = None
-    if solution.error.shape[1] == STATE_SIZE:
-        log_humidity_error = np.full(profiles.pressure_hpa.shape, np.nan)
-        log_humidity_error[:, :HUMIDITY_LEVELS] = solution.error[:, HUMIDITY]
+    errors = errors_of(scenes, profiles, solution.error, solution.thickness_error_m)
     origins = solution.provenance or [{}] * count
     if isinstance(guess, FirstGuess):
         origins, guess = list(map(_with_first_guess, guess.source, origins)), guess.profiles
     return Retrievals(
         profiles=profiles,
-        temperature_error_k=solution.error[:, TEMPERATURE].copy(),
+        temperature_error_k=errors.temperature_k,
         first_guess=guess,
         simulated_k=simulated_k,
         used=used,
@@ -131,7 +145,10 @@ def build_result(scenes: Scenes, solution: Solution) -> Retrievals:
         degrees_of_freedom=np.full(count, solution.degrees_of_freedom, float),
         reasons=solution.reasons or no_reasons(count),
         provenance=origins,
-        log_humidity_error=log_humidity_error,
+        log_humidity_error=errors.log_humidity,
+        height_error_m=errors.height_m,
+        unobserved=[{}] * count,
+        cloud_liquid_error_mm=solution.cloud_liquid_error_mm,
         cloud_liquid_mm=solution.cloud_liquid_mm,
         averaging_kernel=solution.averaging_kernel,
         weighting_functions=solution.weighting_functions,

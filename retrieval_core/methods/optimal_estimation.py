@@ -13,16 +13,18 @@ from retrieval_core.estimation.solver import Estimate, Inversion, invert
 from retrieval_core.estimation.surfaces import SurfaceKind
 from retrieval_core.methods.base import Context, Method, Options, Solution, WeightingFunction, starting_guess
 from retrieval_core.priors.climatology import guess_prior
+from retrieval_core.priors.doubt import note_doubt, reconsidered
 from retrieval_core.results import Cause, FirstGuess, Reasons, no_reasons, note_outliers
 from retrieval_core.scenes import Scenes
 
 # The cost for each measurement is 1 on average when prior, model and noise are as assumed.
 _SUSPECT_COST, _BAD_COST = 4.0, 12.0
+_DOUBTFUL_SIGMAS = 3.5  # chance takes one of twenty channels this far in 1% of scenes
 _KIND_NAMES = [kind.name.lower() for kind in SurfaceKind]
 
 
 class EstimationOptions(Options):
-    """Settings of `optimal_estimation`."""
+    """Settings of `optimal_estimation` and `auto`."""
 
     max_iterations: int = Field(default=15, ge=1, le=50, description="Stop here, and flag the result, if still moving.")
     weighting_function: WeightingFunction = "proper"
@@ -30,13 +32,19 @@ class EstimationOptions(Options):
 
 def _run(scenes: Scenes, context: Context, options: EstimationOptions) -> Solution:
     prior, proper = guess_prior(scenes, context.first_guess), options.weighting_function == "proper"
-    return solution_of(
-        invert(scenes, prior, options.max_iterations, proper=proper), starting_guess(scenes, context), context
-    )
+    inversion = invert(scenes, prior, options.max_iterations, proper=proper, unsaturated=options.limits)
+    guess = starting_guess(scenes, context)
+    inversion, doubted = reconsidered(inversion, ~guess.is_of_kind("climatology"), options.max_iterations)
+    solution = solution_of(inversion, guess, context)
+    note_doubt(solution.reasons or [], doubted, context.first_guess)
+    return solution
 
 
 def solution_of(
-    inversion: Inversion, guess: FirstGuess | Profiles, context: Context, provenance: list[dict[str, Any]] | None = None
+    inversion: Inversion,
+    guess: FirstGuess | Profiles,
+    context: Context,
+    provenance: list[dict[str, Any]] | None = None,
 ) -> Solution:
     """The averaging kernel is G K (Rodgers eq. 3.17), and its trace the degrees of freedom."""
     problem, estimate, scenes = inversion.problem, inversion.estimate, inversion.problem.scenes
@@ -46,6 +54,7 @@ def solution_of(
     if scenes.traits.microwave_surface.any():
         for origin, kind, given in zip(origins, estimate.surface_kind.tolist(), scenes.emissivity > 0, strict=True):
             origin["surface_model"] = "given" if given else _KIND_NAMES[kind]
+    sees_liquid = scenes.traits.sees_liquid.any()
     weighting = jacobian[:, :, TEMPERATURE].astype(float) if context.full_diagnostics else None
     return Solution(
         *(problem.profiles(unknowns), estimate.error(inversion.prior), guess, used[:, channels]),
@@ -55,7 +64,9 @@ def solution_of(
         converged=estimate.converged,
         iterations=estimate.iterations,
         degrees_of_freedom=np.einsum("smn,smn->s", gain, jacobian),
-        cloud_liquid_mm=unknowns.extras[:, LIQUID] if scenes.traits.sees_liquid.any() else None,
+        thickness_error_m=estimate.thickness_error_m(inversion.prior),
+        cloud_liquid_mm=unknowns.extras[:, LIQUID].sum(axis=1) if sees_liquid else None,
+        cloud_liquid_error_mm=estimate.liquid_error_mm if sees_liquid else None,
         averaging_kernel=None if weighting is None else gain[:, :, TEMPERATURE].swapaxes(1, 2) @ weighting,
         weighting_functions=None if weighting is None else weighting[:, channels],
     )
@@ -66,8 +77,15 @@ def _reasons(scenes: Scenes, estimate: Estimate, used: BoolArray) -> Reasons:
     for scene in np.flatnonzero(~(cost <= _SUSPECT_COST)):
         text = f"the measurements are far from any likely atmosphere (cost {cost[scene]:.1f} each, where 1 is usual)"
         reasons[scene].append(Cause.POOR_FIT(text, grave=not cost[scene] <= _BAD_COST))
+    names = [*scenes.column_names, *READINGS]
     if estimate.rejected.any():
-        note_outliers(reasons, [*scenes.column_names, *READINGS], estimate.rejected)
+        note_outliers(reasons, names, estimate.rejected)
+    # Each measurement against what all the others predict for it, in standard deviations.
+    surprise = np.abs(estimate.weights) / np.sqrt(np.maximum(np.einsum("smm->sm", estimate.precision), 1e-12))
+    for scene in np.flatnonzero(surprise.max(axis=1) > _DOUBTFUL_SIGMAS):
+        worst = surprise[scene].argmax()
+        text = f"{names[worst]} is {surprise[scene, worst]:.1f} standard deviations from what the others imply"
+        reasons[scene].append(Cause.DOUBTFUL_CHANNEL(text))
     return reasons
 
 

@@ -26,7 +26,7 @@ from retrieval_core.estimation.uncertainties import (
     SKIN_READING_SD_K,
 )
 from retrieval_core.gaussian import variance_removed
-from retrieval_core.methods.base import Context, Method, Options, Solution, starting_guess
+from retrieval_core.methods.base import Context, Method, Options, Solution, starting_guess, with_humidity_error
 from retrieval_core.priors.climatology import guess_prior
 from retrieval_core.scenes import Scenes
 
@@ -92,7 +92,7 @@ def _run(scenes: Scenes, context: Context, options: RelaxationOptions) -> Soluti
     gain = _gain(channels, iterations)
     kernel = gain @ channels.jacobian
     return Solution(
-        *(_warmed(start, temperature_k), _error_k(scenes, context, channels, gain), guess, channels.used),
+        *(_warmed(start, temperature_k), _error(scenes, context, channels, gain), guess, channels.used),
         emissivity=emissivity,
         allowance_k=np.sqrt(channels.variance - np.diag(scenes.error_covariance)),
         converged=(misfit <= 1) | ((misfit <= _STALLED_FIT) & (iterations < options.max_iterations)),
@@ -118,7 +118,10 @@ def _channels(scenes: Scenes, start: Profiles, emissivity: Array) -> _Channels:
     jacobian = np.concatenate([per_air, model.per_skin_temperature[:, :, None]], axis=2)
     response = np.minimum(per_air.sum(axis=2), model.per_temperature.sum(axis=2)) + model.per_skin_temperature
     sounds_temperature = (response > _LEAST_RESPONSE) & (disturbance < _MOST_DISTURBANCE_K**2)
-    used, variance = np.isfinite(scenes.measured_k) & sounds_temperature, np.diag(scenes.error_covariance) + disturbance
+    used, variance = (
+        np.isfinite(scenes.measured_k) & sounds_temperature,
+        np.diag(scenes.cautious_covariance) + disturbance,
+    )
 
     ground = (model.per_skin_temperature * ~skin_is_given)[:, :, None]
     air = np.abs(np.gradient(model.transmittance, LEVEL_DEPTH, axis=2)) + ground * _NEAR_GROUND
@@ -170,15 +173,17 @@ def _gain(channels: _Channels, iterations: IntArray) -> Array:
     return np.asarray(shares @ total)
 
 
-def _error_k(scenes: Scenes, context: Context, channels: _Channels, gain: Array) -> Array:
+def _error(scenes: Scenes, context: Context, channels: _Channels, gain: Array) -> Array:
     """The diagonal of (I - G K) S (I - G K)' + G Se G' (Rodgers 2000, eq. 3.18 and 3.19)."""
-    covariance = guess_prior(scenes, context.first_guess).covariance[:, TEMPERATURE, TEMPERATURE]
+    whole_covariance = guess_prior(scenes, context.first_guess).covariance
+    covariance = whole_covariance[:, TEMPERATURE, TEMPERATURE]
     jacobian, gain = channels.jacobian[:, :, :-1].copy(), gain[:, :-1]
     jacobian[:, :, 0] += channels.jacobian[:, :, -1] * np.isnan(scenes.skin_temperature_k)[:, None]
     cross_covariance = jacobian @ covariance
     of_innovation = cross_covariance @ jacobian.swapaxes(1, 2) + channels.variance[:, None] * np.eye(gain.shape[2])
+    of_innovation += scenes.bias_covariance * (1 - np.eye(gain.shape[2]))  # its diagonal is in the variance
     removed = variance_removed(gain.swapaxes(1, 2), cross_covariance, of_innovation)
-    return np.asarray(np.sqrt(np.maximum(np.einsum("sll->sl", covariance) - removed, 1e-4)))
+    return with_humidity_error(np.sqrt(np.maximum(np.einsum("sll->sl", covariance) - removed, 1e-4)), whole_covariance)
 
 
 METHOD = Method(

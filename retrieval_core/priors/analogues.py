@@ -9,7 +9,7 @@ from retrieval_core.atmosphere.derived import tropopause
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, HOUR_S, Positions, unit_vectors
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.regimes import place_features
+from retrieval_core.atmosphere.regimes import site_features
 from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, STATE_SIZE, TEMPERATURE, state_from_profiles
 from retrieval_core.library import Soundings
 
@@ -50,7 +50,7 @@ class Members:
     log_surface_hpa: Array
     informed_levels: IntArray  # (member, 2): how many levels of temperature and of humidity were measured
     is_radiosonde: Array
-    site_features: Array  # see `site_features`
+    site_features: Array  # see `setting_of`
     space_time: Array  # see `space_time`
 
 
@@ -69,7 +69,7 @@ def members_from(soundings: Soundings) -> Members:
         np.log(surface_hpa),
         informed_levels(profiles, soundings.measured_top_hpa, soundings.humidity_top_hpa),
         soundings.is_radiosonde.astype(float),
-        site_features(soundings, surface_hpa, on_land.astype(float), tropopause_m),
+        setting_of(soundings, surface_hpa, on_land.astype(float), tropopause_m),
         space_time(soundings),
     )
 
@@ -80,10 +80,9 @@ def informed_levels(profiles: Profiles, top_hpa: Array, humidity_top_hpa: Array)
     return np.stack([counts[0], np.minimum(counts[1], HUMIDITY_LEVELS)], axis=1)
 
 
-def site_features(at: Positions, surface_hpa: Array, land: Array, tropopause_m: Array) -> Array:
-    """What shapes the air besides the weather: latitude, season (two), terrain, land, sunshine, tropopause in km."""
-    place = place_features(at.time_s, at.latitude, surface_hpa)
-    return np.column_stack([place, land, land * at.sunshine(lag_s=7200), np.nan_to_num(tropopause_m / 1000)])
+def setting_of(at: Positions, surface_hpa: Array, land: Array, tropopause_m: Array) -> Array:
+    """What shapes the air besides the weather: the `site_features`, and the tropopause in km."""
+    return np.column_stack([site_features(at, surface_hpa, land), np.nan_to_num(tropopause_m / 1000)])
 
 
 def space_time(at: Positions) -> Array:

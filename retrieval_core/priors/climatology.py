@@ -5,12 +5,14 @@ from functools import cache
 import numpy as np
 
 from retrieval_core.arrays import Single
-from retrieval_core.atmosphere.climatology import regimes
+from retrieval_core.atmosphere.climatology import site_regimes
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
-from retrieval_core.atmosphere.regimes import Regimes, place_features
+from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.regimes import Regimes, site_features
 from retrieval_core.atmosphere.state import (
     STATE_LEVEL,
     STATE_SIZE,
+    profiles_from_state,
     smooth_covariance,
     state_from_profiles,
 )
@@ -19,14 +21,18 @@ from retrieval_core.estimation.solver import Inversion, invert
 from retrieval_core.estimation.uncertainties import FINE_STRUCTURE_COVARIANCE, FORECAST_SD_K
 from retrieval_core.gaussian import softmax
 from retrieval_core.interpolation.covariance import tropospheric_mean, weather_model
+from retrieval_core.priors.boundary_layer import with_boundary_layer
 from retrieval_core.results import FirstGuess
 from retrieval_core.scenes import Scenes
 
+# A fresh guess errs in ways that the climate does not vary: in fine structure, and through deep layers of any shape.
+_FRESH_COVARIANCE = FINE_STRUCTURE_COVARIANCE + smooth_covariance(FORECAST_SD_K, 0.1, 0.5).astype(np.float32)
+
 
 def climate_prior(scenes: Scenes, climatology: Regimes | None = None) -> Prior:
-    """The mean and covariance of the air at each scene's place and season, over all the (built-in) regimes."""
-    climatology = climatology or regimes()
-    features = place_features(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
+    """The mean and covariance of the air at each scene's place, season and hour, over all the (built-in) regimes."""
+    climatology = climatology or site_regimes()
+    features = site_features(scenes, scenes.surface_pressure_hpa, scenes.land_fraction)
     probability, means = softmax(climatology.log_probability(features)), climatology.means(features)
     mean = (probability[:, None] @ means)[:, 0]
     between = ((means - mean[:, None]) * np.sqrt(probability)[:, :, None]).astype(np.float32)
@@ -35,19 +41,24 @@ def climate_prior(scenes: Scenes, climatology: Regimes | None = None) -> Prior:
     return Prior(mean, covariance)
 
 
+def climate_profiles(scenes: Scenes) -> Profiles:
+    """The mean alone."""
+    features = site_features(scenes, scenes.surface_pressure_hpa, scenes.land_fraction)
+    return profiles_from_state(site_regimes().expected(features), scenes.surface_pressure_hpa)
+
+
 def guess_prior(scenes: Scenes, guess: FirstGuess | None) -> Prior:
     """The first guess, with an error that grows with its age and distance; or the climatology if there is none."""
     climate = climate_prior(scenes)
     if guess is None:
-        return climate
+        return with_boundary_layer(scenes, climate, climate.mean)
     correlation = tropospheric_mean(weather_model().correlation(guess.distance_km, guess.age_s))
-    variance_k2 = tropospheric_mean(np.diagonal(climate.covariance, axis1=1, axis2=2).T)
-    share = np.maximum(2 * (1 - correlation), FORECAST_SD_K**2 / variance_k2)[:, None]
+    share = 2 * (1 - correlation[:, None]).clip(0)
     is_guess = guess.is_of_kind("sounding", "retrieval", "inline")
     informed = (guess.profiles.pressure_hpa[:, STATE_LEVEL] >= guess.top_hpa[:, None]) & is_guess[:, None]
     scale = np.sqrt(np.where(informed, share, 1), dtype=np.float32)
     covariance = climate.covariance * scale[:, :, None] * scale[:, None, :]
-    covariance[is_guess] += FINE_STRUCTURE_COVARIANCE
+    covariance[is_guess] += _FRESH_COVARIANCE
     return Prior(state_from_profiles(guess.profiles), covariance)
 
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from retrieval_core.arrays import Array, IntArray, Single, compiled
-from retrieval_core.atmosphere.climatology import regimes
+from retrieval_core.arrays import Array, BoolArray, IntArray, Single, compiled
+from retrieval_core.atmosphere.climatology import site_regimes
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, LEVEL_DEPTH
 from retrieval_core.atmosphere.regimes import Regimes
-from retrieval_core.atmosphere.state import STATE_SIZE, smooth_covariance, state_from_profiles
+from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, STATE_SIZE, smooth_covariance, state_from_profiles
 from retrieval_core.estimation.problem import Prior
 from retrieval_core.estimation.solver import Inversion, within_bounds
+from retrieval_core.estimation.uncertainties import FORECAST_COVARIANCE, FORECAST_SD_K
 from retrieval_core.interpolation.covariance import tropospheric_mean, weather_model
 from retrieval_core.library import Library
 from retrieval_core.priors.analogues import (
@@ -21,9 +22,10 @@ from retrieval_core.priors.analogues import (
     AnalogueIndex,
     Members,
     informed_levels,
-    site_features,
+    setting_of,
     space_time,
 )
+from retrieval_core.priors.boundary_layer import with_boundary_layer
 from retrieval_core.priors.kriging import (
     FORECAST_VARIANCE,
     KrigingPoints,
@@ -36,7 +38,11 @@ from retrieval_core.priors.network import Network, built_in_network, network_inp
 from retrieval_core.results import FirstGuess
 from retrieval_core.scenes import Scenes
 
-_OUTSIDE_THE_LIBRARY = ("inline", "retrieval")  # a stored sounding is a member already
+_LEAST_NAMED_CORRELATION = 0.3  # a client who names a first guess vouches for it, however old or far it is
+_INFORMED_UNDER = 0.6  # of the variance left unexplained
+_MOST_STRANGENESS = 1.7  # under 1% of the reference radiosondes pass this
+_LEAST_FORECAST_WEIGHT = 0.1
+_IGNORED = 1e12  # a variance
 _HUMIDITY_PER_K, _DEEP = 0.25, 0.6
 _LEAST_FINE_K = 0.35  # what even a sounding at the scene leaves unknown: its own error, and its drift (assumed)
 _FADING = np.exp(-np.diff(LEVEL_DEPTH, prepend=0) / 0.2).astype(np.float32)  # over about 1.5 km
@@ -53,7 +59,7 @@ class PriorModel:
     @classmethod
     def built_in(cls) -> "PriorModel":
         """What ships with Upwell."""
-        return cls(regimes(), built_in_network(), built_in_scales())
+        return cls(site_regimes(), built_in_network(), built_in_scales())
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,9 @@ class ConditionedPrior:
     prior: Prior
     sounding_rows: IntArray  # (scene, member), into the library's soundings
     weights: Array  # (scene, member)
-    guess_weight: Array  # of a first guess that is not one of the library's soundings
+    guess_weight: Array  # of the first guess, whether it joined the members or was one of them
+    is_informed: BoolArray  # it leans on particular soundings or a first guess, which could be wrong
+    implausible: BoolArray  # they hold more unseen structure than real air does, and were given half their weight
 
 
 @dataclass(frozen=True)
@@ -84,7 +92,7 @@ def conditioned_prior(
     """Members are compared with the scene only in what its instruments can see, so no collocations are needed."""
     scales, seen = model.scales, look.estimate.unknowns.air
     centre = within_bounds(seen + model.network.correction(network_inputs(scenes, look.prior, look.estimate)))
-    own_site = site_features(scenes, scenes.surface_pressure_hpa, scenes.land_fraction, scenes.tropopause_height_m)
+    own_site = setting_of(scenes, scenes.surface_pressure_hpa, scenes.land_fraction, scenes.tropopause_height_m)
     own_space_time, site_scale = space_time(scenes), scales.site_scale(np.isfinite(scenes.tropopause_height_m))
 
     index = library.fits.get("auto", lambda: AnalogueIndex.of(library.soundings))
@@ -92,8 +100,14 @@ def conditioned_prior(
     traits = np.column_stack([centre @ LAYER_MEANS, own_site])
     rows = index.search(traits, np.column_stack([layer_scale, site_scale / 2]), own_space_time)
     ensemble = _library_ensemble(index.members, rows, centre, np.log(scenes.surface_pressure_hpa), scales)
-    if guess is not None and guess.is_of_kind(*_OUTSIDE_THE_LIBRARY).any():
-        ensemble = _with_guess(ensemble, guess, centre, own_site, own_space_time, scales)
+    is_guess = np.zeros(rows.shape, bool)
+    if guess is not None:
+        is_guess = (
+            rows == np.array([library.soundings.row_of.get(each.get("id", ""), -1) for each in guess.source])[:, None]
+        )
+        if (joins := guess.named & ~guess.is_of_kind("climatology")).any():
+            ensemble.own_variance[is_guess & joins[:, None]] = _IGNORED  # or it would count twice
+            ensemble = _with_guess(ensemble, guess, joins, centre, (own_site, own_space_time), scales)
 
     points = KrigingPoints(
         _retrievable_layers(look, centre, ensemble.departure, scales),
@@ -104,9 +118,29 @@ def conditioned_prior(
     )
     weights = krige(points, scales)
     shift = (weights.kriging.astype(np.float32)[:, None] @ ensemble.departure)[:, 0]
-    prior = Prior(within_bounds(centre + shift), _covariance(look.prior.covariance, ensemble, shift, weights, scales))
+    is_informed = weights.unexplained < _INFORMED_UNDER
+    implausible = is_informed & (weights.forecast < 0.5)  # the columns of a grid bear each other out
+    if implausible.any():
+        implausible &= _strangeness(shift, look) > _MOST_STRANGENESS
+    if implausible.any():
+        shift[implausible] /= 2
+        weights.kriging[implausible] /= 2
+        weights.unexplained[implausible] = 1
+    mean, covariance = (
+        within_bounds(centre + shift),
+        _covariance(look.prior.covariance, ensemble, shift, weights, scales),
+    )
+    prior = with_boundary_layer(scenes, Prior(mean, covariance), seen, weights.unexplained)
     of_members, of_guess = np.split(weights.kriging, [rows.shape[1]], axis=1)
-    return ConditionedPrior(prior, rows, of_members, of_guess.sum(axis=1))
+    guess_weight = of_guess.sum(axis=1) + np.sum(of_members * is_guess, axis=1)
+    return ConditionedPrior(prior, rows, of_members, guess_weight, is_informed, implausible)
+
+
+def _strangeness(shift: Single, look: Inversion) -> Array:
+    """The mean square of a change in temperature up to 100 hPa, in the errors of the first look and a forecast."""
+    levels = slice(0, HUMIDITY_LEVELS)
+    squares = shift[:, levels] ** 2 / (look.estimate.error(look.prior)[:, levels] ** 2 + FORECAST_SD_K**2)
+    return np.asarray(np.average(squares, axis=1, weights=np.gradient(LEVEL_DEPTH)[levels]))
 
 
 def _retrievable_layers(look: Inversion, centre: Array, departure: Single, scales: KrigingScales) -> Single:
@@ -128,18 +162,23 @@ def _library_ensemble(
 
 
 def _with_guess(
-    ensemble: _Ensemble, guess: FirstGuess, centre: Array, own_site: Array, own_space_time: Array, scales: KrigingScales
+    ensemble: _Ensemble,
+    guess: FirstGuess,
+    counts: BoolArray,
+    centre: Array,
+    own: tuple[Array, Array],
+    scales: KrigingScales,
 ) -> _Ensemble:
-    """A forecast or an earlier retrieval joins as a member at the scene itself, less sure as it ages."""
-    counts = guess.is_of_kind(*_OUTSIDE_THE_LIBRARY)
+    """A first guess that was named joins as a member at the scene itself, less sure as it ages."""
+    own_site, own_space_time = own
     levels = (informed_levels(guess.profiles, guess.top_hpa, guess.top_hpa) * counts[:, None])[:, None]
     state, rows = state_from_profiles(guess.profiles).astype(np.float32), np.arange(len(centre))[:, None]
     departure = _departures(state, state, rows, np.zeros(rows.shape), levels, centre.astype(np.float32))
     correlation = tropospheric_mean(weather_model().correlation(guess.distance_km, guess.age_s))
-    variance = FORECAST_VARIANCE + 2 * scales.weather * (1 / np.maximum(correlation, 1e-9) - 1)
+    variance = FORECAST_VARIANCE + 2 * scales.weather * (1 / np.maximum(correlation, _LEAST_NAMED_CORRELATION) - 1)
     # An earlier retrieval is as smooth as this one would be, so it must not pass for a measurement of fine structure.
     variance += scales.weather * guess.is_of_kind("retrieval")
-    variance[~counts] = 1e12
+    variance[~counts] = _IGNORED
     added: Any = (
         departure,
         levels,
@@ -172,6 +211,9 @@ def _covariance(
     _blend(
         covariance, climate, ensemble.informed_levels, share, np.abs(weights.kriging), left, scales, *_floors(scales)
     )
+    if (gridded := np.flatnonzero(weights.forecast > _LEAST_FORECAST_WEIGHT)).size:
+        share_of_error = np.minimum(weights.forecast[gridded], 1).astype(np.float32) ** 2
+        covariance[gridded] += share_of_error[:, None, None] * FORECAST_COVARIANCE
     return np.asarray(covariance)
 
 

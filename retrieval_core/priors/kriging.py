@@ -25,7 +25,7 @@ class KrigingScales(NamedTuple):
     analogue_km: float
     moisture: float  # kelvins for each unit of ln(humidity)
     lapse: float  # and for each kelvin between two low layers
-    latitude: float  # this and the next four are inverse lengths for the parts of `analogues.site_features`
+    latitude: float  # this and the next four are inverse lengths for the parts of `analogues.setting_of`
     season: float
     terrain: float
     land: float
@@ -53,7 +53,7 @@ class KrigingScales(NamedTuple):
         return np.repeat(np.array([1, self.moisture, self.lapse], np.float32), LAYER_GROUP_SIZES)
 
     def site_scale(self, has_tropopause: Array) -> Array:
-        """Inverse lengths for `analogues.site_features`, shape (scene, feature)."""
+        """Inverse lengths for `analogues.setting_of`, shape (scene, feature)."""
         scale = np.tile(
             [self.latitude, self.season, self.season, self.terrain, self.land, self.sunshine, 0.0],
             (len(has_tropopause), 1),
@@ -82,6 +82,7 @@ class KrigingWeights(NamedTuple):
     kriging: Array  # (scene, member)
     similarity: Array  # (scene, member): the analogue correlation with the scene
     unexplained: Array  # (scene,): the share that is left of the variance that soundings have in common
+    forecast: Array  # (scene,): the weight that a stored forecast of this very weather has
 
 
 class KrigingPoints(NamedTuple):
@@ -98,14 +99,14 @@ class KrigingPoints(NamedTuple):
 def krige(points: KrigingPoints, scales: KrigingScales) -> KrigingWeights:
     """The weight of each member, and what they leave unknown."""
     count, size = points.own_variance.shape
-    weights = KrigingWeights(np.zeros((count, size - 1)), np.zeros((count, size - 1)), np.ones(count))
+    weights = KrigingWeights(np.zeros((count, size - 1)), np.zeros((count, size - 1)), np.ones(count), np.zeros(count))
     covariance, extra, similarity = np.empty((size, size)), np.empty((size, size)), np.empty(size)
     squares, reach = np.empty((4, size), np.float32), np.empty(size, np.float32)
     for scene in range(count):
         is_model = points.is_model[scene]
         _separations(points.layers[scene], size - 1, reach)
         dense = scales.dense * _close_count(points.space_time[scene], is_model, scales)
-        forecast = FORECAST_VARIANCE * dense / (dense + _DENSE_ENOUGH)  # so that a radiosonde outweighs a model
+        gridded = dense / (dense + _DENSE_ENOUGH)  # how far the model columns are one forecast, and share its error
         for point in range(size):
             _separations(points.layers[scene], point, squares[0])
             _separations(points.site_features[scene], point, squares[1])
@@ -114,7 +115,7 @@ def krige(points: KrigingPoints, scales: KrigingScales) -> KrigingWeights:
             row, smooth = covariance[point], extra[point]
             _covariances(squares, min(point + 8 - point % 8, size), scales, row, smooth, similarity)
             for other in range(point + 1):
-                smooth[other] *= dense + forecast * is_model[point] * is_model[other]
+                smooth[other] *= dense + FORECAST_VARIANCE * gridded * is_model[point] * is_model[other]
                 if other < point and not (is_model[point] or is_model[other]):
                     smooth[other] += _shared_fine_structure(squares[2, other], squares[3, other])
                 product = (reach[point] + reach[other] - squares[0, other]) / (2 * scales.analogue_k**2)
@@ -125,6 +126,7 @@ def krige(points: KrigingPoints, scales: KrigingScales) -> KrigingWeights:
         factorise(covariance)
         weights.kriging[scene] = back_substitute(covariance, covariance[-1, :-1])
         weights.similarity[scene] = similarity[:-1]
+        weights.forecast[scene] = np.sqrt(gridded) * np.sum(weights.kriging[scene] * is_model[:-1])
         # The extra covariance only steers the weights. Their error is that under the plain covariance.
         left = covariance[-1, -1] ** 2 - _error_variance(extra, weights.kriging[scene])
         weights.unexplained[scene] = min(max(left - 1, 0) / (total - 1), 1)

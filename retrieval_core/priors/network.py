@@ -1,6 +1,6 @@
 """What a smooth retrieval says about the structure that it cannot resolve.
 
-A rounded tropopause is really a sharp one, and a cold surface under warm air is an inversion. No Gaussian prior knows
+How unresolved structure goes with the resolved depends on the weather, as at a tropopause. No Gaussian prior knows
 that, so a small neural network learns it from the climatology's atmospheres (tools/fit_network.py). Its output only
 centres the prior: the radiances are then fitted again.
 """

@@ -6,9 +6,8 @@ import numpy as np
 
 from retrieval_core.arrays import Array, IntArray
 from retrieval_core.atmosphere import thermodynamics
-from retrieval_core.atmosphere.climatology import regimes
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.regimes import place_features
+from retrieval_core.atmosphere.regimes import Regimes
 from retrieval_core.atmosphere.state import STATE_SIZE, profiles_from_state
 from retrieval_core.estimation.surfaces import possible_surfaces
 from retrieval_core.gaussian import softmax, square_root
@@ -25,16 +24,15 @@ def _draw(probability: Array, random: np.random.Generator) -> IntArray:
 
 
 def climate_atmospheres(
-    time_s: Array, latitude: Array, surface_pressure_hpa: Array, random: np.random.Generator
+    climatology: Regimes, features: Array, surface_hpa: Array, random: np.random.Generator
 ) -> Profiles:
-    """One draw from the built-in climatology for each place and time."""
-    features = place_features(time_s, latitude, surface_pressure_hpa)
-    regime = _draw(softmax(regimes().log_probability(features)), random)
-    state = regimes().means(features)[np.arange(len(regime)), regime]
+    """One draw from a climatology for each row of its features."""
+    regime = _draw(softmax(climatology.log_probability(features)), random)
+    state = climatology.means(features)[np.arange(len(regime)), regime]
     for each in np.unique(regime):
         rows = regime == each
-        state[rows] += random.standard_normal((rows.sum(), STATE_SIZE)) @ square_root(regimes().covariance[each])
-    return profiles_from_state(state, surface_pressure_hpa).unsaturated()
+        state[rows] += random.standard_normal((rows.sum(), STATE_SIZE)) @ square_root(climatology.covariance[each])
+    return profiles_from_state(state, surface_hpa).unsaturated()
 
 
 def with_random_surface(scenes: Scenes, air: Profiles, random: np.random.Generator) -> tuple[Profiles, Array]:

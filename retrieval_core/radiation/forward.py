@@ -21,7 +21,7 @@ class View:
 
     instrument: Instrument
     channels: tuple[int, ...] = field(metadata=SHARED)  # counted from 1
-    angle_deg: Array  # (profile,): the zenith angle looking down, the elevation looking up
+    angle_deg: Array  # (profile,): the elevation looking up; else the zenith angle, negative early in a scan
     optical_depth_scale: Array | None = field(default=None, metadata=SHARED)  # (channel,): 1 + e, from tuning
 
     @property
@@ -38,6 +38,11 @@ class View:
     def zenith_deg(self) -> Array:
         """The path's angle from the vertical at the ground."""
         return np.abs(90 - self.angle_deg if self.instrument.looks_up else self.angle_deg)
+
+    @property
+    def scan_angle_deg(self) -> Array:
+        """A satellite's angle from nadir, with the sign of its zenith angle."""
+        return np.asarray(np.degrees(np.arcsin(np.sin(np.radians(self.angle_deg)) / self.instrument.orbit_radii)))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from retrieval_core.arrays import DATA_FOLDER, Array, BoolArray, concatenate, take
+from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
 from retrieval_core.errors import InputError
 from retrieval_core.radiation import planck
 from retrieval_core.radiation.absorption.infrared import infrared_table
@@ -19,7 +20,7 @@ from retrieval_core.radiation.absorption.microwave import Passband, microwave_ta
 from retrieval_core.radiation.absorption.table import AbsorptionTable
 
 BUILT_IN_FOLDER = DATA_FOLDER / "instruments"
-_NOISE_REFERENCE_K = 250.0
+_NOISE_REFERENCE_K, _EMISSIVITY_GHZ = 250.0, 50.3
 # Beyond this wavenumber (HIRS channels 17-19) the ground reflects sunlight, or the sun excites CO2 high above it.
 _SHORT_WAVE_FROM = 2300.0
 _ID = re.compile(r"[a-z0-9][a-z0-9_.-]*")
@@ -113,6 +114,11 @@ class ChannelTraits:
         """A client's emissivity is that of the microwave channels where there are any."""
         return self.microwave_surface if self.microwave_surface.any() else self.sees_cloud_top
 
+    @property
+    def emissivity_column(self) -> int:
+        """The one that a single emissivity refers to: looking down nearest 50.3 GHz, so a microwave one if any."""
+        return int(np.argmin(np.where(self.looks_up, np.inf, np.abs(self.frequency_ghz - _EMISSIVITY_GHZ))))
+
 
 class Instrument:
     """A radiometer. Arrays have one entry for each channel."""
@@ -121,6 +127,7 @@ class Instrument:
         self.id = path.stem
         definition = _read_definition(path)
         self.name, self.source, self.altitude_km = definition.name, definition.source, definition.altitude_km
+        self.orbit_radii = 1 + self.altitude_km / EARTH_RADIUS_KM  # sin(zenith angle) / sin(scan angle)
         self.looks_up = definition.looks == "up"
         self.channels = definition.channels
         self.channel_numbers = tuple(range(1, len(self.channels) + 1))

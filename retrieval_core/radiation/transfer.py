@@ -141,10 +141,9 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
     dry_amount = 1 + optics.co2_share * (columns.co2_ratio[profile] - 1)
     table, scale = optics.coefficients, optics.node_scale
     nodes = len(scale)
-    gases = _FIRST_ABSORBER * nodes
     k, k_per_theta = np.empty((table.shape[2] // nodes, nodes)), np.empty((table.shape[2] // nodes, nodes))
     flat_k, flat_per_theta = k.reshape(-1), k_per_theta.reshape(-1)
-    liquid_is_coldest = False
+    theta_below = -1.0
 
     for layer in range(len(slant)):
         mean_hpa = (pressure_hpa[layer] + pressure_hpa[layer + 1]) / 2
@@ -156,14 +155,9 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
         theta = REFERENCE_TEMPERATURE_K / mean_k - 1
         if optics.logarithmic:
             _exponentials(table, row, share, theta, flat_k, flat_per_theta)
-        elif theta <= _COLDEST_LIQUID_THETA:
-            _polynomials(table, row, share, theta, flat_k, flat_per_theta, 0, k.size)
         else:
-            _polynomials(table, row, share, theta, flat_k, flat_per_theta, 0, gases)
-            if not liquid_is_coldest:  # else that of the layer below will do: only gravity changes it
-                _polynomials(table, row, share, _COLDEST_LIQUID_THETA, flat_k, flat_per_theta, gases, k.size)
-                flat_per_theta[gases:] = 0
-        liquid_is_coldest = theta > _COLDEST_LIQUID_THETA
+            _microwave(table, row, share, theta, theta_below, flat_k, flat_per_theta, _FIRST_ABSORBER * nodes)
+        theta_below = theta
 
         theta_per_k = -REFERENCE_TEMPERATURE_K / mean_k**2 if proper else 0.0
         water = (water_gkg[layer] + water_gkg[layer + 1]) / 2
@@ -194,6 +188,27 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
 def _term(table: Single, row: int, share: np.float32, term: int, cell: int) -> float:
     """One coefficient, between two of the table's pressures."""
     return float(table[row, term, cell] + share * (table[row + 1, term, cell] - table[row, term, cell]))
+
+
+@compiled
+def _microwave(
+    table: Single,
+    row: int,
+    share: np.float32,
+    theta: float,
+    theta_below: float,
+    k: Array,
+    k_per_theta: Array,
+    gases: int,
+) -> None:
+    """Liquid keeps its coldest value. So after a cold layer it is there already, since only gravity would change it."""
+    if theta <= _COLDEST_LIQUID_THETA:
+        _polynomials(table, row, share, theta, k, k_per_theta, 0, len(k))
+    else:
+        _polynomials(table, row, share, theta, k, k_per_theta, 0, gases)
+        if theta_below <= _COLDEST_LIQUID_THETA:
+            _polynomials(table, row, share, _COLDEST_LIQUID_THETA, k, k_per_theta, gases, len(k))
+            k_per_theta[gases:] = 0
 
 
 @compiled

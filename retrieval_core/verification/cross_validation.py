@@ -17,6 +17,7 @@ from retrieval_core.methods.base import Context
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.results import Severity
 from retrieval_core.retrieval import retrieve
+from retrieval_core.scenes import RadianceKind
 from retrieval_core.verification.sampling import SampledProfiles, Sampling
 from retrieval_core.verification.statistics import Errors, ErrorStatistics
 
@@ -51,8 +52,11 @@ def plan_folds(
     """Share out whole stations, or whole weeks where stations are fewer than folds, and thin the pairs evenly.
 
     Radiosondes are the truth wherever any are collocated; a library of model columns alone is judged on those.
+    The pairs are those of the commonest kind of radiance.
     """
     pairs, soundings = _pairs_with(library.collocations, instruments), library.soundings
+    kinds = pairs.scenes.radiance_kind
+    pairs = take(pairs, kinds == np.bincount(kinds, minlength=1).argmax())
     if (is_radiosonde := soundings.is_radiosonde[pairs.sounding_row]).any():
         pairs = take(pairs, is_radiosonde)
     stations = station_blocks(soundings.station_id)
@@ -79,7 +83,8 @@ def cross_validate(
         pairs = take(plan.pairs, plan.sounding_fold[plan.pairs.sounding_row] == fold)
         scenes, truth = pairs.scenes, _measured(take(library.soundings, pairs.sounding_row), sampling)
         instruments = {view.instrument.id: view.instrument for view in scenes.observations}
-        calibrations = {name: _refitted(rest, each, active.get(name)) for name, each in instruments.items()}
+        kind = RadianceKind(scenes.radiance_kind[0])
+        calibrations = {name: _refitted(rest, each, kind, active.get(name)) for name, each in instruments.items()}
         for method in methods:
             try:
                 result = retrieve(scenes, method, {}, Context(rest, calibrations=calibrations))
@@ -116,11 +121,11 @@ def _pairs_with(pairs: Collocations, instruments: Sequence[Instrument]) -> Collo
     return take(replace(pairs, scenes=replace(pairs.scenes, observations=usual)), kept & bool(usual))
 
 
-def _refitted(library: Library, instrument: Instrument, active: Calibration | None) -> Calibration:
+def _refitted(library: Library, instrument: Instrument, kind: RadianceKind, active: Calibration | None) -> Calibration:
     neutral = Calibration.neutral(instrument)
     scale, switched_off = (active or neutral).optical_depth_scale, (active or neutral).switched_off
     try:
-        fitted = fit_calibration(library, instrument, optical_depth_scale=scale).calibration
+        fitted = fit_calibration(library, instrument, optical_depth_scale=scale, kind=kind).calibration
     except InputError:  # too few pairs: the service would go without, too
         fitted = neutral
     return replace(fitted, optical_depth_scale=scale, switched_off=switched_off)

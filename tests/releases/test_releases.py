@@ -3,6 +3,8 @@
 import gzip
 import hashlib
 import json
+import shutil
+import sqlite3
 from contextlib import closing
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from app.settings import Settings
 from app.storage.backup import restore
 from app.storage.database import Database
 from app.storage.migrate import MIGRATIONS
+from retrieval_core.scenes import RadianceKind
 from tests.samples.demo import copy_of_demo
 from tests.support import client_for
 from tools.experiments.server import wait_until
@@ -93,7 +96,12 @@ def test_each_method_answers_with_the_fields_that_it_had(recorded, tmp_path_fact
     settings = Settings(database_url=f"sqlite:///{copy_of_demo(tmp_path_factory)}", job_workers=0)
     with Runtime.open(settings) as runtime, client_for(create_app(runtime)) as client:
         for then in json.loads(recorded("answers.json"))["methods"]:
-            now, method = client.post("/v1/retrievals", json=then["request"]).json(), then["request"]["method"]
+            method = then["request"]["method"]
+            # Provenance names only what was used: a calibration of the request's kind, and a sounding near enough.
+            request = (
+                then["request"] | {"radiance_kind": "simulated"} | ({"station_id": "SIM02"} if method == "auto" else {})
+            )
+            now = client.post("/v1/retrievals", json=request).json()
             assert set(answer_fields(method, then["answer"])) - set(answer_fields(method, now)) == set()
 
 
@@ -109,6 +117,16 @@ def test_a_released_backup_restores(recorded, sqlite_file, database_url):
     with Runtime(Settings(database_url=database_url, job_workers=0)) as runtime:
         restore(runtime.database, sqlite_file)
         assert_serves_what_was_stored(runtime, json.loads(recorded("answers.json")))
+
+
+def test_a_released_demonstration_is_marked_simulated_and_any_other_library_measured(sqlite_file, tmp_path):
+    def kinds(path):
+        with Runtime.open(Settings(database_url=f"sqlite:///{path}", job_workers=0)) as runtime:
+            return set(runtime.library().collocations.scenes.radiance_kind)
+
+    with closing(sqlite3.connect(real := shutil.copy(sqlite_file, tmp_path / "real.db"))) as connection, connection:
+        connection.execute("DELETE FROM simulation_notice")
+    assert (kinds(sqlite_file), kinds(real)) == ({RadianceKind.SIMULATED}, {RadianceKind.BRIGHTNESS})
 
 
 def test_a_released_job_is_finished_and_a_released_coefficient_set_used(recorded, sqlite_file):

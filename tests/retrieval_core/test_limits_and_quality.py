@@ -10,8 +10,8 @@ from retrieval_core.calibration.model import Calibration
 from retrieval_core.errors import InputError
 from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.methods.base import Context
+from retrieval_core.priors.climatology import climate_profiles
 from retrieval_core.retrieval import retrieve
-from tests.retrieval_core.methods.test_optimal_estimation import usual_air
 from tests.samples.scenes import codes, with_values
 from tools.experiments.drawn_scenes import blank_scenes, drawn_air, measured
 
@@ -19,7 +19,7 @@ AMAZON = (-5.0, -62.0)
 
 
 def test_limits_mix_an_unstable_layer_and_keep_its_heat():
-    air = usual_air(blank_scenes(1))
+    air = climate_profiles(blank_scenes(1))
     hot = replace(air, temperature_k=air.temperature_k + 8 * (np.arange(72) < 3))
     limited = apply_limits(hot)
     assert np.diff(thermodynamics.potential_temperature_k(air.pressure_hpa, limited.temperature_k)).min() > -1e-9
@@ -28,7 +28,7 @@ def test_limits_mix_an_unstable_layer_and_keep_its_heat():
 
 
 def test_limits_cap_humidity_at_saturation():
-    air = usual_air(blank_scenes(1))
+    air = climate_profiles(blank_scenes(1))
     limited = apply_limits(replace(air, mixing_ratio_gkg=5 * air.mixing_ratio_gkg))
     percent = thermodynamics.relative_humidity_percent(air.pressure_hpa, air.temperature_k, limited.mixing_ratio_gkg)
     assert percent.max() == pytest.approx(100)
@@ -45,14 +45,14 @@ def test_the_reported_fit_is_that_of_the_limited_profile(method):
 
 def test_ice_scattering_over_warm_land_is_flagged():
     scenes = blank_scenes(3, ["amsua"], AMAZON)
-    clear = measured(scenes, usual_air(scenes))
+    clear = measured(scenes, climate_profiles(scenes))
     result = retrieve(with_values(clear, lambda values: np.subtract.at(values, (slice(None), 14), [0, 25, 70])))
     assert [codes(result, row).get("scattering") for row in range(3)] == [None, "suspect", "bad"]
 
 
 def test_a_rained_on_ground_radiometer_is_flagged_bad():
     scenes = blank_scenes(1, ["hatpro"])
-    wet = with_values(measured(scenes, usual_air(scenes)), lambda values: np.maximum(values, 130, out=values))
+    wet = with_values(measured(scenes, climate_profiles(scenes)), lambda values: np.maximum(values, 130, out=values))
     assert codes(retrieve(wet))["rain"] == "bad"
 
 

@@ -8,7 +8,7 @@ from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.radiation.surface import SurfaceType
-from retrieval_core.scenes import Observations, make_scenes
+from retrieval_core.scenes import Observations, RadianceKind, make_scenes
 from tools.experiments.clouds import Sky, as_group, error_k, measure_k
 
 NIGHT_S = 1_586_908_800.0  # 15 April 2020, 00 UTC
@@ -26,7 +26,16 @@ def made_up_sky(*instruments, count=1, top_hpa=500.0, warming_k=2.0, inversion_k
         for each in map(catalogue().find, instruments)
     )
     kind = SurfaceType.LAND if inversion_k else SurfaceType.SEA
-    scenes = make_scenes(NIGHT_S, 40, -20, views, surface_type=kind, surface_pressure_hpa=1013, elevation_m=0)
+    scenes = make_scenes(
+        NIGHT_S,
+        40,
+        -20,
+        views,
+        surface_type=kind,
+        surface_pressure_hpa=1013,
+        elevation_m=0,
+        radiance_kind=RadianceKind.SIMULATED,
+    )
     usual = mean_profiles(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
     temperature_k = usual.temperature_k + np.reshape(warming_k, (-1, 1)) * np.clip(2 - LEVEL_DEPTH / 0.8, 0, 1)
     temperature_k -= inversion_k * np.clip(1 - LEVEL_DEPTH / 0.12, 0, 1)
@@ -51,5 +60,5 @@ def lower_error_k(result, sky):
 
 
 def codes(result, row=0):
-    """Less the note that `auto` adds to every result, since these tests have no library."""
-    return {reason.code for reason in result.reasons[row]} - {"small_library"}
+    """Less the notes that these tests have no library, and few channels."""
+    return {reason.code for reason in result.reasons[row]} - {"small_library", "unobserved"}

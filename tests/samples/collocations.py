@@ -60,6 +60,7 @@ def request_of(scenes, row=0):
         "time": datetime.fromtimestamp(one.time_s[0], UTC).isoformat(),
         "latitude": KANSAS[0],
         "longitude": KANSAS[1],
+        "radiance_kind": "simulated",
         "surface": {"type": "land", "pressure_hpa": one.surface_pressure_hpa[0], "elevation_m": one.elevation_m[0]},
         "observations": [
             {

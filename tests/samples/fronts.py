@@ -9,7 +9,7 @@ from retrieval_core.atmosphere.standard import standard_atmosphere
 from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.library import Soundings
 from retrieval_core.radiation.instruments import catalogue
-from retrieval_core.scenes import Observations, make_scenes
+from retrieval_core.scenes import Observations, RadianceKind, make_scenes
 
 TIME, TIME_S = "2007-01-24T12:00:00Z", 1169640000.0
 LATITUDE, LONGITUDE, LENGTH_DEG = 40.0, -96.0, 6.0
@@ -54,6 +54,7 @@ def scenes_over(soundings, instruments=("vtpr",), zenith_deg=0.0, **facts):
         "surface_type": 0,
         "surface_pressure_hpa": soundings.profiles.surface_pressure_hpa,
         "elevation_m": 0,
+        "radiance_kind": RadianceKind.SIMULATED,
     } | facts
     scenes = make_scenes(soundings.time_s, soundings.latitude, soundings.longitude, tuple(views), **facts)
     return scenes.with_measured(simulate_scenes(scenes, soundings.profiles).brightness_temperature_k)
@@ -66,4 +67,4 @@ def on_ground(soundings, surface_pressure_hpa):
 
 
 def codes(result, row=0):
-    return {reason.code: reason.severity for reason in result.reasons[row]}
+    return {reason.code: reason.severity for reason in result.reasons[row] if reason.code != "unobserved"}

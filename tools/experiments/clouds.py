@@ -20,7 +20,7 @@ from retrieval_core.radiation.instruments import catalogue
 from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.results import Retrievals, Severity
 from retrieval_core.retrieval import retrieve
-from retrieval_core.scenes import Observations, Scenes, make_scenes
+from retrieval_core.scenes import Observations, RadianceKind, Scenes, make_scenes
 from tools.experiments.reference_data import DATA, layer_means, reference_library, rms_1km_k
 
 SURFACE_ERROR_K = 1.2
@@ -60,6 +60,7 @@ def real_sky(instruments: tuple[str, ...], count: int, random: np.random.Generat
         views,
         surface_type=np.where(data["land"], SurfaceType.LAND, SurfaceType.SEA),
         surface_pressure_hpa=pressure_hpa[:, 0],
+        radiance_kind=RadianceKind.SIMULATED,
     )
     return Sky(scenes, profiles, random.uniform(200, 0.9 * pressure_hpa[:, 0]), random.uniform(0, 1, count))
 

@@ -18,7 +18,7 @@ from retrieval_core.errors import InputError
 from retrieval_core.library import Collocations, Library, Soundings
 from retrieval_core.radiation.instruments import Instrument, catalogue
 from retrieval_core.radiation.surface import SurfaceType
-from retrieval_core.scenes import Observations, Scenes, make_scenes
+from retrieval_core.scenes import Observations, RadianceKind, Scenes, make_scenes
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 LAYER_DEPTH = 1 / 32  # in ln p: about 250 m
@@ -88,6 +88,13 @@ def case_scenes(track: str) -> Scenes:
     return scenes_from_rows(rows, list(rows[0]))
 
 
+def paired_scenes(instrument_id: str, kind: RadianceKind) -> Scenes:
+    """Real antenna temperatures, or NASA's simulation of the same footprints."""
+    part = ".simulated" if kind == RadianceKind.SIMULATED else ""
+    rows = read_rows(DATA / f"measured/paired/{instrument_id}{part}.csv.gz")
+    return scenes_from_rows(rows, list(rows[0]), kind=kind)
+
+
 def case_truth_k(track: str) -> Array:
     """The true temperature of each case in the layers of `layer_means`."""
     rows = read_rows(DATA / f"benchmark/cases/{TRACKS[track][0]}.truth.csv.gz")
@@ -110,7 +117,9 @@ def rms_1km_k(error_k: Array) -> float:
     return float(np.sqrt(np.mean(error_k.reshape(len(error_k), -1, 4).mean(axis=2) ** 2)))
 
 
-def scenes_from_rows(rows: list[Row], columns: list[str], *, whole_instruments: bool = False) -> Scenes:
+def scenes_from_rows(
+    rows: list[Row], columns: list[str], *, whole_instruments: bool = False, kind: RadianceKind = RadianceKind.SIMULATED
+) -> Scenes:
     """Clean rows of the observation table. `whole_instruments` gives every view all of its instrument's channels."""
     views: dict[tuple[str, float], dict[int, str]] = {}
     for column in columns:
@@ -141,6 +150,7 @@ def scenes_from_rows(rows: list[Row], columns: list[str], *, whole_instruments: 
         co2_ppmv=_numbers(rows, "co2_ppmv"),
         air_temperature_k=_numbers(rows, "surface_air_temperature_k"),
         relative_humidity_percent=_numbers(rows, "surface_relative_humidity_percent"),
+        radiance_kind=kind,
     )
 
 

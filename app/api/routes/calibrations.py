@@ -8,6 +8,7 @@ from app.api.dependencies import ADMIN, CLIENT, READER, PagingQuery, Service
 from app.api.examples import RETRIEVAL_EXAMPLES
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.calibrations import (
+    USUAL_KIND,
     CalibrationDocument,
     CalibrationRequest,
     Corrections,
@@ -18,6 +19,7 @@ from app.api.schemas.calibrations import (
 from app.services.calibrations import versions
 from app.services.calibrations.corrections import CorrectionRequest, correct_scene
 from app.services.calibrations.tuning import create_tuning
+from app.services.requests.fields import KindName
 from app.storage.queries import TimeRange
 
 router = APIRouter(prefix="/v1/calibrations", tags=["calibrations"])
@@ -40,7 +42,9 @@ def list_calibrations(
 def create_calibration(runtime: Service, request: CalibrationRequest) -> JsonResponse:
     """Fit a new version in a form of your choice. It is active at once, unless another is pinned."""
     instrument = runtime.instruments().find(request.instrument)
-    document = versions.create_calibration(runtime, instrument, request.form, keep_tuning=request.keep_tuning)
+    document = versions.create_calibration(
+        runtime, instrument, request.radiance_kind, request.form, keep_tuning=request.keep_tuning
+    )
     return JsonResponse(document, 201, {"Location": f"{router.prefix}/{document['id']}"})
 
 
@@ -50,7 +54,7 @@ def tune_instrument(runtime: Service, request: TuningRequest) -> JsonResponse:
 
     The radiance adjustment is refitted on top of the factors, and later automatic versions keep them.
     """
-    document = create_tuning(runtime, request.instrument, TimeRange(request.start, request.end))
+    document = create_tuning(runtime, request.instrument, TimeRange(request.start, request.end), request.radiance_kind)
     return JsonResponse(document, 201, {"Location": f"{router.prefix}/{document['id']}"})
 
 
@@ -61,9 +65,13 @@ def correct_measurements(runtime: Service, request: Scene) -> JsonResponse:
 
 
 @router.get("/instruments/{instrument}", dependencies=[READER], response_model=InstrumentStatus)
-def instrument_status(runtime: Service, instrument: InstrumentId) -> JsonResponse:
+def instrument_status(
+    runtime: Service,
+    instrument: InstrumentId,
+    radiance_kind: Annotated[KindName | None, Query(description=USUAL_KIND)] = None,
+) -> JsonResponse:
     """The version that applies to an instrument, or why there is none, and the channels that are switched off."""
-    return JsonResponse(versions.instrument_status(runtime, instrument))
+    return JsonResponse(versions.instrument_status(runtime, instrument, radiance_kind))
 
 
 @router.put(SWITCH, dependencies=[ADMIN], response_model=InstrumentStatus)

@@ -21,7 +21,7 @@ from app.api.examples import BATCH_BODY, RETRIEVAL_EXAMPLES
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.retrievals import BatchResults, BusyHours, Flag, MapPoint, Retrieval
 from app.formats.output.documents import FLAGS
-from app.services.requests.fields import Name
+from app.services.requests.fields import KIND_MEANING, KindName, Name
 from app.services.requests.retrieval import MethodName, RetrievalRequest
 from app.services.retrievals import stored
 from app.services.retrievals.batches import retrieve_batch
@@ -56,12 +56,14 @@ def create_retrievals(
     method: MethodName = "auto",
     store: bool = True,
     diagnostics: Literal["summary", "full"] = "summary",
+    radiance_kind: Annotated[KindName, Query(description=KIND_MEANING)] = "brightness",
 ) -> Response:
     """Up to 10,000 retrievals, as JSON or as the observation table. The URL's settings fill in what an item lacks.
 
     An item that fails becomes an error in its place, and does not disturb the others.
     """
     defaults = {"method": method, "levels": levels, "store": store, "diagnostics": diagnostics}
+    defaults["radiance_kind"] = radiance_kind
     return JsonResponse({"results": retrieve_batch(runtime, body, defaults)})
 
 

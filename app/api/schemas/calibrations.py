@@ -6,15 +6,18 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.services.calibrations.tuning import TuningReport
-from app.services.requests.fields import Name, Strict, Time
+from app.services.requests.fields import KindName, Name, Strict, Time
 from retrieval_core.calibration.fit import FormChoice
 from retrieval_core.calibration.forms import CalibrationForm
+
+USUAL_KIND = "By default, the kind that most of the instrument's collocations hold"
 
 
 class CalibrationRequest(Strict):
     model_config = ConfigDict(json_schema_extra={"examples": [{"instrument": "amsua_n19", "form": "auto"}]})
 
     instrument: Name
+    radiance_kind: KindName | None = Field(None, description=USUAL_KIND)
     form: FormChoice = Field("auto", description="`auto` chooses on held-out pairs. Later refits keep this choice")
     keep_tuning: bool = Field(True, description="False drops the optical-depth factors of an earlier tuning")
 
@@ -36,7 +39,7 @@ class ChannelMisfit(BaseModel):
 class Coefficients(BaseModel):
     """corrected = mean + offset(angle) + gain (measured - mean)."""
 
-    angle_deg: list[float] = Field(description="Zenith angle for a satellite, elevation for a ground radiometer")
+    angle_deg: list[float] = Field(description="Signed zenith angle for a satellite, elevation for a ground radiometer")
     offset_k: list[list[float]] = Field(description="For each angle and channel; linear between the angles")
     mean_k: list[float]
     gain: list[list[float]]
@@ -52,6 +55,7 @@ class StoredTuning(BaseModel):
 class CalibrationDocument(BaseModel):
     id: str
     instrument: str
+    radiance_kind: KindName = Field(description="What it was fitted on, and alone applies to")
     version: int
     created_at: datetime
     origin: Literal["automatic", "admin"]
@@ -71,7 +75,9 @@ class CalibrationDocument(BaseModel):
 
 class InstrumentStatus(BaseModel):
     instrument: str
+    radiance_kind: KindName
     active_id: str | None
+    built_in: bool = Field(description="No version applies, and the bias that ships with Upwell is removed")
     pinned: bool
     switched_off: list[int]
     why_uncalibrated: str | None
@@ -97,6 +103,7 @@ class TuningRequest(Strict):
     model_config = ConfigDict(json_schema_extra={"examples": [{"instrument": "amsua_n19"}]})
 
     instrument: Name
+    radiance_kind: KindName | None = Field(None, description=USUAL_KIND)
     start: Time | None = Field(None, description="The earliest collocation to use")
     end: Time | None = Field(None, description="The latest")
 

@@ -5,8 +5,9 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.api.schemas.retrievals import Air, Derived, Values
+from app.api.schemas.retrievals import Air, CompleteAir, Derived, Values
 from app.services.library.upload_report import MAX_LISTED, Status
+from app.services.requests.fields import KindName
 
 
 class UploadedItem(BaseModel):
@@ -76,7 +77,9 @@ class Sounding(SoundingSummary):
     repairs: list[str]
     unsupported: dict[str, str] = Field(description="What the measurements cannot give, and why")
     uploaded: dict[str, Values] = Field(description="The levels as the file had them, in Upwell's units")
-    extended: Air = Field(description="On the native levels and completed with climatology, as the methods use it")
+    extended: CompleteAir = Field(
+        description="On the native levels and completed with climatology, as the methods use it"
+    )
 
 
 class CollocationSummary(BaseModel):
@@ -88,6 +91,7 @@ class CollocationSummary(BaseModel):
     latitude: float
     longitude: float
     instruments: list[str]
+    radiance_kind: KindName
     distance_km: float
     time_gap_s: float = Field(description="The measurement's time minus the sounding's nominal time")
     flagged: bool = Field(description="It disagrees grossly with its sounding, so nothing is fitted to it")

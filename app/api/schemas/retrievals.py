@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.responses import ProblemDocument
+from app.services.requests.fields import KindName
 
 Flag = Literal["good", "suspect", "bad"]
 Values = list[float | None]
@@ -21,8 +22,14 @@ class Air(BaseModel):
     mixing_ratio_gkg: Values
 
 
-class Profile(Air):
+class CompleteAir(Air):
+    relative_humidity_percent: Values = Field(description="Over liquid water")
+
+
+class Profile(CompleteAir):
     temperature_error_k: Values = Field(description="One standard deviation")
+    height_error_m: Values = Field(description="Likewise. Null in a retrieval that release 0.1 stored")
+    dewpoint_error_k: Values = Field(description="Likewise")
 
 
 class RetrievedSurface(BaseModel):
@@ -41,6 +48,7 @@ class RetrievedCloud(BaseModel):
     """Null where the instruments or the method cannot tell."""
 
     liquid_mm: float | None
+    liquid_error_mm: float | None = None
     top_hpa: float | None
     fraction: float | None
 
@@ -65,6 +73,7 @@ class Derived(BaseModel):
     cape_j_kg: float | None = Field(description="Of the surface parcel, by virtual temperature")
     cin_j_kg: float | None
     unavailable: dict[str, str] = Field(description="Why each null quantity is null")
+    unobserved: dict[str, str] = Field({}, description="Those that the measurements cannot see, and why")
 
 
 class Quality(BaseModel):
@@ -98,7 +107,7 @@ class Diagnostics(BaseModel):
     averaging_kernel: list[Values] | None = Field(None, description="Full: d(retrieved T) / d(true T), by row")
     vertical_resolution_m: Values | None = Field(None, description="Full: the depth that holds a degree of freedom")
     mixing_ratio_error_percent: Values | None = Field(None, description="Full: one standard deviation")
-    first_guess: Air | None = Field(None, description="Full: on the levels of `profile`")
+    first_guess: CompleteAir | None = Field(None, description="Full: on the levels of `profile`")
 
 
 class Provenance(BaseModel):
@@ -108,6 +117,7 @@ class Provenance(BaseModel):
 
     first_guess: dict[str, Any] | None
     sounding_ids: list[str] = Field(description="The stored soundings that went in one by one")
+    radiance_kind: KindName | None = None
     library_revision: int
     software_version: str
     notes: list[str] | None = Field(None, description="From the reader of an instrument's file")

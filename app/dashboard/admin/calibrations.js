@@ -29,6 +29,7 @@ function versionsTable(versions, shown) {
   };
   const columns = [
     ["Instrument", chooser],
+    ["Radiances", ({ radiance_kind }) => radiance_kind],
     ["Version", ({ version }) => version, "number"],
     ["State", ({ active, pinned, tuning }) => [active && badge("active", "good"), pinned && badge("pinned", "plain"), tuning && badge("tuned", "plain")]],
     ["Form", ({ form }) => spaced(form)],

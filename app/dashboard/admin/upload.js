@@ -3,8 +3,9 @@
 import { send } from "../lib/api.js";
 import { fill, html } from "../lib/dom.js";
 import { KEY_CHANGED, keyAdvice, keyForm, storedKey } from "../lib/key.js";
+import { RADIANCE_KINDS } from "../lib/radiance_kinds.js";
 import { Region } from "../lib/region.js";
-import { button, card, disclosure, field, note, segments } from "../lib/widgets.js";
+import { button, card, disclosure, field, note, segments, select } from "../lib/widgets.js";
 import { jobReport } from "./job_report.js";
 import { uploadReport } from "./upload_report.js";
 
@@ -20,12 +21,14 @@ const KINDS = {
     name: "Collocations",
     formats: "Radiances near stored soundings: an observation table, BUFR, RPG, Radiometrics or JSON.",
     facts: SITE,
+    holdsRadiances: true,
   },
   stations: { name: "Stations", formats: "A table, JSON, or NOAA's igra2-station-list.txt.", facts: {} },
   jobs: {
     name: "Radiances",
     formats: "To be retrieved and put on the map: an observation table, BUFR, RPG or Radiometrics.",
     facts: SITE,
+    holdsRadiances: true,
   },
 };
 
@@ -38,7 +41,9 @@ export function uploadTab() {
     kind = chosen;
     const fields = Object.entries(KINDS[kind].facts).map(([name, text]) => field(text, html("input", { name }), "grow"));
     formats.textContent = `${KINDS[kind].formats} Plain, gzipped or zipped.`;
-    fill(facts, fields.length > 0 && disclosure("If the file does not say where it is from", html("div", { class: "row wrap" }, fields)));
+    const place = fields.length > 0 && disclosure("If the file does not say where it is from", html("div", { class: "row wrap" }, fields));
+    const kinds = select([["", "As the file says"], ...RADIANCE_KINDS], "", undefined, { name: "radiance_kind" });
+    fill(facts, KINDS[kind].holdsRadiances && field("The values are", kinds), place);
   }
 
   function upload(files) {
@@ -46,7 +51,7 @@ export function uploadTab() {
     [lastFiles, again.hidden] = [files, false];
     const body = new FormData();
     for (const file of files) body.append("files", file);
-    const query = Object.fromEntries([...facts.querySelectorAll("input")].map((input) => [input.name, input.value.trim()]));
+    const query = Object.fromEntries([...facts.querySelectorAll("input, select")].map((input) => [input.name, input.value.trim()]));
     const [sent, title] = [kind, `${KINDS[kind].name}: ${namesOf(files)}`];
     report.show(card(title, note("Sending and checking…")));
     report.load(async (signal) => {

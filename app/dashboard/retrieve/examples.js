@@ -16,7 +16,7 @@ export async function loadExamples(signal) {
 export async function exampleRequest(name, examples, signal) {
   if (examples.has(name)) return examples.get(name).value;
   const id = name === LATEST ? (await get("v1/retrievals/map", { limit: 1 }, signal)).items[0]?.id : name;
-  const { time, latitude, longitude, diagnostics } = await get(resource("retrievals", id ?? name), {}, signal);
+  const { time, latitude, longitude, diagnostics, provenance } = await get(resource("retrievals", id ?? name), {}, signal);
   // Not its station: that station's latest sounding may by now be the very one that the retrieval is judged by.
   const observations = diagnostics.fit.map(({ instrument, zenith_deg, elevation_deg, channels, observed_k }) => ({
     instrument,
@@ -25,5 +25,5 @@ export async function exampleRequest(name, examples, signal) {
     channels,
     brightness_temperature_k: observed_k,
   }));
-  return { time, latitude, longitude, observations };
+  return { time, latitude, longitude, radiance_kind: provenance.radiance_kind, observations };
 }

@@ -1,7 +1,8 @@
 // The retrieval form. Ranges and units are left to the service, whose messages name the field and the likely mix-up.
 
 import { html } from "../lib/dom.js";
-import { button, disclosure, field } from "../lib/widgets.js";
+import { RADIANCE_KINDS } from "../lib/radiance_kinds.js";
+import { button, disclosure, field, select } from "../lib/widgets.js";
 import { jsonInput, numberInput, textInput } from "./inputs.js";
 import { observationFields } from "./observation_fields.js";
 
@@ -10,13 +11,14 @@ const OVERRIDDEN = ["method", "levels", "diagnostics", "store"];
 
 /** `onSubmit(request, method names)`. */
 export function retrievalForm(request, chosen, { instruments, methods }, onSubmit) {
-  const { time, latitude, longitude, station_id, observations, ...rest } = request;
+  const { time, latitude, longitude, station_id, radiance_kind, observations, ...rest } = request;
   const inputs = {
     time: textInput(time, { required: true }),
     latitude: numberInput(latitude),
     longitude: numberInput(longitude),
     station_id: textInput(station_id, { placeholder: "Optional" }),
   };
+  const kind = select(RADIANCE_KINDS, radiance_kind ?? "brightness");
   const further = Object.fromEntries(Object.entries(rest).filter(([name]) => !OVERRIDDEN.includes(name)));
   const more = jsonInput(further, { rows: 5, "aria-label": "Further fields", placeholder: '{"surface": {"pressure_hpa": 1009}}' });
   const moreFields = disclosure("Surface, first guess and more (JSON)", more.element);
@@ -29,13 +31,14 @@ export function retrievalForm(request, chosen, { instruments, methods }, onSubmi
     event.preventDefault();
     const filled = Object.entries(inputs).map(([name, input]) => [name, input.read()]);
     const known = Object.fromEntries(filled.filter(([, value]) => value !== undefined));
-    onSubmit({ ...more.read(), ...known, observations: measured.read() }, choice.read());
+    onSubmit({ ...more.read(), ...known, radiance_kind: kind.value, observations: measured.read() }, choice.read());
   };
   return html(
     "form",
     { class: "stack", onsubmit },
     html("div", { class: "row" }, field("Time (UTC)", inputs.time.element, "grow"), field("Station", inputs.station_id.element, "narrow")),
     html("div", { class: "row" }, field("Latitude, °N", inputs.latitude.element, "grow"), field("Longitude, °E", inputs.longitude.element, "grow")),
+    field("The values are", kind),
     measured.element,
     moreFields,
     choice.element,

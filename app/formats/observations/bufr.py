@@ -63,7 +63,7 @@ class _Views:
     satellite: Array
     identity: Array  # (subset, 3): orbit, scan line, field of view
     time: Array  # (subset, 6)
-    geometry: Array  # (subset, 3): latitude, longitude, zenith angle
+    geometry: Array  # (subset, 3): latitude, longitude, signed zenith angle
     measured_k: Array  # (subset, channel)
     ruled_out: BoolArray  # (subset, channel)
     scan_faults: list[str | None]
@@ -96,12 +96,15 @@ def _decode(message: Message) -> _Views | None:
     def columns(*keys: str) -> Array:
         return np.stack([message.first(key) for key in keys], axis=1)
 
+    geometry = columns("latitude", "longitude", "satelliteZenithAngle").round(5)
+    early = message.first("fieldOfViewNumber") <= sensor.scan_positions / 2
+    geometry[early, 2] = -np.abs(geometry[early, 2])
     return _Views(
         sensor=sensor,
         satellite=message.first("satelliteIdentifier"),
         identity=columns("orbitNumber", "scanLineNumber", "fieldOfViewNumber"),
         time=columns(*TIME_KEYS),
-        geometry=columns("latitude", "longitude", "satelliteZenithAngle").round(5),
+        geometry=geometry,
         measured_k=measured_k,
         ruled_out=ruled_out,
         scan_faults=_scan_faults(message),

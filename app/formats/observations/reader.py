@@ -40,7 +40,8 @@ def read_observations(
     InvalidInput before the first item.
     """
     defaults = defaults or {}
-    weather = WeatherLog()
+    # All of these instruments' formats hold brightness temperatures, but some centres put antenna ones in their place.
+    weather, kind = WeatherLog(), defaults.get("radiance_kind", "brightness")
     readers: list[tuple[str | None, Iterator[Item]]] = []
     for name, member in _expanded(files, max_expanded_bytes):
         with _naming(name):
@@ -48,14 +49,14 @@ def read_observations(
                 read_rpg_weather(member, weather, utc_offset_h)
             elif is_rpg_radiances(member):
                 _require_position(defaults)
-                readers.append((name, read_rpg(member, weather, instruments, radiometer, utc_offset_h)))
+                readers.append((name, _of_kind(read_rpg(member, weather, instruments, radiometer, utc_offset_h), kind)))
             elif is_bufr(member):
-                readers.append((name, read_bufr(member, instruments)))
+                readers.append((name, _of_kind(read_bufr(member, instruments), kind)))
             elif is_json(member):
                 readers.append((name, _json_items(member)))
             elif is_radiometrics(member):
                 _require_position(defaults)
-                readers.append((name, read_radiometrics(member, instruments, radiometer)))
+                readers.append((name, _of_kind(read_radiometrics(member, instruments, radiometer), kind)))
             elif is_observation_table(member):
                 readers.append((name, _table_items(member)))
             else:
@@ -88,6 +89,10 @@ def _require_position(defaults: Mapping[str, Any]) -> None:
     if "station_id" not in defaults and not {"latitude", "longitude"} <= defaults.keys():
         detail = "A radiometer's file does not say where it stands. Give its latitude and longitude, or a station id."
         raise InvalidInput(detail, field="latitude")
+
+
+def _of_kind(items: Iterator[Item], kind: str) -> Iterator[Item]:
+    return (item if item.error else replace(item, request=item.request | {"radiance_kind": kind}) for item in items)
 
 
 def _table_items(member: Member) -> Iterator[Item]:

@@ -28,15 +28,16 @@ class Sensor:
     family: str  # instrument ids start with this; alone, it is the id of the nominal definition
     first_code: int  # of channel 1: WMO code table 0 02 150 numbers the channels of all ATOVS sensors in one series
     channel_count: int
+    scan_positions: int
 
 
 ATOVS_SENSORS = {  # WMO code table 0 02 048
-    0: Sensor("HIRS", "hirs", 1, 19),  # the twentieth channel measures visible light
-    3: Sensor("AMSU-A", "amsua", 28, 15),
-    4: Sensor("AMSU-B", "amsub", 43, 5),
-    11: Sensor("MHS", "mhs", 43, 5),
+    0: Sensor("HIRS", "hirs", 1, 19, 56),  # the twentieth channel measures visible light
+    3: Sensor("AMSU-A", "amsua", 28, 15, 30),
+    4: Sensor("AMSU-B", "amsub", 43, 5, 90),
+    11: Sensor("MHS", "mhs", 43, 5, 90),
 }
-OTHER_SENSORS = {621: Sensor("ATMS", "atms", 1, 22)}  # WMO common code table C-8
+OTHER_SENSORS = {621: Sensor("ATMS", "atms", 1, 22, 96)}  # WMO common code table C-8
 
 
 @dataclass(frozen=True)

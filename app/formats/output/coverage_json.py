@@ -25,6 +25,9 @@ QUANTITIES = {
     "temperature_error_k": Quantity("Standard error of the air temperature", "K", None),
     "dewpoint_k": Quantity("Dewpoint", "K", "dew_point_temperature"),
     "mixing_ratio_gkg": Quantity("Water vapour mixing ratio", "g/kg", "humidity_mixing_ratio"),
+    "relative_humidity_percent": Quantity("Relative humidity over water", "%", "relative_humidity"),
+    "height_error_m": Quantity("Standard error of the height", "m", None),
+    "dewpoint_error_k": Quantity("Standard error of the dewpoint", "K", None),
     "potential_temperature_k": Quantity("Potential temperature", "K", "air_potential_temperature"),
 }
 _PRESSURE_AXIS = {"name": {"en": "Pressure"}, "direction": "down", "unit": {"symbol": "hPa"}}

@@ -12,6 +12,7 @@ from app.services.requests.retrieval import SceneRequest
 from app.services.requests.scenes import locate_one, scenes_from
 from app.services.runtime import Runtime
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.calibration.built_in import applicable, bias_reasons
 from retrieval_core.calibration.emissivity import emissivity_at_50_ghz
 from retrieval_core.calibration.limb import limb_correct
 from retrieval_core.calibration.model import calibrate, screen
@@ -27,14 +28,14 @@ class CorrectionRequest(SceneRequest):
 def correct_scene(runtime: Runtime, request: CorrectionRequest) -> dict[str, Any]:
     located = locate_one(runtime, request)
     library, scenes = runtime.library(), scenes_from([located])
-    calibrations = active_calibrations(runtime, library, scenes.observations)
+    calibrations = applicable(scenes, active_calibrations(runtime, library, scenes))
     if request.profile is None:
         air = retrieve(scenes, "optimal_estimation", {}, Context(calibrations=calibrations)).profiles
     else:
         air = request.profile.on_native_levels(located.time_s, located.latitude, scenes.surface_pressure_hpa[0])
     air = replace(air, skin_temperature_k=scenes.skin_or(air.skin_temperature_k))
     scenes, screened = screen(scenes, calibrations)
-    scenes = calibrate(scenes, calibrations)
+    scenes = calibrate(scenes.as_brightness(), calibrations)
     return {
         "observations": [
             _observation(view, scenes, air)
@@ -42,7 +43,7 @@ def correct_scene(runtime: Runtime, request: CorrectionRequest) -> dict[str, Any
             for view in scenes.observations
         ],
         "skin_temperature_k": air.skin_temperature_k[0].round(2),
-        "reasons": [str(reason) for reason in (*located.reasons, *screened[0])],
+        "reasons": [str(reason) for reason in (*located.reasons, *screened[0], *bias_reasons(calibrations))],
     }
 
 

@@ -9,7 +9,18 @@ from app.storage.calibrations import Choice, calibration_from_row
 from app.storage.database import RowMapping
 from retrieval_core.calibration.fit import CalibrationFit
 
-_PLAIN = ("id", "instrument", "version", "created_at", "origin", "requested_form", "form", "library_revision", "tuning")
+_PLAIN = (
+    "id",
+    "instrument",
+    "radiance_kind",
+    "version",
+    "created_at",
+    "origin",
+    "requested_form",
+    "form",
+    "library_revision",
+    "tuning",
+)
 
 
 def evidence_document(fitted: CalibrationFit) -> dict[str, Any]:

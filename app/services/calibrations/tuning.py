@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from app.serialisation import from_seconds
-from app.services.calibrations.versions import Tuning, create_calibration
+from app.services.calibrations.versions import Tuning, chosen_kind, create_calibration
+from app.services.requests.fields import KindName
 from app.services.runtime import Runtime
 from app.storage.queries import TimeRange
 from retrieval_core.arrays import Array
@@ -30,9 +31,13 @@ class TuningReport(BaseModel):
     tuning_curves_k: list[list[float]] = Field(description="For each channel, the response to 1% more absorption")
 
 
-def create_tuning(runtime: Runtime, instrument_id: str, period: TimeRange) -> dict[str, Any]:
+def create_tuning(
+    runtime: Runtime, instrument_id: str, period: TimeRange, kind_name: KindName | None
+) -> dict[str, Any]:
     instrument = runtime.instruments().find(instrument_id)
-    tuned = tune(runtime.library(), instrument, *period.seconds)
+    library = runtime.library()
+    kind = chosen_kind(library, instrument, kind_name)
+    tuned = tune(library.of_kind(kind), instrument, *period.seconds)
     report = TuningReport(
         first_time=from_seconds(tuned.first_time_s),
         last_time=from_seconds(tuned.last_time_s),
@@ -47,7 +52,7 @@ def create_tuning(runtime: Runtime, instrument_id: str, period: TimeRange) -> di
         tuning_curves_k=tuned.curves_k.round(4).tolist(),
     )
     tuning = Tuning(tuned.optical_depth_scale.round(5).tolist(), report.model_dump(mode="json"))
-    return create_calibration(runtime, instrument, tuning=tuning)
+    return create_calibration(runtime, instrument, kind_name, tuning=tuning)
 
 
 def _rms(values: Array) -> float:

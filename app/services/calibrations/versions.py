@@ -1,10 +1,11 @@
 """Which calibration applies to each instrument, and the stored versions behind it.
 
-The active one is the pinned version, or else the newest, which is refitted whenever its collocations change. Whatever
-an admin does here advances the library revision, so the cache under that revision is right on every replica.
+For each kind of radiance, the active one is the pinned version, or else the newest, which is refitted whenever its
+collocations change. Whatever an admin does here advances the library revision, so the cache under that revision is
+right on every replica.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
@@ -15,19 +16,21 @@ import numpy as np
 from app.errors import InvalidInput, NotFound
 from app.services.calibrations.documents import calibration_document, evidence_document
 from app.services.library.change import changing_library
+from app.services.requests.fields import KindName
 from app.services.runtime import Runtime
 from app.storage import calibrations as stored
 from app.storage.database import RowMapping, find_row, save_rows
 from app.storage.ids import new_id
 from app.storage.queries import Paging
 from app.version import VERSION
+from retrieval_core.calibration.built_in import has_built_in_bias
 from retrieval_core.calibration.fit import FormChoice, fit_calibration
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.calibration.pairs import fingerprint
 from retrieval_core.errors import InputError
 from retrieval_core.library import Library
-from retrieval_core.radiation.forward import View
 from retrieval_core.radiation.instruments import Instrument
+from retrieval_core.scenes import RadianceKind, Scenes
 
 
 @dataclass(frozen=True)
@@ -53,32 +56,39 @@ class _Status:
     why_none: str | None
 
 
-def active_calibrations(runtime: Runtime, library: Library, views: Iterable[View]) -> dict[str, Calibration]:
-    """Those of the views' instruments that have one. It may store a new version, so call it outside any transaction."""
-    found = {view.instrument.id: _status(runtime, library, view.instrument).calibration for view in views}
+def active_calibrations(runtime: Runtime, library: Library, scenes: Scenes) -> dict[str, Calibration]:
+    """For scenes of one kind. It may store a new version, so call it outside any transaction."""
+    kind = RadianceKind(scenes.radiance_kind[0])
+    found = {v.instrument.id: _status(runtime, library, v.instrument, kind).calibration for v in scenes.observations}
     return {name: calibration for name, calibration in found.items() if calibration}
 
 
 def create_calibration(
     runtime: Runtime,
     instrument: Instrument,
+    kind_name: KindName | None = None,
     form: FormChoice | None = None,
     tuning: Tuning | None = None,
     *,
     keep_tuning: bool = True,
 ) -> dict[str, Any]:
-    """Fit and store a new version. What is not given stays as it is in the newest one."""
+    """Fit and store a new version. What is not given stays as it is in the newest one of that kind."""
     library = runtime.library()
-    recipe = _recipe(runtime.database.query(stored.newest_version, instrument.id), instrument)
+    kind = chosen_kind(library, instrument, kind_name)
+    recipe = _recipe(runtime.database.query(stored.newest_version, instrument.id, kind), instrument)
     recipe = _Recipe(form or recipe.form, tuning or (recipe.tuning if keep_tuning else None))
-    row = _fit_row(library, instrument, recipe) | {"origin": "admin"}
+    row = _fit_row(library, instrument, kind, recipe) | {"origin": "admin"}
     with changing_library(runtime) as change:
-        while not stored.insert_version(
-            change.connection, row | {"version": _next_version(stored.newest_version(change.connection, instrument.id))}
-        ):
+        connection = change.connection
+        while not stored.insert_version(connection, row | {"version": stored.next_version(connection, instrument.id)}):
             pass  # an automatic refit took the number
         change.mark()
     return get_calibration(runtime, row["id"])
+
+
+def chosen_kind(library: Library, instrument: Instrument, name: KindName | None) -> RadianceKind:
+    """The kind that an admin names, or else that of most of the instrument's collocations."""
+    return RadianceKind.named(name) if name else library.usual_kind(instrument)
 
 
 def get_calibration(runtime: Runtime, calibration_id: str) -> dict[str, Any]:
@@ -88,20 +98,28 @@ def get_calibration(runtime: Runtime, calibration_id: str) -> dict[str, Any]:
 def list_calibrations(runtime: Runtime, instrument_id: str | None, paging: Paging) -> dict[str, Any]:
     """The stored versions, newest first, after any refit that is due."""
     library = runtime.library()
-    if instrument_id is None:
-        active_calibrations(runtime, library, library.collocations.scenes.observations)
-    else:
-        _status(runtime, library, runtime.instruments().find(instrument_id))
+    pairs = library.collocations.scenes
+    for view in pairs.observations:
+        if instrument_id in (None, view.instrument.id):
+            for kind in np.unique(pairs.radiance_kind[np.isfinite(view.angle_deg)]):
+                _status(runtime, library, view.instrument, RadianceKind(kind))
+    if instrument_id is not None:
+        runtime.instruments().find(instrument_id)
     page = runtime.database.query(stored.list_versions, instrument_id, paging)
     return page.document(partial(_document, runtime, library))
 
 
-def instrument_status(runtime: Runtime, instrument_id: str) -> dict[str, Any]:
-    status = _status(runtime, runtime.library(), runtime.require_instrument(instrument_id))
+def instrument_status(runtime: Runtime, instrument_id: str, kind_name: KindName | None = None) -> dict[str, Any]:
+    library, instrument = runtime.library(), runtime.require_instrument(instrument_id)
+    kind = chosen_kind(library, instrument, kind_name)
+    status = _status(runtime, library, instrument, kind)
+    active_id = status.calibration.id if status.calibration else None
     return {
         "instrument": instrument_id,
-        "active_id": status.calibration.id if status.calibration else None,
-        "pinned": status.choice.pinned_id is not None,
+        "radiance_kind": kind.label,
+        "active_id": active_id,
+        "built_in": active_id is None and has_built_in_bias(instrument, kind),
+        "pinned": active_id is not None and active_id == status.choice.pinned_id,
         "switched_off": status.choice.switched_off,
         "why_uncalibrated": status.why_none,
     }
@@ -141,16 +159,17 @@ def _change_choice(runtime: Runtime, instrument_id: str, changed: Callable[[stor
             change.mark()
 
 
-def _status(runtime: Runtime, library: Library, instrument: Instrument) -> _Status:
-    return library.fits.get(("active calibration", instrument.id), lambda: _resolve(runtime, library, instrument))
+def _status(runtime: Runtime, library: Library, instrument: Instrument, kind: RadianceKind) -> _Status:
+    key = ("active calibration", instrument.id, kind)
+    return library.fits.get(key, lambda: _resolve(runtime, library, instrument, kind))
 
 
-def _resolve(runtime: Runtime, library: Library, instrument: Instrument) -> _Status:
+def _resolve(runtime: Runtime, library: Library, instrument: Instrument, kind: RadianceKind) -> _Status:
     with runtime.database.read() as connection:
         choice = stored.find_choice(connection, instrument.id)
-        pinned = find_row(connection, stored.calibrations, id=choice.pinned_id) if choice.pinned_id else None
+        pinned = find_row(connection, stored.calibrations, id=choice.pinned_id or "", radiance_kind=kind.label)
     try:
-        calibration = stored.calibration_from_row(pinned or _refreshed(runtime, library, instrument))
+        calibration = stored.calibration_from_row(pinned or _refreshed(runtime, library, instrument, kind))
         if len(calibration.mean_k) != len(instrument.channels):
             raise InputError(f"{calibration.id} was fitted when {instrument.id} had other channels. Unpin it.")
     except InputError as error:
@@ -159,28 +178,31 @@ def _resolve(runtime: Runtime, library: Library, instrument: Instrument) -> _Sta
     return _Status(replace(calibration, switched_off=choice.switched_off), choice, None)
 
 
-def _refreshed(runtime: Runtime, library: Library, instrument: Instrument) -> RowMapping:
+def _refreshed(runtime: Runtime, library: Library, instrument: Instrument, kind: RadianceKind) -> RowMapping:
     """The newest version, after storing one if the collocations have changed. Replicas that race end up agreeing."""
-    wanted = _fingerprint(library, instrument)
+    wanted = _fingerprint(library.of_kind(kind), instrument)
     while True:
-        newest = runtime.database.query(stored.newest_version, instrument.id)
+        # The number first: whoever stores a version after this takes it, and our own insert then fails.
+        version = runtime.database.query(stored.next_version, instrument.id)
+        newest = runtime.database.query(stored.newest_version, instrument.id, kind)
         if newest and (newest["fingerprint"] == wanted or newest["library_revision"] > library.revision):
             return newest
-        row = _fit_row(library, instrument, _recipe(newest, instrument))
-        runtime.database.change(stored.insert_version, row | {"origin": "automatic", "version": _next_version(newest)})
+        row = _fit_row(library, instrument, kind, _recipe(newest, instrument))
+        runtime.database.change(stored.insert_version, row | {"origin": "automatic", "version": version})
 
 
-def _fit_row(library: Library, instrument: Instrument, recipe: _Recipe) -> dict[str, Any]:
+def _fit_row(library: Library, instrument: Instrument, kind: RadianceKind, recipe: _Recipe) -> dict[str, Any]:
     scale = np.array(recipe.tuning.optical_depth_scale) if recipe.tuning else None
-    fitted = fit_calibration(library, instrument, recipe.form, scale)
+    fitted = fit_calibration(library, instrument, recipe.form, scale, kind)
     return {
         "id": new_id("cal"),
         "instrument": instrument.id,
+        "radiance_kind": kind.label,
         "created_at": datetime.now(UTC),
         "requested_form": recipe.form,
         "form": fitted.calibration.form,
         "library_revision": library.revision,
-        "fingerprint": _fingerprint(library, instrument),
+        "fingerprint": _fingerprint(library.of_kind(kind), instrument),
         "evidence": evidence_document(fitted),
         "tuning": asdict(recipe.tuning) if recipe.tuning else None,
         "coefficients": stored.pack_coefficients(fitted.calibration),
@@ -189,10 +211,6 @@ def _fit_row(library: Library, instrument: Instrument, recipe: _Recipe) -> dict[
 
 def _fingerprint(library: Library, instrument: Instrument) -> str:
     return f"{VERSION}:{fingerprint(library, instrument)}"  # a new release may bring a new forward model
-
-
-def _next_version(newest: RowMapping | None) -> int:
-    return int(newest["version"]) + 1 if newest else 1
 
 
 def _recipe(newest: RowMapping | None, instrument: Instrument) -> _Recipe:
@@ -205,7 +223,8 @@ def _recipe(newest: RowMapping | None, instrument: Instrument) -> _Recipe:
 
 def _document(runtime: Runtime, library: Library, row: RowMapping) -> dict[str, Any]:
     instrument = runtime.instruments().instruments.get(row["instrument"])  # its definition may have been removed
-    status = _status(runtime, library, instrument) if instrument else _Status(None, stored.Choice(), None)
+    kind = RadianceKind.named(row["radiance_kind"])
+    status = _status(runtime, library, instrument, kind) if instrument else _Status(None, stored.Choice(), None)
     active = status.calibration is not None and status.calibration.id == row["id"]
     return calibration_document(row, status.choice, active=active)
 

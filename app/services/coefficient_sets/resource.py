@@ -24,7 +24,9 @@ from retrieval_core.scenes import Observations
 
 
 class SetOptions(AdjustmentSettings):
-    calibrate: bool = Field(default=True, description="Build it under the instruments' active calibrations.")
+    calibrate: bool = Field(
+        default=True, description="Use the learned calibrations. A built-in bias is always removed."
+    )
 
 
 class SetRequest(Strict):

@@ -81,7 +81,9 @@ class SetSources:
         pairs = self.library.collocations
         station_rows = self._pairs_of.get(self.library.soundings.station_id[sounding_row], [])
         for row in (row for row in station_rows if pairs.sounding_row[row] == sounding_row):
-            if len(take(pairs, slice(row, row + 1)).seen_like(like)):
+            if pairs.scenes.radiance_kind[row] == like.radiance_kind[0] and len(
+                take(pairs, slice(row, row + 1)).seen_like(like)
+            ):
                 return row
         return None
 

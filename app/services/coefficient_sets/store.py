@@ -49,9 +49,9 @@ class SetStore:
     ) -> StoredSet:
         """Threads wait for the one that builds. Replicas that race agree on the row that was stored first."""
         library, scenes = sources.library, sources.anchor_scenes(pair_rows, wanted)
-        views = scenes.observations if calibrate else ()
+        active = active_calibrations(self._runtime, library, scenes) if calibrate else {}
         # A calibration without an id corrects nothing; it only switches channels off, as each retrieval does anyway.
-        calibrations = {name: c for name, c in active_calibrations(self._runtime, library, views).items() if c.id}
+        calibrations = {name: each for name, each in active.items() if each.id}
         anchor_rows = library.collocations.sounding_row[list(pair_rows)]
         collocation_ids = [library.collocations.id[row] for row in pair_rows]
         names = [*(library.soundings.id[row] for row in (guess_row, *anchor_rows)), *collocation_ids]
@@ -65,6 +65,7 @@ class SetStore:
             names,
             digests,
             settings.model_dump(),
+            scenes.radiance_kind.tolist(),
             [str(channel) for channel in channels_of(scenes.observations)],
             {name: calibration.provenance for name, calibration in calibrations.items()},
         )

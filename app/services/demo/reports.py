@@ -129,6 +129,7 @@ def _request(sites: Sites, row: int, surface_hpa: float) -> dict[str, Any]:
         "longitude": float(sites.longitude[row]),
         "station_id": sites.station_id[row],
         "surface": {"pressure_hpa": round(surface_hpa, 1)},
+        "radiance_kind": "simulated",
         "observations": [],
     }
 

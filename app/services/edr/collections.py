@@ -147,7 +147,7 @@ class SoundingCollection(Stored):
 class RetrievalCollection(Stored):
     title = "Retrievals"
     description = "Stored soundings that were retrieved from radiances. Those flagged bad are left out."
-    quantities = (*_MEASURED, "temperature_error_k")
+    quantities = (*_MEASURED, "relative_humidity_percent", "temperature_error_k", "height_error_m", "dewpoint_error_k")
 
     def time_extent(self) -> tuple[datetime, datetime] | None:
         return time_extent(time_span_s(self.connection))
@@ -172,9 +172,7 @@ class RetrievalCollection(Stored):
                 "quality": {"flag": FLAGS[stored.flag[row]]},
                 "profile": profile,
             }
-            for row, profile in enumerate(
-                profile_documents(stored.profiles, stored.elevation_m, stored.temperature_error_k, levels)
-            )
+            for row, profile in enumerate(profile_documents(stored.profiles, stored.elevation_m, stored.errors, levels))
         ]
 
 

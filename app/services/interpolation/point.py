@@ -19,7 +19,7 @@ from app.storage.stations import require_station
 from app.version import VERSION
 from retrieval_core.atmosphere.geography import Place
 from retrieval_core.atmosphere.measured import MeasuredLevels, measured_at
-from retrieval_core.atmosphere.thermodynamics import potential_temperature_k
+from retrieval_core.atmosphere.thermodynamics import potential_temperature_k, relative_humidity_percent
 from retrieval_core.interpolation.analysis import Analysis, analyse
 from retrieval_core.interpolation.sources import separation_km
 from retrieval_core.library import Origin
@@ -80,9 +80,11 @@ def where_and_when(place: Place) -> dict[str, Any]:
 
 def column(connection: Connection, place: Place, result: Analysis, levels: Levels) -> dict[str, Any]:
     """What a single interpolation and a column of a section have in common."""
-    profile = profile_documents(result.profiles, np.array([result.elevation_m]), result.temperature_error_k, levels)[0]
+    profile = profile_documents(result.profiles, np.array([result.elevation_m]), result.errors, levels)[0]
     if levels != "native":
         profile = _with_measured_detail(connection, place, result, profile)
+        air = (profile[name] for name in ("pressure_hpa", "temperature_k", "mixing_ratio_gkg"))
+        profile["relative_humidity_percent"] = relative_humidity_percent(*air).round(1)
     theta_k = potential_temperature_k(profile["pressure_hpa"], profile["temperature_k"]).round(2)
     surface_hpa = float(result.profiles.surface_pressure_hpa[0])
     return where_and_when(place) | {

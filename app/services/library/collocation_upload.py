@@ -163,12 +163,13 @@ def _request(item: Item) -> RetrievalRequest | Problem:
 def _own_columns(seen: _Measurement) -> dict[str, Any]:
     """A measurement is known by its time, place, label and views, so that corrected values replace the old ones."""
     latitude, longitude = seen.latitude, round(float(signed_longitude(seen.longitude)), 8)
-    views = sorted((part.instrument.id, part.angle_deg) for part in seen.measured)
+    views = sorted((part.instrument.id, abs(part.angle_deg)) for part in seen.measured)
     label = seen.request.label
     identity = _digest(repr((seen.time_s, latitude, longitude, label, views)).encode())
     return {
         "identity": identity,
         "label": label,
+        "radiance_kind": seen.request.radiance_kind,
         "time": seen.request.time,
         "latitude": latitude,
         "longitude": longitude,
@@ -186,7 +187,7 @@ class _Identities:
     def claim(self, row: dict[str, Any]) -> bool:
         """Give the row an identity of its own. False if it only repeats an earlier one."""
         identity = row["identity"]
-        if (content := _digest(identity + row["scene"])) in self._contents:
+        if (content := _digest(identity + row["scene"] + row["radiance_kind"].encode())) in self._contents:
             return False
         self._contents.add(content)
         self._count[identity] = self._count.get(identity, 0) + 1
@@ -203,9 +204,8 @@ def _store(change: LibraryChange, pairs: list[_Pair], report: UploadReport) -> N
         status: Status = "created"
         row = pair.row | {"id": new_id("col"), "created_revision": change.revision + 1}
         if old := stored.get(row["identity"]):
-            status = (
-                "unchanged" if all(old[name] == row[name] for name in ("sounding_id", "layout", "scene")) else "updated"
-            )
+            same = all(old[name] == row[name] for name in ("sounding_id", "layout", "scene", "radiance_kind"))
+            status = "unchanged" if same else "updated"
             row |= {"id": old["id"], "created_revision": old["created_revision"]}
         if status != "unchanged":
             rows.append(row)

@@ -46,7 +46,9 @@ def get_collocation(runtime: Runtime, collocation_id: str) -> dict[str, Any]:
         if (row := find_row(connection, collocations, id=collocation_id)) is None:
             raise NotFound.of("collocation", collocation_id)
         partner = load_soundings(connection, [row["sounding_id"]])
-    scene = unpack_scenes(row["layout"], [row["scene"]], partner.station_id, runtime.instruments())
+    scene = unpack_scenes(
+        row["layout"], [row["scene"]], partner.station_id, [row["radiance_kind"]], runtime.instruments()
+    )
     surface = {
         "type": SurfaceType(scene.surface_type[0]).name.lower(),
         "pressure_hpa": scene.surface_pressure_hpa[0].round(2),
@@ -81,9 +83,8 @@ def recheck_collocations(connection: Connection, sounding_ids: Sequence[str], kn
     corrected = load_soundings(connection, sounding_ids)
     for layout, rows in map_reduce(stored, lambda row: row["layout"]).items():
         partners = take(corrected, np.array([corrected.row_of[row["sounding_id"]] for row in rows]))
-        judged = paired_columns(
-            unpack_scenes(layout, [row["scene"] for row in rows], partners.station_id, known), partners
-        )
+        blobs, kinds = ([row[name] for row in rows] for name in ("scene", "radiance_kind"))
+        judged = paired_columns(unpack_scenes(layout, blobs, partners.station_id, kinds, known), partners)
         # The views of an instrument that is no longer defined could not be unpacked, and must not be lost.
         kept = () if judged[0]["layout"] == layout else ("layout", "scene")
         merged = [{**row, **new, **{name: row[name] for name in kept}} for row, new in zip(rows, judged, strict=True)]

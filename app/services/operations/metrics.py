@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import cache
 
 from prometheus_client import REGISTRY, CollectorRegistry, Counter, Gauge, Histogram, generate_latest, multiprocess
 from prometheus_client.core import GaugeMetricFamily
@@ -19,7 +20,21 @@ REQUEST_SECONDS = Histogram(
 )
 REQUESTS_IN_PROGRESS = Gauge("upwell_http_requests_in_progress", "Requests being served", multiprocess_mode="livesum")
 RETRIEVALS = Counter("upwell_retrievals", "Retrievals made, by method and quality flag", ["method", "flag"])
+_CHANNEL = ["instrument", "channel"]
+CHANNEL_FITS = Counter("upwell_channel_fits", "Measured values that were fitted in a usable retrieval", _CHANNEL)
+CHANNEL_MISFIT_K = Gauge(
+    "upwell_channel_misfit_kelvin_sum",
+    "The sum of their measured less fitted values",
+    _CHANNEL,
+    multiprocess_mode="sum",
+)
 UPLOADED_ITEMS = Counter("upwell_uploaded_items", "Items of uploads, by what became of them", ["kind", "status"])
+
+
+@cache
+def of_channel(name: str) -> tuple[Counter, Gauge]:
+    """The count and the sum of the misfits of `instrument:channel`."""
+    return CHANNEL_FITS.labels(*name.split(":")), CHANNEL_MISFIT_K.labels(*name.split(":"))
 
 
 def exposition(runtime: Runtime) -> bytes:

@@ -123,6 +123,12 @@ Levels = Annotated[
 ]
 """The name of a set of levels, or pressures in hPa, which come out in order from the surface up."""
 
+KindName = Literal["brightness", "antenna", "simulated"]
+KIND_MEANING = (
+    "`brightness`: measured, with the antenna pattern corrected. `antenna`: measured, without that correction, as in "
+    "level 1b, TDR and NCEP files. `simulated`: from a model, so no instrument bias is expected"
+)
+
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_whole_number_as_text), AfterValidator(_storable)]
 Time = Annotated[datetime, BeforeValidator(iso_text), AfterValidator(_in_utc)]
 Latitude = Annotated[
@@ -158,7 +164,9 @@ class Surface(Strict):
     air_temperature_k: SurfaceTemperature | None = None
     relative_humidity_percent: RelativeHumidity | None = None
     skin_temperature_k: SurfaceTemperature | None = None
-    emissivity: Emissivity | None = Field(None, description="Of the microwave channels if any, else the infrared")
+    emissivity: Emissivity | None = Field(
+        None, description="At 50.3 GHz if there are microwave channels, else the infrared"
+    )
 
     @model_validator(mode="after")
     def _check_pressure(self) -> Self:

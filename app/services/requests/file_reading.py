@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from app.errors import InvalidInput
 from app.formats.decompression import Source
 from app.formats.observations import Item, read_observations
-from app.services.requests.fields import Name, Strict
+from app.services.requests.fields import KIND_MEANING, KindName, Name, Strict
 from app.services.runtime import Runtime
 from app.storage.stations import find_station
 
@@ -20,6 +20,10 @@ class ReadingOptions(Strict):
     latitude: float | None = Field(None, ge=-90, le=90, description=_SITE)
     longitude: float | None = Field(None, ge=-180, le=360, description=_SITE)
     elevation_m: float | None = Field(None, ge=-500, le=9000, description=_SITE)
+    radiance_kind: KindName | None = Field(
+        None,
+        description=f"For items that name none, and in place of what an instrument's file implies. {KIND_MEANING}",
+    )
     radiometer: Name | None = Field(None, description="The instrument id, if several have the file's frequencies")
     utc_offset_h: float | None = Field(None, ge=-14, le=14, description="For RPG files that keep local time")
 
@@ -30,7 +34,7 @@ class ReadingOptions(Strict):
         return self
 
     def read(self, runtime: Runtime, files: Iterable[tuple[str | None, Source]]) -> Iterator[Item]:
-        site = self.model_dump(include={"station_id", "latitude", "longitude"}, exclude_none=True)
+        site = self.model_dump(include={"station_id", "latitude", "longitude", "radiance_kind"}, exclude_none=True)
         if self.elevation_m is not None:
             site["surface"] = {"elevation_m": self.elevation_m}
         return read_observations(

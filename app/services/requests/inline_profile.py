@@ -33,12 +33,17 @@ class InlineProfile(Strict):
     mixing_ratio_gkg: list[_MixingRatio | None] | None = Field(None, description="Where given, it overrides dewpoint")
     height_m: list[Number | None] | None = Field(None, description="Ignored: heights follow from the temperatures")
     temperature_error_k: list[Number | None] | None = Field(None, description="Ignored")
+    height_error_m: list[Number | None] | None = Field(None, description="Ignored")
+    dewpoint_error_k: list[Number | None] | None = Field(None, description="Ignored")
+    relative_humidity_percent: list[Number | None] | None = Field(None, description="Ignored beside another humidity")
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
         for name, values in self:
             if values is not None and len(values) != len(self.pressure_hpa):
                 raise ValueError(f"{name} has {len(values)} values for {len(self.pressure_hpa)} pressures")
+        if self.relative_humidity_percent and not (self.dewpoint_k or self.mixing_ratio_gkg):
+            raise ValueError("relative_humidity_percent is not read; give dewpoint_k or mixing_ratio_gkg")
         steps = np.sign(np.diff(self.pressure_hpa))
         if (faults := np.flatnonzero((steps != steps[0]) | (steps == 0))).size:
             before, after = self.pressure_hpa[faults[0] : faults[0] + 2]

@@ -17,6 +17,7 @@ from retrieval_core.results import Cause, Reason
 MAX_ZENITH_DEG = 80.0
 MIN_ELEVATION_DEG = 2.0
 
+_SAME_ZENITH_DEG = 2.5  # a real orbit's height varies
 _NOISE_MULTIPLE = 5.0
 
 
@@ -46,7 +47,7 @@ def check_observations(observations: Sequence[Observation], known: Catalogue) ->
             text = f"{field} ({part.instrument.id}) has no usable channel and is left out."
             reasons.append(Cause.EMPTY_OBSERVATION(text))
             continue
-        if observation.zenith_deg is None and not part.instrument.looks_up:
+        if observation.zenith_deg is None and observation.scan_angle_deg is None and not part.instrument.looks_up:
             text = f"{part.instrument.id} has no zenith_deg, so nadir is assumed. Give the angle, even if it is 0."
             reasons.append(Cause.NADIR_ASSUMED(text))
         _check_not_repeated(part, measured, field)
@@ -93,16 +94,33 @@ def _channels(given: list[int] | None, instrument: Instrument, field: str) -> tu
 
 def _angle_deg(viewing: Viewing, instrument: Instrument, field: str) -> float:
     if not instrument.looks_up:
-        zenith_deg = viewing.zenith_deg or 0.0
-        if abs(zenith_deg) > MAX_ZENITH_DEG:
-            accepted = f"-{MAX_ZENITH_DEG:g} to {MAX_ZENITH_DEG:g} degrees from the vertical"
-            raise InvalidInput.of(f"{field}.zenith_deg", f"{zenith_deg:g} is outside {accepted}")
-        return abs(zenith_deg)
+        return _zenith_deg(viewing, instrument, field)
     elevation_deg = 90.0 if viewing.elevation_deg is None else viewing.elevation_deg
     if not MIN_ELEVATION_DEG <= elevation_deg <= 180 - MIN_ELEVATION_DEG:
         accepted = f"{MIN_ELEVATION_DEG:g} to {180 - MIN_ELEVATION_DEG:g} degrees above the horizon; straight up is 90"
         raise InvalidInput.of(f"{field}.elevation_deg", f"{elevation_deg:g} is outside {accepted}")
     return min(elevation_deg, 180 - elevation_deg)
+
+
+def _zenith_deg(viewing: Viewing, instrument: Instrument, field: str) -> float:
+    zenith_deg, scan_deg = viewing.zenith_deg, viewing.scan_angle_deg
+    if zenith_deg is not None and abs(zenith_deg) > MAX_ZENITH_DEG:
+        accepted = f"-{MAX_ZENITH_DEG:g} to {MAX_ZENITH_DEG:g} degrees from the vertical"
+        raise InvalidInput.of(f"{field}.zenith_deg", f"{zenith_deg:g} is outside {accepted}")
+    if scan_deg is None:
+        return zenith_deg or 0.0
+    most_deg = math.degrees(math.asin(math.sin(math.radians(MAX_ZENITH_DEG)) / instrument.orbit_radii))
+    if abs(scan_deg) > most_deg:
+        detail = f"{scan_deg:g} is outside -{most_deg:.1f} to {most_deg:.1f} degrees from nadir, for {instrument.id}"
+        raise InvalidInput.of(f"{field}.scan_angle_deg", detail)
+    implied_deg = math.degrees(math.asin(math.sin(math.radians(scan_deg)) * instrument.orbit_radii))
+    if zenith_deg is None:
+        return implied_deg
+    # Files often sign only one of the two.
+    if abs(abs(zenith_deg) - abs(implied_deg)) > _SAME_ZENITH_DEG:
+        detail = f"{scan_deg:g} means a zenith angle of {implied_deg:.1f}, but zenith_deg is {zenith_deg:g}; give one"
+        raise InvalidInput.of(f"{field}.scan_angle_deg", detail)
+    return math.copysign(zenith_deg, min(zenith_deg, scan_deg))
 
 
 def _kelvin(given: FieldOfView, instrument: Instrument, channels: tuple[int, ...], field: str) -> list[float]:

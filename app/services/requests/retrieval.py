@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, StrictInt, model_validator
 
 from app.services.requests.fields import (
+    KIND_MEANING,
     Co2,
+    KindName,
     Latitude,
     Levels,
     Longitude,
@@ -44,7 +46,10 @@ class FieldOfView(Strict):
 class Viewing(Strict):
     instrument: Name = Field(description="An id from /v1/instruments")
     channels: list[StrictInt] | None = Field(None, min_length=1, description="Counted from 1; all of them by default")
-    zenith_deg: Number | None = Field(None, description="Satellites: at the ground. Its sign is ignored")
+    zenith_deg: Number | None = Field(
+        None, description="Satellites: at the ground. Negative in the first half of the scan"
+    )
+    scan_angle_deg: Number | None = Field(None, description="In its place: from nadir at the satellite, signed alike")
     elevation_deg: Number | None = Field(None, description="Ground radiometers: above the horizon; 90 by default")
 
 
@@ -70,6 +75,7 @@ class SceneRequest(Strict):
     latitude: Latitude | None = Field(None, description="Needed unless `station_id` names a stored station")
     longitude: Longitude | None = Field(None, description="Degrees east, from -180 to 360")
     observations: list[Observation] = Field(min_length=1, max_length=MAX_OBSERVATIONS)
+    radiance_kind: KindName = Field("brightness", description=KIND_MEANING)
     station_id: Name | None = Field(None, description="Supplies position, elevation, statistics and a first guess")
     surface: Surface | None = None
     tropopause_height_m: TropopauseHeight | None = None

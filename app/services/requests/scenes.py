@@ -17,7 +17,7 @@ from retrieval_core.calibration.collocation import SAME_GROUND_KM
 from retrieval_core.radiation.instruments import Catalogue
 from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.results import Cause, Reason
-from retrieval_core.scenes import Observations, Scenes, make_scenes
+from retrieval_core.scenes import Observations, RadianceKind, Scenes, make_scenes
 
 Request = TypeVar("Request", bound=SceneRequest)
 _UNKNOWN_SURFACE = Surface()
@@ -43,7 +43,8 @@ class Located(Generic[Request]):
     @property
     def layout(self) -> Hashable:
         """Equal for requests that can share a `Scenes`."""
-        return tuple((part.view, part.channels, bool(part.neighbours_k)) for part in self.measured)
+        views = ((part.view, part.channels, bool(part.neighbours_k)) for part in self.measured)
+        return self.request.radiance_kind, *views
 
 
 def locate(runtime: Runtime, requests: Sequence[Request]) -> list[Located[Request] | Problem]:
@@ -126,6 +127,7 @@ def scenes_from(located: Sequence[Located[Request]]) -> Scenes:
         skin_temperature_k=[surface.skin_temperature_k for surface in surfaces],
         emissivity=[surface.emissivity for surface in surfaces],
         tropopause_height_m=[request.tropopause_height_m for request in requests],
+        radiance_kind=[RadianceKind.named(request.radiance_kind) for request in requests],
     )
 
 

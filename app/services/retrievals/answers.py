@@ -18,15 +18,15 @@ from app.storage.ids import new_id
 from app.storage.retrievals import pack_details, pack_state, zone_of
 from app.version import VERSION
 from retrieval_core.arrays import Array, in_order, rows_by, take
+from retrieval_core.atmosphere.profile_errors import ProfileErrors, anchored_error_m
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.radiation.surface import SurfaceType
-from retrieval_core.results import Cause, Reason, Retrievals, no_reasons
+from retrieval_core.results import Cause, Reasons, Retrievals, no_reasons
 from retrieval_core.scenes import Scenes
 
 DETAILS = ("surface", "cloud", "derived", "quality", "diagnostics", "provenance")
 
 _SURFACE_TYPES = tuple(kind.name.lower() for kind in SurfaceType)
-_EMISSIVITY_GHZ = 50.3
 _LARGEST_ANCHOR_SHIFT_M = 500.0  # more than any error in an assumed surface pressure or a retrieved thickness
 
 Items = Sequence[Located[RetrievalRequest]]
@@ -40,7 +40,7 @@ class Result(NamedTuple):
 def results_from(items: Items, scenes: Scenes, found: Retrievals, library_revision: int) -> list[Result]:
     """The items share their method and their kind of diagnostics."""
     found = _at_stored_precision(found)
-    base_m, anchor_reasons = _base_heights_m(items, scenes, found.profiles)
+    base_m, found, anchor_reasons = _anchored(items, scenes, found)
     height_m = found.profiles.heights_m(base_m)
     levels = [item.request.levels for item in items]
     diagnostics = summary_diagnostics(scenes, found)
@@ -49,10 +49,13 @@ def results_from(items: Items, scenes: Scenes, found: Retrievals, library_revisi
     reasons = zip(items, found.reasons, anchor_reasons, strict=True)
     common = {"library_revision": library_revision, "software_version": VERSION}
     parts = {
-        "profile": profiles_on_levels(found.profiles, base_m, found.temperature_error_k, levels),
+        "profile": profiles_on_levels(found.profiles, base_m, found.errors, levels),
         "surface": _surfaces(scenes, found),
         "cloud": _clouds(found),
-        "derived": derived_documents(found.profiles, height_m),
+        "derived": [
+            document | {"unobserved": {name: why for name, why in unobserved.items() if document[name] is not None}}
+            for document, unobserved in zip(derived_documents(found.profiles, height_m), found.unobserved, strict=True)
+        ],
         "quality": [quality_document([*core, *item.reasons, *anchor]) for item, core, anchor in reasons],
         "diagnostics": diagnostics,
         "provenance": [{"first_guess": None, "sounding_ids": []} | own | common for own in found.provenance],
@@ -68,10 +71,10 @@ def results_from(items: Items, scenes: Scenes, found: Retrievals, library_revisi
 
 
 def profiles_on_levels(
-    profiles: Profiles, base_m: Array, error_k: Array | None, levels: Sequence[Levels]
+    profiles: Profiles, base_m: Array, errors: ProfileErrors | None, levels: Sequence[Levels]
 ) -> list[dict[str, Array]]:
     """Each profile on its own choice of levels."""
-    groups, whole = rows_by(levels), (profiles, base_m, error_k)
+    groups, whole = rows_by(levels), (profiles, base_m, errors)
     if len(groups) < 2:
         return profile_documents(*whole, next(iter(groups), "native"))
     return in_order((rows, profile_documents(*take(whole, rows), wanted)) for wanted, rows in groups.items())
@@ -95,13 +98,16 @@ def _at_stored_precision(found: Retrievals) -> Retrievals:
         replace(air, temperature_k=narrowed(air.temperature_k), mixing_ratio_gkg=narrowed(air.mixing_ratio_gkg))
         for air in (found.profiles, found.first_guess)
     )
-    error_k = narrowed(found.temperature_error_k)
-    return replace(found, profiles=profiles, first_guess=first_guess, temperature_error_k=error_k)
+    errors: Any = {
+        name: narrowed(getattr(found, name)) for name in ("temperature_error_k", "log_humidity_error", "height_error_m")
+    }
+    return replace(found, profiles=profiles, first_guess=first_guess, **errors)
 
 
-def _base_heights_m(items: Items, scenes: Scenes, profiles: Profiles) -> tuple[Array, list[list[Reason]]]:
+def _anchored(items: Items, scenes: Scenes, found: Retrievals) -> tuple[Array, Retrievals, Reasons]:
     """The height of each profile's first level: the ground's, or whatever puts an anchored level at its height."""
-    base_m, reasons = scenes.elevation_m.copy(), no_reasons(len(items))
+    base_m, reasons, profiles = scenes.elevation_m.copy(), no_reasons(len(items)), found.profiles
+    error_m, own_reasons = found.height_error_m.copy(), list(found.reasons)
     for row, item in enumerate(items):
         if (anchor := item.request.height_anchor) is None:
             continue
@@ -113,10 +119,14 @@ def _base_heights_m(items: Items, scenes: Scenes, profiles: Profiles) -> tuple[A
             reasons[row].append(Cause.HEIGHT_ANCHOR(text))
             continue
         base_m[row] += shift_m
+        error_m[row] = anchored_error_m(profiles.pressure_hpa[row], error_m[row], anchor.pressure_hpa).astype(
+            STORED_FLOAT
+        )
+        own_reasons[row] = [each for each in own_reasons[row] if each.code != "surface_pressure_assumed"]
         if abs(shift_m) > _LARGEST_ANCHOR_SHIFT_M:
             text = f"The anchor moves every height by {shift_m:+.0f} m from those counted from the ground. Check it."
             reasons[row].append(Cause.HEIGHT_ANCHOR(text))
-    return base_m, reasons
+    return base_m, replace(found, height_error_m=error_m, reasons=own_reasons), reasons
 
 
 def _heading(item: Located[RetrievalRequest], longitude: float) -> dict[str, Any]:
@@ -144,29 +154,28 @@ def _surfaces(scenes: Scenes, found: Retrievals) -> list[dict[str, Any]]:
         "air_temperature_k": given_or(scenes.air_temperature_k, air.temperature_k[:, 0], 2),
         "relative_humidity_percent": given_or(scenes.relative_humidity_percent, air.surface_humidity_percent, 1),
         "skin_temperature_k": numbers(air.skin_temperature_k, 2),
-        "emissivity": given_or(scenes.emissivity, found.emissivity[:, _emissivity_column(scenes)], 3),
+        "emissivity": given_or(scenes.emissivity, found.emissivity[:, scenes.traits.emissivity_column], 3),
     }
     return as_rows(**columns)
 
 
-def _emissivity_column(scenes: Scenes) -> int:
-    """The downward channel nearest 50.3 GHz, which is a microwave one if there is any."""
-    return int(np.argmin(np.where(scenes.looks_up, np.inf, np.abs(scenes.traits.frequency_ghz - _EMISSIVITY_GHZ))))
-
-
 def _clouds(found: Retrievals) -> list[dict[str, float | None]]:
-    liquid, top, fraction = (
-        [None] * len(found) if values is None else numbers(values, decimals)
-        for values, decimals in ((found.cloud_liquid_mm, 3), (found.cloud_top_hpa, 1), (found.cloud_fraction, 3))
+    def shown(values: Array | None, decimals: int) -> Sequence[float | None]:
+        return [None] * len(found) if values is None else numbers(values, decimals)
+
+    return as_rows(
+        liquid_mm=shown(found.cloud_liquid_mm, 3),
+        liquid_error_mm=shown(found.cloud_liquid_error_mm, 3),
+        top_hpa=shown(found.cloud_top_hpa, 1),
+        fraction=shown(found.cloud_fraction, 3),
     )
-    return as_rows(liquid_mm=liquid, top_hpa=top, fraction=fraction)
 
 
 def _rows(items: Items, answers: list[dict[str, Any]], found: Retrievals, base_m: Array) -> list[dict[str, Any] | None]:
     if not any(item.request.store for item in items):
         return [None] * len(items)
     now, instruments = datetime.now(UTC), "+".join(sorted({part.instrument.id for part in items[0].measured}))
-    states = pack_state(found.profiles, found.temperature_error_k, found.first_guess)
+    states = pack_state(found.profiles, found.errors, found.first_guess)
     surface_hpa = found.profiles.surface_pressure_hpa.tolist()
     return [
         {

@@ -31,7 +31,7 @@ def add_full_diagnostics(documents: list[dict[str, Any]], scenes: Scenes, found:
         pressure_hpa=_rounded(found.profiles.pressure_hpa, 4),
         averaging_kernel=nothing if kernel is None else _rounded(kernel, 5),
         vertical_resolution_m=nothing if kernel is None else _rounded(vertical_resolution_m(kernel, height_m), 0),
-        mixing_ratio_error_percent=nothing if humidity_error is None else _rounded(100 * humidity_error, 1),
+        mixing_ratio_error_percent=_rounded(100 * humidity_error, 1),
     )
     for row, (document, addition) in enumerate(zip(documents, additions, strict=True)):
         document.update(addition)

@@ -61,11 +61,13 @@ class GuessFinder:
         return None
 
 
-def start_from(scenes: Scenes, guesses: Sequence[Guess | None]) -> tuple[Scenes, FirstGuess | None]:
+def start_from(
+    scenes: Scenes, guesses: Sequence[Guess | None], named: Sequence[bool]
+) -> tuple[Scenes, FirstGuess | None]:
     """Each scene's guess over its own ground. The guesses are all stored, all inline, or all absent."""
     if stored := [guess for guess in guesses if isinstance(guess, Soundings)]:
         scenes = with_sounding_pressure(scenes, soundings := concatenate(stored), only_close=True)
-        return scenes, FirstGuess.from_stored(scenes, soundings)
+        return scenes, FirstGuess.from_stored(scenes, soundings, np.array(named))
     if inline := [guess for guess in guesses if isinstance(guess, InlineProfile)]:
         places = zip(inline, scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa, strict=True)
         profiles = concatenate([guess.on_native_levels(*place) for guess, *place in places])

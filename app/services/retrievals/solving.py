@@ -30,8 +30,9 @@ from retrieval_core.errors import InputError
 from retrieval_core.library import Library, Soundings
 from retrieval_core.methods.base import Context
 from retrieval_core.methods.registry import METHODS, find_method
-from retrieval_core.results import Retrievals
+from retrieval_core.results import Retrievals, Severity
 from retrieval_core.retrieval import method_options, retrieve
+from retrieval_core.scenes import Scenes
 
 logger = logging.getLogger(__name__)
 
@@ -179,7 +180,8 @@ def _solve_apart(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict
 
 def _solve(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict[int, Result | Problem]:
     request, items = tasks[0].item.request, [task.item for task in tasks]
-    scenes, first_guess = start_from(scenes_from(items), [task.guess for task in tasks])
+    named = [item.request.first_guess_id is not None for item in items]
+    scenes, first_guess = start_from(scenes_from(items), [task.guess for task in tasks], named)
     sets, failed = None, dict[int, Result | Problem]()
     if METHODS[request.method].needs_coefficients:
         sets = coefficients_for(runtime, scenes, [item.request for item in items])
@@ -188,9 +190,10 @@ def _solve(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict[int, 
             return failed
         ready = np.array([task.position not in failed for task in tasks])
         tasks, items, scenes, sets = take((tasks, items, scenes, sets), ready)
-    calibrations = active_calibrations(runtime, library, scenes.observations)
+    calibrations = active_calibrations(runtime, library, scenes)
     context = Context(library, first_guess, calibrations, sets, full_diagnostics=request.diagnostics == "full")
     found = _with_inherited_soundings(retrieve(scenes, request.method, request.options, context), tasks)
+    _count_misfits(scenes, found)
     answered = results_from(items, scenes, found, library.revision)
     return failed | {task.position: result for task, result in zip(tasks, answered, strict=True)}
 
@@ -209,3 +212,14 @@ def _with_inherited_soundings(found: Retrievals, tasks: list[_Task]) -> Retrieva
 def _count(answers: list[dict[str, Any]]) -> None:
     for labels, count in Counter((answer["method"], answer["quality"]["flag"]) for answer in answers).items():
         metrics.RETRIEVALS.labels(*labels).inc(count)
+
+
+def _count_misfits(scenes: Scenes, found: Retrievals) -> None:
+    """A channel that is a kelvin or two off hides in any one fit, and shows in the mean of many."""
+    counted = found.used & ((found.flags < Severity.BAD) & scenes.is_measured)[:, None]
+    sums_k = np.sum(scenes.measured_k - found.simulated_k, axis=0, where=counted)
+    for name, count, sum_k in zip(scenes.column_names, counted.sum(axis=0).tolist(), sums_k.tolist(), strict=True):
+        if count:
+            fits, misfit_k = metrics.of_channel(name)
+            fits.inc(count)
+            misfit_k.inc(sum_k)

@@ -65,7 +65,7 @@ def delete_retrieval(runtime: Runtime, retrieval_id: str) -> None:
 def _answers(rows: Sequence[RowMapping], levels: Levels | None, *, first_guess: bool = False) -> list[dict[str, Any]]:
     stored, details = StoredRetrievals.from_rows(rows), [unpack_details(row["details"]) for row in rows]
     wanted = [levels or (one["levels"] if isinstance(one["levels"], str) else tuple(one["levels"])) for one in details]
-    profiles = profiles_on_levels(stored.profiles, stored.elevation_m, stored.temperature_error_k, wanted)
+    profiles = profiles_on_levels(stored.profiles, stored.elevation_m, stored.errors, wanted)
     answers = [
         _heading(row) | {"profile": profile} | {name: detail[name] for name in DETAILS}
         for row, profile, detail in zip(rows, profiles, details, strict=True)

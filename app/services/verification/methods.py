@@ -30,7 +30,7 @@ def rank_methods(
     names = list(dict.fromkeys(instrument_ids)) or usual_instruments(library)
     instruments = [runtime.instruments().find(name) for name in names]
     plan = plan_folds(library, instruments, folds, most_pairs, hold_out)
-    active = active_calibrations(runtime, library, plan.pairs.scenes.observations)
+    active = active_calibrations(runtime, library, plan.pairs.scenes)
     versions = tuple(calibration.id for calibration in active.values())
     key = (cross_validate, tuple(names), methods, folds, most_pairs, plan.hold_out, sampling, versions)
     scores = library.cross_validations.get(key, lambda: cross_validate(library, plan, methods, sampling, active))

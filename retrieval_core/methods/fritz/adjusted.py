@@ -8,15 +8,17 @@ import numpy as np
 from pydantic import Field
 
 from retrieval_core.arrays import IntArray, concatenate, in_order, rows_by, take
+from retrieval_core.calibration.built_in import no_correction
 from retrieval_core.errors import InputError
-from retrieval_core.methods.base import Context, Method, Options, Solution, starting_guess
+from retrieval_core.methods.base import Context, Method, Options, Solution, starting_guess, with_humidity_error
 from retrieval_core.methods.fritz import reliability
 from retrieval_core.methods.fritz.application import apply_set
 from retrieval_core.methods.fritz.coefficient_set import CoefficientSet
 from retrieval_core.methods.fritz.response import linear_response, radiance_per_kelvin
 from retrieval_core.methods.fritz.settings import MOST_ANCHORS, AdjustmentSettings
+from retrieval_core.priors.climatology import guess_prior
 from retrieval_core.results import FirstGuess
-from retrieval_core.scenes import Scenes
+from retrieval_core.scenes import RadianceKind, Scenes
 
 _StationId = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
 
@@ -30,14 +32,21 @@ class AdjustedOptions(AdjustmentSettings, Options):
 
 
 def _contexts(scenes: Scenes, context: Context) -> Iterator[tuple[IntArray, Context]]:
-    """A set brings its own first guess, and keeps the calibrations that it was built under."""
+    """A set brings its own first guess, and for its own kind of radiance the calibrations that it was built under."""
     if context.coefficients is None:
         raise InputError("'adjusted' needs a coefficient set: give station_id and anchor_station_id, or its id.")
     sets: list[CoefficientSet] = context.coefficients
     guess = FirstGuess.from_stored(scenes, concatenate([each.first_guess for each in sets]))
-    versions = (tuple((c.id or c, c.switched_off) for c in each.calibrations.values()) for each in sets)
+    versions = (
+        (each.radiance_kind, *((c.id or c, c.switched_off) for c in each.calibrations.values())) for each in sets
+    )
     for rows in rows_by(versions).values():
-        yield rows, take(replace(context, first_guess=guess, calibrations=sets[rows[0]].calibrations), rows)
+        found, calibrations = sets[rows[0]], dict(context.calibrations)
+        if found.radiance_kind is None and scenes.radiance_kind[0] == RadianceKind.BRIGHTNESS:
+            calibrations = no_correction(scenes) | dict(found.calibrations)
+        elif found.radiance_kind == scenes.radiance_kind[0]:
+            calibrations = dict(found.calibrations)
+        yield rows, take(replace(context, first_guess=guess, calibrations=calibrations), rows)
 
 
 def _run(scenes: Scenes, context: Context, _: AdjustedOptions) -> Solution:
@@ -59,8 +68,9 @@ def _solve(found: CoefficientSet, scenes: Scenes, context: Context) -> Solution:
         "adjustment": found.settings.adjustment,
         "anchor_station_ids": [site.station_id for site in found.sites[1:]],
     }
+    error = with_humidity_error(reliability.temperature_error_k(found, applied), guess_prior(scenes, guess).covariance)
     solution = Solution(
-        *(applied.profiles.unsaturated(), reliability.temperature_error_k(found, applied), guess, used),
+        *(applied.profiles.unsaturated(), error, guess, used),
         reasons=reliability.reasons(found, applied),
         provenance=[{"sounding_ids": [site.sounding_id for site in found.sites], "coefficient_set": identity}]
         * len(scenes),

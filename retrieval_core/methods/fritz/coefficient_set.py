@@ -12,6 +12,7 @@ from retrieval_core.arrays import Array, BoolArray, IntArray, take
 from retrieval_core.atmosphere.climatology import with_ozone
 from retrieval_core.atmosphere.geography import Positions
 from retrieval_core.atmosphere.state import TEMPERATURE
+from retrieval_core.calibration.built_in import applicable
 from retrieval_core.calibration.model import Calibration, calibrate, screen
 from retrieval_core.errors import InputError
 from retrieval_core.estimation.simulation import surface_fit_misfit_k
@@ -22,7 +23,7 @@ from retrieval_core.methods.fritz.response import linear_response, radiance_per_
 from retrieval_core.methods.fritz.settings import AdjustmentSettings
 from retrieval_core.priors.climatology import climate_prior
 from retrieval_core.radiation.forward import View
-from retrieval_core.scenes import Scenes
+from retrieval_core.scenes import RadianceKind, Scenes
 
 # A level is unstable where G turns the channels' errors into this many kelvin, and into this many times what F does.
 _UNSTABLE_K, _UNSTABLE_RATIO = 3.0, 2.0
@@ -93,6 +94,8 @@ class CoefficientSet:
     guess: GuessTable
     evidence: Evidence
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
+    # That of its anchors. None for a set of release 0.1, which was built without any built-in correction.
+    radiance_kind: RadianceKind | None = None
     id: str | None = None  # once stored
     cached: bool = False  # found, rather than built for this request
     _gains: dict[bytes, Gains] = field(default_factory=dict, repr=False)
@@ -145,7 +148,10 @@ def build_set(
     the calculation has wrong there, such as the air above the sonde's top.
     """
     calibrations = calibrations or {}
-    scenes = calibrate(screen(scenes, calibrations)[0], calibrations)
+    if len(set(scenes.radiance_kind)) > 1:
+        raise InputError("The anchors' collocations differ in radiance_kind. A coefficient set needs them all of one.")
+    applied = applicable(scenes, calibrations)
+    scenes = calibrate(screen(scenes, applied)[0].as_brightness(), applied)
     sites = (*_sites(guess), *_sites(anchors))
     first_guess = with_ozone(guess.profiles, guess.time_s, guess.latitude)
     table = GuessTable(first_guess)
@@ -158,7 +164,7 @@ def build_set(
     anchor_misfit_k = surface_fit_misfit_k(scenes, truth)
     offset, guess_misfit_k = np.zeros(len(kept)), anchor_misfit_k[0]
     if over_guess is not None:
-        over_guess = calibrate(screen(over_guess, calibrations)[0], calibrations)
+        over_guess = calibrate(screen(over_guess, applied)[0].as_brightness(), applied)
         misfit_k = surface_fit_misfit_k(over_guess, table.profiles(over_guess.surface_pressure_hpa))
         (offset,), (guess_misfit_k,) = np.nan_to_num([_departure(table, over_guess), misfit_k])
     square = np.ix_(kept, kept)
@@ -180,7 +186,9 @@ def build_set(
     alike = (np.abs(truth.temperature_k - moved.temperature_k) < _SAME_AIR_K) | (moved.pressure_hpa < sites[0].top_hpa)
     _check_anchors_differ(sites, alike, quiet)
     channels = tuple(compress(channels_of(scenes.observations), kept))
-    built = CoefficientSet(settings, channels, sites, table, evidence, calibrations)
+    built = CoefficientSet(
+        settings, channels, sites, table, evidence, calibrations, RadianceKind(scenes.radiance_kind[0])
+    )
     built.gains()  # so that what cannot be adjusted is refused now
     return built
 

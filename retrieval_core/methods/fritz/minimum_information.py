@@ -6,7 +6,7 @@ import numpy as np
 
 from retrieval_core.atmosphere.state import TEMPERATURE
 from retrieval_core.gaussian import variance_removed
-from retrieval_core.methods.base import Context, Method, Options, Solution, starting_guess
+from retrieval_core.methods.base import Context, Method, Options, Solution, starting_guess, with_humidity_error
 from retrieval_core.methods.fritz.coefficients import assumed_noise, minimum_information
 from retrieval_core.methods.fritz.response import (
     corrected,
@@ -36,12 +36,14 @@ def _run(scenes: Scenes, context: Context, options: MinimumInformationOptions) -
     # The method's own variance only damps the solution, so its error is judged against the guess's real one.
     per_kelvin = radiance_per_kelvin(guess.temperature_k)
     gain_k, weights_k = plain / per_kelvin[:, :, None], response.weights * per_kelvin[:, None]
-    guess_covariance = guess_prior(scenes, context.first_guess).covariance[:, TEMPERATURE, TEMPERATURE]
+    whole_covariance = guess_prior(scenes, context.first_guess).covariance
+    guess_covariance = whole_covariance[:, TEMPERATURE, TEMPERATURE]
     cross_covariance = weights_k @ guess_covariance
     of_departure = cross_covariance @ weights_k.swapaxes(1, 2) + response.noise + response.interference
     removed = variance_removed(gain_k.swapaxes(1, 2), cross_covariance, of_departure)
+    error = with_humidity_error(np.sqrt(np.einsum("skk->sk", guess_covariance) - removed), whole_covariance)
     return Solution(
-        *(profiles, np.sqrt(np.einsum("skk->sk", guess_covariance) - removed), first_guess, used),
+        *(profiles, error, first_guess, used),
         degrees_of_freedom=np.einsum("skj,sjk->s", plain, response.weights),
         averaging_kernel=gain_k @ weights_k if context.full_diagnostics else None,
         weighting_functions=response.weighting_functions if context.full_diagnostics else None,

@@ -12,7 +12,7 @@ from retrieval_core.methods.fritz.application import Applied
 from retrieval_core.methods.fritz.coefficient_set import CoefficientSet
 from retrieval_core.methods.fritz.response import radiance_per_kelvin
 from retrieval_core.results import Cause, Reasons, no_reasons
-from retrieval_core.scenes import Scenes
+from retrieval_core.scenes import RadianceKind, Scenes
 
 _FAR_KM = 500.0  # from the nearest of the set's stations
 _OLD_S = 12 * HOUR_S  # from the nearest of its soundings: the next radiosonde is then due
@@ -29,6 +29,12 @@ def temperature_error_k(found: CoefficientSet, applied: Applied) -> Array:
     shares = applied.anchor_share
     guess_share = (1 - shares.sum(axis=1, keepdims=True)) * found.evidence.guess_offset.any()
     noise = (1 + guess_share**2 + np.sum(shares**2, axis=1, keepdims=True)) * gains.noise_k**2
+    if _is_of_other_kind(found, scenes):  # the anchors then know nothing of this instrument's bias and noise
+        per_kelvin = radiance_per_kelvin(scenes.measured_k[:, applied.columns])
+        gain = gains.adjusted * per_kelvin[:, None] / radiance_per_kelvin(applied.guess.temperature_k)[:, :, None]
+        noise = noise + np.sum(
+            gain @ scenes.cautious_covariance[np.ix_(applied.columns, applied.columns)] * gain, axis=2
+        )
     return np.asarray(np.sqrt(weather + noise + gains.aloft_k**2 + RADIOSONDE_SD_K**2))
 
 
@@ -48,6 +54,8 @@ def reasons(found: CoefficientSet, applied: Applied) -> Reasons:
                 f"by up to {worst_k:.1f} K; try smoothing_levels, the least_change adjustment or another anchor"
             )
             own.append(Cause.UNSTABLE_LEVELS(text, grave=worst_k > _RUINED_K))
+        if _is_of_other_kind(found, scenes):
+            own.append(Cause.OTHER_RADIANCE_KIND("the coefficient set was built from another kind of radiance"))
         if (nearest_km := away_km[row].min()) > _FAR_KM:
             text = f"the nearest of its stations is {nearest_km:.0f} km away, over {_FAR_KM:g} km"
             own.append(Cause.FAR_COEFFICIENT_SET(text))
@@ -57,6 +65,10 @@ def reasons(found: CoefficientSet, applied: Applied) -> Reasons:
                 own.append(Cause.OLD_COEFFICIENT_SET(text))
                 break
     return each
+
+
+def _is_of_other_kind(found: CoefficientSet, scenes: Scenes) -> bool:
+    return bool(scenes.radiance_kind[0] != (found.radiance_kind or RadianceKind.BRIGHTNESS))
 
 
 def _unsampled_share(found: CoefficientSet, scenes: Scenes) -> Array:

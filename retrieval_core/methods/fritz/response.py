@@ -66,7 +66,7 @@ def linear_response(scenes: Scenes, guess: Profiles, *, proper: bool) -> Respons
     return Response(
         guess_radiance=to_radiance(model.brightness_temperature_k),
         weights=per_kelvin * per_level / radiance_per_kelvin(guess.temperature_k)[:, None],
-        noise=per_kelvin * scenes.error_covariance * per_kelvin.swapaxes(1, 2),
+        noise=per_kelvin * scenes.cautious_covariance * per_kelvin.swapaxes(1, 2),
         interference=disturbances @ disturbances.swapaxes(1, 2),
         weighting_functions=model.per_temperature,
     )

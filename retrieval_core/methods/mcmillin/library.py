@@ -1,13 +1,17 @@
 """The library search as a method: the mean of the collocations that are nearest in radiance."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from retrieval_core.atmosphere.profile_errors import thickness_error_m
 from retrieval_core.methods.base import Context, Method, Solution
 from retrieval_core.methods.mcmillin.library_guess import GuessOptions, guess_errors, library_guess, member_provenance
 from retrieval_core.methods.mcmillin.matching import MatchedScenes, solve_matched
 from retrieval_core.scenes import Scenes
+
+_ERROR_DEPTH = 0.25  # in ln p: nothing holds its deep layers to the radiances
 
 
 def _run(scenes: Scenes, context: Context, options: GuessOptions) -> Solution:
@@ -21,7 +25,8 @@ def _solve(options: GuessOptions, match: MatchedScenes) -> Solution:
     # A mean of neighbours is not meant to fit the radiances any better than the neighbours do.
     misses_k = match.training.samples.nadir_k[guess.found.members] - match.samples.nadir_k[:, None]
     allowance_k = np.sqrt(np.mean(misses_k**2, axis=1))
-    return match.solution(state, state, error, member_provenance(match.training, guess.found), allowance_k)
+    solution = match.solution(state, state, error, member_provenance(match.training, guess.found), allowance_k)
+    return replace(solution, thickness_error_m=thickness_error_m(solution.error, _ERROR_DEPTH))
 
 
 METHOD = Method(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, in_chunks, in_order, take
+from retrieval_core.atmosphere.state import by_element
 from retrieval_core.calibration.model import uncalibrated
 from retrieval_core.errors import InputError
 from retrieval_core.estimation.simulation import simulate_scenes
@@ -26,8 +27,9 @@ from retrieval_core.methods.mcmillin.training import (
 )
 from retrieval_core.priors.climatology import climate_prior
 from retrieval_core.results import Cause, Reasons, no_reasons, note_channels, note_outliers
-from retrieval_core.scenes import Scenes
+from retrieval_core.scenes import RadianceKind, Scenes
 
+_BIAS_MAGNIFICATION = 1.5  # assumed: kelvins in the air for each kelvin of bias
 _TERRAIN_MARGIN_HPA = 15.0  # the weather alone moves surface pressure this far
 _TERRAIN_ERROR = 0.02  # in ln p; it keeps a library from one station from finding every other ground strange
 
@@ -43,41 +45,75 @@ class MatchedScenes:
     training: TrainingSet
     novelty: Array
     reasons: Reasons
+    # None if the members are of the scenes' own kind. Else they are simulated, and this is what bias may do to the air.
+    bias_error_k: float | None = None
+
+    def with_bias(self, error: Array) -> Array:
+        """The error of a state, with what the scenes' bias adds where the members know nothing of it."""
+        return np.asarray(np.hypot(error, by_element(self.bias_error_k or 0, 0)))
 
     def solution(
         self, state: Array, guess: Array, error: Array, provenance: list[dict[str, Any]], allowance_k: Array | float = 0
     ) -> Solution:
-        """From states over the matched terrain. They rest on measured radiances, and so on no calibration."""
+        """From states over the matched terrain. Members of the scenes' own kind need no calibration."""
         profiles, first_guess = (
             profiles_over(self.scenes, s, self.samples.surface_pressure_hpa) for s in (state, guess)
         )
         used = np.tile(self.columns, (len(state), 1))
         every_allowance_k = np.zeros(used.shape)
         every_allowance_k[:, self.columns] = allowance_k
+        error = self.with_bias(error * error_growth(self.novelty))
+        calibration = {"calibration": None} if self.bias_error_k is None else {}
         return Solution(
-            *(profiles, error * error_growth(self.novelty), first_guess, used, self.reasons),
-            provenance=[{"calibration": None, **origin, "collocations": len(self.training)} for origin in provenance],
+            *(profiles, error, first_guess, used, self.reasons),
+            provenance=[{**calibration, **origin, "collocations": len(self.training)} for origin in provenance],
             distrusted=~used,
             allowance_k=every_allowance_k,
         )
 
 
 def matches(scenes: Scenes, library: Library, purpose: str, needed: int) -> Iterator[MatchedScenes]:
-    """Split a batch by usable channels. `purpose` names the caller in the error for too small a library."""
+    """Split calibrated scenes of one kind by usable channels. `purpose` names the caller in an error."""
     present = np.isfinite(scenes.measured_k)
     if not present.any(axis=1).all():
         raise InputError(f"{purpose} needs at least one usable channel.")
+    own, simulated = (library.of_kind(RadianceKind(kind)) for kind in (scenes.radiance_kind[0], RadianceKind.SIMULATED))
     for rows, columns, some in split_by_channels(uncalibrated(scenes), present):
         notes = no_reasons(len(rows))
-        match = _match(rows, columns, some, notes, library, purpose, needed)
-        rejected, left_out = _outliers(match)
-        if not rejected.any():
-            yield match
-            continue
+        if _has_enough(own, some, needed):
+            yield from _without_outliers(
+                _match(rows, columns, some, notes, own, needed, purpose), notes, needed, purpose
+            )
+        elif _has_enough(simulated, some, needed):
+            # Calibrated measurements are what a model would give, so simulated members can speak for them.
+            calibrated = some.with_measured(scenes.measured_k[np.ix_(rows, columns)])
+            text = "the library has too few collocations of this kind, so simulated ones stood in"
+            notes = [[Cause.OTHER_RADIANCE_KIND(text)] for _ in rows]
+            bias_error_k = _BIAS_MAGNIFICATION * float(np.sqrt(np.median(np.diag(scenes.bias_covariance)[columns])))
+            first = _match(rows, columns, calibrated, notes, simulated, needed, purpose)
+            for match in _without_outliers(first, notes, needed, purpose):
+                yield replace(match, bias_error_k=bias_error_k)
+        else:
+            raise InputError(_too_few(choose_training(own, some), library, some, purpose, needed))
+
+
+def _has_enough(library: Library, scenes: Scenes, needed: int) -> bool:
+    chosen = choose_training(library, scenes)
+    return chosen.training is not None and chosen.count >= needed
+
+
+def _without_outliers(match: MatchedScenes, notes: Reasons, needed: int, purpose: str) -> Iterator[MatchedScenes]:
+    """Scenes with outliers are matched again without them. The others keep their match, whatever their neighbours."""
+    rejected, left_out = _outliers(match)
+    if not (again := np.asarray(rejected.any(axis=1))).all():
+        sound: Any = take((match.rows, match.scenes, match.samples, match.novelty, match.reasons), ~again)
+        yield replace(match, **dict(zip(("rows", "scenes", "samples", "novelty", "reasons"), sound, strict=True)))
+    if again.any():
         note_outliers(notes, match.scenes.column_names, rejected, left_out)
-        for within, kept, fewer in split_by_channels(match.scenes, ~left_out):
-            narrowed = _narrowed(match.columns, kept)
-            yield _match(rows[within], narrowed, fewer, take(notes, within), library, purpose, needed)
+        rows, scenes, notes = take((match.rows, match.scenes, notes), again)
+        for within, kept, fewer in split_by_channels(scenes, ~left_out[again]):
+            columns, library = _narrowed(match.columns, kept), match.training.library
+            yield _match(rows[within], columns, fewer, take(notes, within), library, needed, purpose)
 
 
 def solve_matched(
@@ -88,12 +124,12 @@ def solve_matched(
 
 
 def _match(
-    rows: IntArray, columns: BoolArray, scenes: Scenes, notes: Reasons, library: Library, purpose: str, needed: int
+    rows: IntArray, columns: BoolArray, scenes: Scenes, notes: Reasons, library: Library, needed: int, purpose: str
 ) -> MatchedScenes:
     """The channels that the library cannot speak for are added to `notes`."""
     chosen = choose_training(library, scenes)
     if chosen.training is None or chosen.count < needed:
-        raise InputError(_too_few(chosen, library, purpose, needed))
+        raise InputError(_too_few(chosen, library, scenes, purpose, needed))
     for cause, why, left_out in (
         (Cause.NOT_IN_LIBRARY, "where too few collocations were seen alike", ~chosen.columns & ~chosen.ailing),
         (Cause.AILING_CHANNELS, "because they can be far noisier than in the library", chosen.ailing),
@@ -159,7 +195,7 @@ def _terrain_change_k(scenes: Scenes, surface_pressure_hpa: Array) -> Array:
     return there.brightness_temperature_k - here.brightness_temperature_k
 
 
-def _too_few(chosen: TrainingChoice, library: Library, purpose: str, needed: int) -> str:
+def _too_few(chosen: TrainingChoice, library: Library, scenes: Scenes, purpose: str, needed: int) -> str:
     counts = chosen.counts_by_instrument
     wanted = " and ".join(counts) + (" together" if len(counts) > 1 else "")
     found = f"the library has {chosen.count}"
@@ -167,6 +203,9 @@ def _too_few(chosen: TrainingChoice, library: Library, purpose: str, needed: int
         found += f" ({', '.join(f'{count} of {name}' for name, count in counts.items())})"
     stored = dict.fromkeys(view.instrument.id for view in library.collocations.scenes.observations)
     others = f" It holds collocations of {', '.join(stored)}." if stored and not chosen.count else ""
+    if (library.collocations.scenes.radiance_kind != scenes.radiance_kind[0]).any():
+        others += f" Only those count whose radiance_kind is {RadianceKind(scenes.radiance_kind[0]).label}"
+        others += ", or else simulated ones." if scenes.is_measured.any() else "."
     return (
         f"{purpose} needs {needed} collocations of {wanted} with these channels and elevations; {found}.{others} "
         "Upload more to /v1/collocations, or use the method 'auto', which needs none."

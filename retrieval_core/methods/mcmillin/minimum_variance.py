@@ -63,6 +63,7 @@ def _solve(batch: Scenes, context: Context, options: MinimumVarianceOptions, mat
     bias_k = np.zeros(scenes.measured_k.shape)
     bias_k[:, match.columns] = _members_misfit_k(match, guess, context)
     problem = inverse_problem(scenes.with_measured(scenes.measured_k - bias_k), first_guess)
+    problem = replace(problem, unsaturated=options.limits)
     # The air is linearised about the guess, but over the scene's own surface, of which the members know little.
     surface = estimate(problem, prior, 1).unknowns
     start = problem.linearise(replace(surface, air=prior.mean))
@@ -90,7 +91,7 @@ def _members_misfit_k(match: MatchedScenes, guess: LibraryGuess, context: Contex
         "air_temperature_k", "relative_humidity_percent", "skin_temperature_k", "emissivity"
     )
     air = profiles_from_state(guess.mean_state, guess.surface_pressure_hpa)
-    return surface_fit_misfit_k(calibrate(theirs, context.calibrations), air)
+    return surface_fit_misfit_k(calibrate(theirs, context.calibrations) if match.bias_error_k is None else theirs, air)
 
 
 def band_covariances(errors: HeldOut) -> Single:

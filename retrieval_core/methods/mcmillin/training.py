@@ -177,5 +177,5 @@ def _stored_nadir_k(library: Library, scenes: Scenes, view: Observations) -> Arr
     pairs = numbered.seen_like(replace(scenes, observations=(view,)))
     nadir_k = np.full((len(every), len(view.channels)), np.nan)
     if len(pairs):
-        nadir_k[pairs.sounding_row] = limb_corrected_k(pairs.scenes.without(pairs.scenes.sunlit))
+        nadir_k[pairs.sounding_row] = limb_corrected_k(pairs.scenes.without(pairs.scenes.sunlit).as_brightness())
     return nadir_k

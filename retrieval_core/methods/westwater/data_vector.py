@@ -6,10 +6,10 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray
 from retrieval_core.calibration.limb import limb_correct
-from retrieval_core.estimation.uncertainties import AIR_READING_SD_K, LOG_HUMIDITY_READING_SD, PRESSURE_READING_SD_HPA
+from retrieval_core.estimation.uncertainties import AIR_READING_SD_K, LOG_HUMIDITY_READING_SD
 from retrieval_core.methods.westwater.ensemble import Ensemble
 from retrieval_core.radiation.planck import COSMIC_BACKGROUND_K
-from retrieval_core.scenes import Given, Scenes
+from retrieval_core.scenes import BAROMETER_SD_HPA, Given, Scenes
 
 READING_NAMES = ["surface.air_temperature_k", "surface.relative_humidity_percent", "surface.pressure_hpa"]
 
@@ -41,7 +41,7 @@ class DataVector:
             for frequency_ghz in view.instrument.frequency_ghz[view.index]
         ]
         air_k, percent, _ = ensemble.readings.mean(axis=0)
-        reading_sd = np.array([AIR_READING_SD_K, LOG_HUMIDITY_READING_SD * percent, PRESSURE_READING_SD_HPA])
+        reading_sd = np.array([AIR_READING_SD_K, LOG_HUMIDITY_READING_SD * percent, BAROMETER_SD_HPA])
         return cls(np.array(transparent, bool), air_k - _RADIATING_BELOW_SURFACE_K, readings, reading_sd)
 
     def values(self, brightness_temperature_k: Array, readings: Array) -> Array:

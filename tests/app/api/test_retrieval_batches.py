@@ -67,7 +67,7 @@ def test_the_url_fills_in_what_an_item_lacks(client):
 def test_a_table_row_gives_what_its_json_gives_and_bad_rows_name_their_lines(client):
     table = "\n".join([HEADER, ROW.replace("209.55", "warm"), ROW, ROW.replace("32.61", "132.61")])
     unreadable, answer, impossible = post_table(client, gzip.compress(table.encode())).json()["results"]
-    assert_same_sounding(answer, retrieved(client, example()))
+    assert_same_sounding(answer, retrieved(client, example(radiance_kind=None, observation={"zenith_deg": 32.61})))
     assert [(one["label"], one["error"]["line"]) for one in (unreadable, impossible)] == [
         ("indian-ocean", 2),
         ("indian-ocean", 4),

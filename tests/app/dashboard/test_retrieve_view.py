@@ -20,7 +20,7 @@ def test_the_form_starts_filled_and_shows_the_methods_the_fit_and_the_kernels(vi
     answer = server.client.post("/v1/retrievals", json=request).json()
     expect(rows(page, "Methods").first).to_contain_text(shown(answer["diagnostics"]["degrees_of_freedom"], 1))
     expect_curves(skew_t(page).locator(".series"), 2)
-    expect(chart(page, "amsua_n19 at 32.6° zenith").locator(".bar")).to_have_count(15)
+    expect(chart(page, "amsua_n19 at −32.6° zenith").locator(".bar")).to_have_count(15)
 
     # Each kernel peaks above the one before: none is flattened by the response to the surface.
     expect(chart(page, "Averaging kernels").locator(".series").nth(3)).to_be_attached()

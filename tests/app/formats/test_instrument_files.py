@@ -46,11 +46,12 @@ def test_bufr_subsets_become_requests(compressed):
     first, second = read(atovs_bufr([AMSUA_K, warmer_k], compressed=compressed))
     assert view(first)["brightness_temperature_k"] == AMSUA_K
     assert second.request == {
+        "radiance_kind": "brightness",
         "label": "orbit 7 scan 2 view 2",
         "time": "2021-12-12T00:45:46.500000Z",
         "latitude": -10.16,
         "longitude": 102.0,
-        "observations": [{"instrument": "amsua_n19", "zenith_deg": 32.61, "brightness_temperature_k": warmer_k}],
+        "observations": [{"instrument": "amsua_n19", "zenith_deg": -32.61, "brightness_temperature_k": warmer_k}],
     }
     assert second.notes == ()
 

@@ -5,7 +5,7 @@ from retrieval_core.atmosphere import climatology, terrain
 from retrieval_core.atmosphere.geography import YEAR_S, solar_zenith_deg
 from retrieval_core.atmosphere.grid import interpolate, native_pressure_hpa
 from retrieval_core.atmosphere.heights import heights_m
-from retrieval_core.radiation.surface import fresnel_emissivity, sea_emissivity
+from retrieval_core.radiation.sea import fresnel_emissivity, sea_emissivity
 from tools.experiments.drawn_scenes import NIGHT_S, blank_scenes
 
 

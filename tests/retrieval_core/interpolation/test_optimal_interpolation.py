@@ -45,7 +45,7 @@ def outcome(place, *sources, pressure_hpa=500.0):
     result = analyse(place, concatenate(sources))
     own_hpa = result.profiles.pressure_hpa
     usual = mean_profiles(np.array([place.time_s]), np.array([place.latitude]), own_hpa[:, 0])
-    columns = (result.profiles.temperature_k - usual.temperature_k, result.temperature_error_k)
+    columns = (result.profiles.temperature_k - usual.temperature_k, result.errors.temperature_k)
     return [interpolate(np.array([pressure_hpa]), own_hpa, values).item() for values in columns]
 
 
@@ -134,7 +134,7 @@ def test_on_a_mountain_the_profile_starts_at_its_ground_and_is_less_sure_there()
         np.interp(2000, balloon.profiles.heights_m(np.zeros(1))[0], np.log(balloon.profiles.pressure_hpa[0]))
     )
     assert high.profiles.surface_pressure_hpa == pytest.approx(column_hpa, abs=0.5)
-    assert high.temperature_error_k[0, 0] > 1.5 * low.temperature_error_k[0, 0]
+    assert high.errors.temperature_k[0, 0] > 1.5 * low.errors.temperature_k[0, 0]
     aloft_k = [interpolate(np.array([300.0]), r.profiles.pressure_hpa, r.profiles.temperature_k) for r in (low, high)]
     assert aloft_k[0] == pytest.approx(aloft_k[1], abs=0.2)
 

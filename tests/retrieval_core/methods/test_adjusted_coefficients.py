@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from retrieval_core.arrays import concatenate, take
+from retrieval_core.atmosphere.climatology import with_ozone
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.errors import InputError
 from retrieval_core.estimation.simulation import simulate_scenes
@@ -85,13 +86,14 @@ def test_between_the_stations_it_recovers_what_minimum_information_cannot():
     middle, found = soundings_at(0.3, 0.5, 0.8), front_set()
     result = adjusted(found, scenes_over(middle))
     assert worst_k(result, middle) < 0.3
-    assert not any(result.reasons)
+    assert not any(codes(result, row) for row in range(3))
     assert result.used[0].tolist() == [True] * 6 + [False] * 2
     assert np.abs(found.evidence.true_change - found.evidence.radiance_change @ found.gains().plain.T).max() > 2
 
 
 def test_another_ground_angle_or_co2_is_not_mistaken_for_other_air():
-    same_air = on_ground(soundings_at(0), 843)
+    guess = soundings_at(0)
+    same_air = on_ground(replace(guess, profiles=with_ozone(guess.profiles, guess.time_s, guess.latitude)), 843)
     result = adjusted(front_set(), scenes_over(same_air, zenith_deg=47, co2_ppmv=420.2))
     assert np.sqrt(np.mean((result.profiles.temperature_k - same_air.profiles.temperature_k) ** 2)) < 0.05
 
@@ -148,7 +150,7 @@ def test_a_vanishing_denominator_is_flagged_and_smoothing_calms_it():
     )
     anchor = max(anchors, key=lambda one: front_set(one, adjustment=2).gains().noise_k.max())
     rough, smoothed = (front_set(anchor, adjustment=2, smoothing_levels=levels) for levels in (1, 7))
-    result = adjusted(rough, scenes_over(truth))
+    result = retrieve(scenes_over(truth), "adjusted", {"limits": False}, Context(coefficients=[rough]))
     error_k = np.abs(result.profiles.temperature_k - truth.profiles.temperature_k)[0]
     assert error_k.max() > 10
     assert rough.gains().unstable[error_k.argmax()]

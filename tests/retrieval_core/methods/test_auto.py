@@ -6,9 +6,12 @@ import pytest
 from retrieval_core.arrays import concatenate, take
 from retrieval_core.atmosphere.derived import tropopause
 from retrieval_core.atmosphere.geography import YEAR_S
+from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.library import Library, Origin
 from retrieval_core.methods.base import Context
+from retrieval_core.priors.climatology import climate_profiles
+from retrieval_core.priors.network import Network
 from retrieval_core.results import FirstGuess
 from retrieval_core.retrieval import retrieve
 from tests.samples.scenes import codes, error_k, rms, soundings_of
@@ -38,18 +41,19 @@ def as_forecast(profiles):
 def test_without_a_library_it_falls_back_and_says_so(case):
     scenes, air = case
     result = retrieve(scenes)
-    assert codes(result) == {"small_library": "good"}
+    assert codes(result) == {"small_library": "good", "surface_pressure_assumed": "good"}
     assert rms(error_k(result, air)) < 0.5 * rms((result.first_guess.temperature_k - air.temperature_k)[:, :44])
 
 
-def test_it_sharpens_the_tropopause_that_radiances_blur():
-    scenes = blank_scenes(100)
-    scenes = measured(scenes, drawn_air(scenes))
-    sharp, blurred = (
-        np.diff(retrieve(scenes, method).profiles.temperature_k[:, 26:48], 2).max(axis=1).mean()
-        for method in ("auto", "optimal_estimation")
-    )
-    assert sharp > 1.5 * blurred
+def test_the_network_helps_around_a_tropopause_that_is_not_the_climatologys(monkeypatch):
+    scenes = blank_scenes(30, ["atms_npp"], surface_pressure_hpa=1000)
+    usual, top = climate_profiles(scenes), np.linspace(1.1, 1.7, 30)[:, None]
+    air_k = 288 * np.exp(-0.19 * np.minimum(LEVEL_DEPTH, top)) - 4 * np.expm1(-np.maximum(LEVEL_DEPTH - top, 0) / 0.1)
+    air_k += np.clip(LEVEL_DEPTH - 2.5, 0, 1) * (usual.temperature_k - air_k)
+    air = replace(usual, temperature_k=air_k, skin_temperature_k=air_k[:, 0]).unsaturated()
+    with_k = rms(error_k(retrieve(measured(scenes, air)), air)[:, 22:42])
+    monkeypatch.setattr(Network, "correction", lambda *_: 0.0)
+    assert with_k < 0.95 * rms(error_k(retrieve(measured(scenes, air)), air)[:, 22:42])
 
 
 @pytest.mark.usefixtures("shared")
@@ -70,7 +74,7 @@ def test_a_sounding_counts_for_less_the_older_and_farther_it_is(case):
     scenes, air = case
     results = [
         with_library(scenes, soundings_of(scenes, air, **apart))
-        for apart in ({}, {"hours_earlier": 12}, {"hours_earlier": 12, "north_deg": 6}, {"hours_earlier": 500})
+        for apart in ({}, {"hours_earlier": 12}, {"hours_earlier": 12, "north_deg": 4}, {"hours_earlier": 500})
     ]
     claimed_k = [rms(result.temperature_error_k[:, :44]) for result in results]
     actual_k = [rms(error_k(result, air)) for result in results]
@@ -139,3 +143,9 @@ def test_the_top_of_a_sounding_leaves_no_step_in_the_profile(case):
     top = np.sum(air.pressure_hpa[0] >= 250) - 1
     assert change_k[top] > 2
     assert change_k[top + 1] > 0.5 * change_k[top]
+
+
+def test_the_network_puts_no_notch_in_the_troposphere_of_every_profile():
+    scenes = blank_scenes(100, ["amsua"], (0.0, -150.0))
+    result = retrieve(measured(scenes, drawn_air(scenes)))
+    assert np.abs(np.diff(result.profiles.temperature_k.mean(axis=0)[20:34], 2)).max() < 0.7

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from retrieval_core.arrays import take
-from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.atmosphere.state import STATE_SIZE
 from retrieval_core.estimation.problem import Prior, inverse_problem
 from retrieval_core.estimation.simulation import assumed_emissivity, fit_surface, simulate_scenes
 from retrieval_core.estimation.solver import estimate
 from retrieval_core.methods.base import Context
-from retrieval_core.priors.climatology import climate_prior
+from retrieval_core.priors.climatology import climate_prior, climate_profiles
 from retrieval_core.results import FirstGuess
 from retrieval_core.retrieval import retrieve
 from tests.samples.scenes import PACIFIC, codes, error_k, rms, soundings_of, with_values
@@ -19,10 +18,6 @@ from tools.experiments.drawn_scenes import NIGHT_S, blank_scenes, drawn_air, mea
 
 METHOD = "optimal_estimation"
 SAHARA = (24.0, 0.0)
-
-
-def usual_air(scenes):
-    return mean_profiles(scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa)
 
 
 @pytest.mark.parametrize("names", [["atms"], ["amsua", "mhs", "hirs4_n19"], ["hatpro"], ["profiler", "msu"]])
@@ -74,15 +69,15 @@ def test_desert_that_is_hot_at_noon_is_not_taken_for_hot_air():
 
 
 def test_an_observation_that_already_fits_leaves_the_prior_alone():
-    scenes = blank_scenes(1)
-    result = retrieve(measured(scenes, usual_air(scenes), noise=0), METHOD)
-    assert np.abs(error_k(result, usual_air(scenes))).max() < 0.01
+    scenes = blank_scenes(1, surface_pressure_hpa=960)
+    result = retrieve(measured(scenes, climate_profiles(scenes), noise=0), METHOD)
+    assert np.abs(error_k(result, climate_profiles(scenes))).max() < 0.01
     assert (result.iterations[0], result.reasons) == (1, [[]])
 
 
 def test_a_prior_of_rank_one_allows_only_its_own_shape():
     scenes = blank_scenes(1, ["amsua"])
-    usual, mean = usual_air(scenes), climate_prior(scenes).mean
+    usual, mean = climate_profiles(scenes), climate_prior(scenes).mean
     shape = np.r_[np.ones(72), np.zeros(STATE_SIZE - 72)]
     warm = replace(usual, temperature_k=usual.temperature_k + 4, skin_temperature_k=usual.skin_temperature_k + 4)
     problem = inverse_problem(measured(scenes, warm, noise=0), usual)
@@ -109,7 +104,7 @@ def test_a_missing_channel_is_left_out_and_predicted():
 
 @pytest.mark.parametrize(("channel", "fault_k"), [(5, 8), (7, -15), (9, 40), (6, -90)])
 def test_one_wild_channel_is_rejected_by_name(channel, fault_k):
-    scenes = blank_scenes(1)
+    scenes = blank_scenes(1, surface_pressure_hpa=960)
     whole = measured(scenes, drawn_air(scenes))
     result = retrieve(whole.with_measured(whole.measured_k + fault_k * (np.arange(1, 23) == channel)), METHOD)
     assert np.flatnonzero(~result.used[0]).tolist() == [channel - 1]
@@ -142,7 +137,7 @@ def test_emissivity_comes_from_the_window_channels():
 
 def test_cloud_liquid_over_the_sea_is_retrieved_and_much_of_it_means_rain():
     scenes = blank_scenes(3, ["amsua"], PACIFIC)
-    air = usual_air(scenes)
+    air = climate_profiles(scenes)
     layer = ((air.pressure_hpa < 900) & (air.pressure_hpa > 750)).astype(float)
     per_mm = layer / (-np.trapezoid(layer, air.pressure_hpa) / 98.07)[:, None]
     result = retrieve(measured(scenes, replace(air, cloud_liquid_gkg=per_mm * [[0], [0.25], [1.0]])), METHOD)
@@ -153,14 +148,15 @@ def test_cloud_liquid_over_the_sea_is_retrieved_and_much_of_it_means_rain():
 def test_surface_readings_pin_the_lowest_level():
     scenes = blank_scenes(30, ["msu"])
     air = drawn_air(scenes)
-    result = retrieve(replace(measured(scenes, air), air_temperature_k=air.temperature_k[:, 0]), METHOD)
+    scenes = replace(measured(scenes, air), air_temperature_k=air.temperature_k[:, 0])
+    result = retrieve(scenes, METHOD, {"limits": False})
     assert rms(error_k(result, air)[:, 0]) < 0.2
     assert result.temperature_error_k[:, 0].max() < 0.45
 
 
 def test_the_averaging_kernel_predicts_the_response_to_a_change():
     scenes = blank_scenes(1, ["amsua"])
-    usual = usual_air(scenes)
+    usual = climate_profiles(scenes)
     bump_k = 2 * np.exp(-((np.log(usual.pressure_hpa / 300) / 0.3) ** 2))
     bumped = measured(scenes, replace(usual, temperature_k=usual.temperature_k + bump_k), noise=0)
     result = retrieve(bumped, METHOD, context=Context(full_diagnostics=True))
@@ -169,7 +165,7 @@ def test_the_averaging_kernel_predicts_the_response_to_a_change():
 
 
 def test_fitting_the_surface_leaves_the_air_alone():
-    scenes = blank_scenes(10)
+    scenes = blank_scenes(10, ["atms_npp"])
     air = drawn_air(scenes)
     emissivity = assumed_emissivity(scenes, air.skin_temperature_k) - 0.04
     profiles, fitted = fit_surface(measured(scenes, air, emissivity, noise=0), air)

@@ -130,7 +130,9 @@ def test_the_error_aloft_is_the_climatologys_where_no_sounding_reached():
 @pytest.mark.parametrize("method", ALL[:4])
 def test_a_second_request_refits_nothing(method, monkeypatch):
     solve(cases("amsua")[0], method)
-    monkeypatch.setattr(held_out, "error_from_residuals", lambda *_: pytest.fail("the errors were cross-validated again"))
+    monkeypatch.setattr(
+        held_out, "error_from_residuals", lambda *_: pytest.fail("the errors were cross-validated again")
+    )
     assert len(solve(cases("amsua", zenith_deg=10)[0], method)) == 30
 
 
@@ -207,7 +209,8 @@ def test_along_a_scan_members_are_kept_until_the_radiances_move_away():
 def test_minimum_variance_improves_on_its_guess_and_iterating_changes_little():
     scenes, air = cases("amsua", "vtpr")
     linear, iterated = solve(scenes, "minimum_variance"), solve(scenes, "minimum_variance", iterate=True)
-    assert linear.first_guess.temperature_k == pytest.approx(solve(scenes, "library").profiles.temperature_k, abs=0.01)
+    members = solve(scenes, "library", limits=False).profiles
+    assert linear.first_guess.temperature_k == pytest.approx(members.temperature_k, abs=0.01)
     assert rms(error_k(linear, air)) < 0.75 * rms((linear.first_guess.temperature_k - air.temperature_k)[:, :44])
     assert rms(linear.profiles.log_humidity - air.log_humidity) < rms(
         linear.first_guess.log_humidity - air.log_humidity
