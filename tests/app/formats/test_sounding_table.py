@@ -219,7 +219,7 @@ def test_an_endless_line_is_refused():
 
 
 def test_the_examples_in_the_manual_load_and_need_no_correction():
-    manual = (Path(__file__).parents[3] / "docs" / "reference" / "input-files.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "reference" / "sounding-files.md").read_text(encoding="utf-8")
     as_table, as_json, observations = re.findall(r"```\w+\n(.*?)```", manual, re.DOTALL)
     for sounding in map(only_sounding, (as_table, as_json)):
         repairs = clean(sounding.levels, sounding.time.timestamp(), sounding.latitude, 10).repairs
