@@ -1,7 +1,10 @@
 """The messages of a BUFR file, decoded one at a time by ecCodes."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 from typing import BinaryIO
 
 import numpy as np
@@ -31,36 +34,61 @@ class Message:
         self.subset_count: int = eccodes.codes_get(handle, "numberOfSubsets")
 
     def values(self, key: str) -> Array:
-        """Every occurrence of a key, shape (subset, occurrence). What is missing is NaN."""
+        """Every occurrence of a key of the data section, shape (subset, occurrence). What is missing is NaN."""
         if self._compressed:  # a value that all subsets share is stored once
             found: list[Array] = []
             while (values := self._get(f"#{len(found) + 1}#{key}")).size:
                 found.append(np.broadcast_to(values, self.subset_count))
             return np.array(found).reshape(len(found), self.subset_count).T
-        rows = [self._get(f"/subsetNumber={subset + 1}/{key}") for subset in range(self.subset_count)]
-        table = np.full((self.subset_count, max(map(len, rows), default=0)), np.nan)
-        for subset, row in enumerate(rows):
-            table[subset, : len(row)] = row
+        values = self._get(key)
+        if self.subset_count == 1 or not values.size:
+            return values.reshape(self.subset_count, values.size)
+        counts = np.array([names[key] for names in self._keys_by_subset])
+        table = np.full((self.subset_count, counts.max()), np.nan)
+        table[np.arange(counts.max()) < counts[:, None]] = values
         return table
 
     def first(self, key: str) -> Array:
         """The first occurrence in each subset; NaN if the message has no such key."""
-        values = self.values(key)
-        return values[:, 0] if values.size else np.full(self.subset_count, np.nan)
+        values = self._get(f"#1#{key}")[:, None] if self._compressed else self.values(key)
+        return np.resize(values[:, 0] if values.size else np.nan, self.subset_count)
 
     def text(self, key: str) -> list[str]:
         """The first occurrence of a text in each subset; empty where it is missing."""
+        if self._compressed or self.subset_count == 1:
+            texts = self._get_texts(f"#1#{key}")
+            return texts * self.subset_count if len(texts) == 1 else texts
+        counts = [names[key] for names in self._keys_by_subset]
+        ranks = accumulate(counts, initial=1)
+        return [self._get_texts(f"#{rank}#{key}")[0] if n else "" for n, rank in zip(counts, ranks, strict=False)]
+
+    @cached_property
+    def _keys_by_subset(self) -> list[Counter[str]]:
+        """How often each key occurs in each uncompressed subset, which replication lets differ.
+
+        One walk counts them all. ecCodes' own `/subsetNumber=n/key` searches the whole message for each subset.
+        """
         import eccodes
 
-        count = self.subset_count
-        texts: list[str] = []
-        for name in [f"#1#{key}"] if self._compressed else [f"/subsetNumber={n + 1}/{key}" for n in range(count)]:
-            try:
-                found = list(eccodes.codes_get_string_array(self._handle, name))
-            except (eccodes.KeyValueNotFoundError, UnicodeDecodeError):
-                found = [""]
-            texts += found if self._compressed else found[:1]
-        return [text.strip(" \0\xff") for text in (texts * count if len(texts) == 1 else texts)]
+        subsets: list[Counter[str]] = []
+        keys = eccodes.codes_bufr_keys_iterator_new(self._handle)
+        try:
+            while eccodes.codes_bufr_keys_iterator_next(keys):
+                if (name := eccodes.codes_bufr_keys_iterator_get_name(keys)) == "subsetNumber":
+                    subsets.append(Counter())
+                elif subsets:
+                    subsets[-1][name.rpartition("#")[2]] += 1
+        finally:
+            eccodes.codes_bufr_keys_iterator_delete(keys)
+        return subsets
+
+    def _get_texts(self, name: str) -> list[str]:
+        import eccodes
+
+        try:
+            return [text.strip(" \0\xff") for text in eccodes.codes_get_string_array(self._handle, name)]
+        except (eccodes.KeyValueNotFoundError, UnicodeDecodeError):
+            return [""]
 
     def _get(self, name: str) -> Array:
         import eccodes
