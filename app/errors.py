@@ -1,8 +1,8 @@
 """Errors that a client should see, as RFC 9457 problem documents."""
 
-import reprlib
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
+from itertools import islice
 from typing import Any
 
 from pydantic import ValidationError
@@ -10,6 +10,8 @@ from pydantic import ValidationError
 from retrieval_core.errors import InputError
 
 MAX_LISTED_ERRORS = 20
+_QUOTED_CHARACTERS = 60
+_QUOTED_ITEMS = 6
 
 
 class Problem(Exception):
@@ -82,6 +84,19 @@ class Overloaded(Unavailable):
     status = 429
 
 
+def quoted(value: object, depth: int = 2) -> str:
+    """The start of a value's `repr`, at a cost that does not grow with the value. `reprlib` sorts a whole mapping."""
+    if not isinstance(value, list | dict):
+        text = repr(value[:_QUOTED_CHARACTERS] if isinstance(value, str | bytes) else value)
+        return text if len(text) <= _QUOTED_CHARACTERS else f"{text[:_QUOTED_CHARACTERS]}..."
+    shown = list(islice(value, _QUOTED_ITEMS if depth else 0))
+    parts = [quoted(item, depth - 1) for item in shown]
+    if isinstance(value, dict):
+        parts = [f"{part}: {quoted(value[name], depth - 1)}" for part, name in zip(parts, shown, strict=True)]
+    text = ", ".join(parts + ["..."] * (len(value) > len(shown)))
+    return f"{{{text}}}" if isinstance(value, dict) else f"[{text}]"
+
+
 def problem_from(exception: BaseException) -> Problem:
     """The problem that describes an exception. The text of an unexpected one stays out of it: log that instead."""
     if isinstance(exception, Problem):
@@ -103,7 +118,8 @@ def problem_from_validation(errors: Sequence[Mapping[str, Any]]) -> InvalidInput
 
 
 def _field_path(location: Sequence[str | int]) -> str:
-    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).removeprefix(".")
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part[:_QUOTED_CHARACTERS]}" for part in location)
+    return "".join(parts).removeprefix(".")
 
 
 def _explain(error: Mapping[str, Any]) -> str:
@@ -113,4 +129,4 @@ def _explain(error: Mapping[str, Any]) -> str:
         return "is not a known field"
     if error["type"] == "value_error":  # our own validators quote the value themselves
         return str(error["msg"]).removeprefix("Value error, ")
-    return f"{error['msg']} (got {reprlib.repr(error.get('input'))})"
+    return f"{error['msg']} (got {quoted(error.get('input'))})"

@@ -1,9 +1,9 @@
 """Coefficient sets as a resource: made on request, listed, shown and deleted."""
 
 import math
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from app.errors import NotFound
 from app.serialisation import from_seconds
@@ -11,6 +11,8 @@ from app.services.coefficient_sets.lookup import settings_of
 from app.services.coefficient_sets.sources import SetSources, latest_anchor, sources_of
 from app.services.coefficient_sets.store import SetStore
 from app.services.requests.fields import Name, Strict, Time
+from app.services.requests.retrieval import MAX_OBSERVATIONS
+from app.services.requests.sizes import Length, few_options
 from app.services.runtime import Runtime
 from app.storage import coefficient_sets as table
 from app.storage.coefficient_sets import StoredSet
@@ -21,6 +23,9 @@ from retrieval_core.calibration.model import calibration_provenance
 from retrieval_core.methods.fritz.coefficient_set import Site
 from retrieval_core.methods.fritz.settings import MOST_ANCHORS, AdjustmentSettings
 from retrieval_core.scenes import Observations
+
+_Anchors = Annotated[list[Name], Length(MOST_ANCHORS)]
+_Instruments = Annotated[list[Name], Length(MAX_OBSERVATIONS)]
 
 
 class SetOptions(AdjustmentSettings):
@@ -34,11 +39,11 @@ class SetRequest(Strict):
 
     first_guess_id: Name | None = Field(None, description="A stored sounding")
     station_id: Name | None = Field(None, description="Its latest sounding is the first guess")
-    anchor_collocation_ids: list[Name] = Field([], max_length=MOST_ANCHORS)
-    anchor_station_ids: list[Name] = Field([], max_length=MOST_ANCHORS, description="Each gives its latest collocation")
+    anchor_collocation_ids: _Anchors = Field([])
+    anchor_station_ids: _Anchors = Field([], description="Each gives its latest collocation")
     time: Time | None = Field(None, description="A station's latest is at or before this; by default the last of all")
-    instruments: list[Name] = Field([], description="By default, all that the anchors have")
-    options: SetOptions = SetOptions()
+    instruments: _Instruments = Field([], description="By default, all that the anchors have")
+    options: Annotated[SetOptions, BeforeValidator(few_options)] = SetOptions()
 
     @model_validator(mode="after")
     def _check_sources(self) -> Self:

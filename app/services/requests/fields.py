@@ -12,10 +12,13 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    StrictInt,
     WithJsonSchema,
     model_validator,
 )
 
+from app.errors import quoted
+from app.services.requests.sizes import few_fields
 from app.storage.schema import as_utc
 from retrieval_core.atmosphere.grid import SURFACE_PRESSURE_RANGE_HPA
 from retrieval_core.atmosphere.heights import standard_elevation_m
@@ -26,6 +29,7 @@ LEVEL_SETS = ("native", "standard", "tovs")
 
 # How far weather takes the standard atmosphere's height for a pressure from the true one: Siberian highs, typhoons.
 _PRESSURE_ALTITUDE_MISS_M = (-750.0, 1350.0)
+_LONGEST_TIME = 100
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -34,8 +38,18 @@ class Strict(BaseModel):
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _check_field_count(cls, given: object) -> object:
+        return few_fields(given)
+
+
+def _whole_float_as_int(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+
 
 Number = Annotated[float, Field(strict=True)]  # neither `true` nor "250"
+WholeNumber = Annotated[StrictInt, BeforeValidator(_whole_float_as_int)]  # array libraries write 2 as 2.0
 
 
 def within(lowest: float, highest: float, unit: str, hint: Callable[[float], str | None] = lambda _: None) -> Any:
@@ -68,9 +82,9 @@ def iso_text(value: object) -> object:
     # pydantic would read 20211212 as seconds since 1970.
     if isinstance(value, datetime):
         return value
-    if isinstance(value, str) and _ISO_DATE.match(value):
+    if isinstance(value, str) and len(value) <= _LONGEST_TIME and _ISO_DATE.match(value):
         return re.sub(r"(T[\d:.]+) (?=\d\d:?\d\d$)", r"\1+", value)  # a URL turns the + of an offset into a space
-    raise ValueError(f"{value!r:.60} is not an ISO 8601 time such as 2021-12-12T00:45:46Z")
+    raise ValueError(f"{quoted(value)} is not an ISO 8601 time such as 2021-12-12T00:45:46Z")
 
 
 def _in_utc(moment: datetime) -> datetime:
@@ -92,10 +106,10 @@ def _whole_number_as_text(value: object) -> object:
 def checked_levels(value: object) -> str | tuple[float, ...]:
     if isinstance(value, str) and value in LEVEL_SETS:
         return value
-    if not isinstance(value, list | tuple) or not all(type(item) in (int, float) for item in value):
-        raise ValueError(f"{value!r:.60} is not one of {', '.join(LEVEL_SETS)}, or a list of pressures in hPa")
-    if not 1 <= len(value) <= MAX_LEVELS:
+    if isinstance(value, list | tuple) and not 1 <= len(value) <= MAX_LEVELS:
         raise ValueError(f"there are {len(value)} pressures; give 1 to {MAX_LEVELS}")
+    if not isinstance(value, list | tuple) or not all(type(item) in (int, float) for item in value):
+        raise ValueError(f"{quoted(value)} is not one of {', '.join(LEVEL_SETS)}, or a list of pressures in hPa")
     lowest, highest = LEVEL_RANGE_HPA
     for pressure in value:
         if not lowest <= pressure <= highest:

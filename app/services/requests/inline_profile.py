@@ -1,11 +1,12 @@
 """A profile that travels in a request, such as a forecast."""
 
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from app.services.requests.fields import Number, Strict, celsius_hint, pascal_hint, within
+from app.services.requests.sizes import Length
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.given import on_native_levels
 from retrieval_core.atmosphere.profiles import Profiles
@@ -19,6 +20,10 @@ _LEAST_SATURATION_SHARE = 0.003  # of the moistest level; mixing ratios in kg/kg
 _Pressure = Annotated[Number, within(1e-6, 1100, "hPa", pascal_hint)]
 _Temperature = Annotated[Number, within(100, 400, "K", celsius_hint)]
 _MixingRatio = Annotated[Number, within(0, 100, "g/kg")]
+_Value = TypeVar("_Value")
+AtLevels = Annotated[list[_Value], Length(MAX_PROFILE_LEVELS)]
+_MixingRatios = AtLevels[_MixingRatio | None]
+_Unread = AtLevels[Number | None]
 
 
 class InlineProfile(Strict):
@@ -27,15 +32,15 @@ class InlineProfile(Strict):
     The `profile` of any answer can be pasted here.
     """
 
-    pressure_hpa: list[_Pressure] = Field(min_length=2, max_length=MAX_PROFILE_LEVELS)
-    temperature_k: list[_Temperature | None]
-    dewpoint_k: list[_Temperature | None] | None = None
-    mixing_ratio_gkg: list[_MixingRatio | None] | None = Field(None, description="Where given, it overrides dewpoint")
-    height_m: list[Number | None] | None = Field(None, description="Ignored: heights follow from the temperatures")
-    temperature_error_k: list[Number | None] | None = Field(None, description="Ignored")
-    height_error_m: list[Number | None] | None = Field(None, description="Ignored")
-    dewpoint_error_k: list[Number | None] | None = Field(None, description="Ignored")
-    relative_humidity_percent: list[Number | None] | None = Field(None, description="Ignored beside another humidity")
+    pressure_hpa: Annotated[list[_Pressure], Length(MAX_PROFILE_LEVELS, least=2)]
+    temperature_k: AtLevels[_Temperature | None]
+    dewpoint_k: AtLevels[_Temperature | None] | None = None
+    mixing_ratio_gkg: _MixingRatios | None = Field(None, description="Where given, it overrides dewpoint")
+    height_m: _Unread | None = Field(None, description="Ignored: heights follow from the temperatures")
+    temperature_error_k: _Unread | None = Field(None, description="Ignored")
+    height_error_m: _Unread | None = Field(None, description="Ignored")
+    dewpoint_error_k: _Unread | None = Field(None, description="Ignored")
+    relative_humidity_percent: _Unread | None = Field(None, description="Ignored beside another humidity")
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:

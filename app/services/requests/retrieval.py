@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictInt, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from app.services.requests.fields import (
     KIND_MEANING,
@@ -17,14 +17,17 @@ from app.services.requests.fields import (
     Surface,
     Time,
     TropopauseHeight,
+    WholeNumber,
     pascal_hint,
     within,
 )
 from app.services.requests.inline_profile import InlineProfile
+from app.services.requests.sizes import MAX_FIELDS, Length, few_options
 from retrieval_core.methods.registry import METHOD_NAMES, find_method
 
 MAX_OBSERVATIONS = 32
 MAX_NEIGHBOURS = 63
+MAX_CHANNELS = 10_000  # room for an interferometer's definition
 
 
 def _known_method(name: str) -> str:
@@ -34,18 +37,21 @@ def _known_method(name: str) -> str:
 
 
 MethodName = Annotated[Name, AfterValidator(_known_method), Field(json_schema_extra={"enum": list(METHOD_NAMES)})]
+_ChannelValues = Annotated[list[Number | None], Length(MAX_CHANNELS)]
+_Channels = Annotated[list[WholeNumber], Length(MAX_CHANNELS, least=1)]
+_Options = Annotated[dict[str, Any], Field(max_length=MAX_FIELDS), BeforeValidator(few_options)]
 
 
 class FieldOfView(Strict):
     """One value for each channel, in one of two units. A null is left out of the solution."""
 
-    brightness_temperature_k: list[Number | None] | None = None
-    radiance: list[Number | None] | None = Field(None, description="mW m-2 sr-1 per cm-1")
+    brightness_temperature_k: _ChannelValues | None = None
+    radiance: _ChannelValues | None = Field(None, description="mW m-2 sr-1 per cm-1")
 
 
 class Viewing(Strict):
     instrument: Name = Field(description="An id from /v1/instruments")
-    channels: list[StrictInt] | None = Field(None, min_length=1, description="Counted from 1; all of them by default")
+    channels: _Channels | None = Field(None, description="Counted from 1; all of them by default")
     zenith_deg: Number | None = Field(
         None, description="Satellites: at the ground. Negative in the first half of the scan"
     )
@@ -56,8 +62,8 @@ class Viewing(Strict):
 class Observation(FieldOfView, Viewing):
     """What one instrument measured at one angle. An elevation scan has one of these for each elevation."""
 
-    neighbours: list[FieldOfView] | None = Field(
-        None, max_length=MAX_NEIGHBOURS, description="Infrared: the fields of view around this one, for cloud clearing"
+    neighbours: Annotated[list[FieldOfView], Length(MAX_NEIGHBOURS)] | None = Field(
+        None, description="Infrared: the fields of view around this one, for cloud clearing"
     )
 
 
@@ -74,7 +80,7 @@ class SceneRequest(Strict):
     time: Time
     latitude: Latitude | None = Field(None, description="Needed unless `station_id` names a stored station")
     longitude: Longitude | None = Field(None, description="Degrees east, from -180 to 360")
-    observations: list[Observation] = Field(min_length=1, max_length=MAX_OBSERVATIONS)
+    observations: Annotated[list[Observation], Length(MAX_OBSERVATIONS, least=1)]
     radiance_kind: KindName = Field("brightness", description=KIND_MEANING)
     station_id: Name | None = Field(None, description="Supplies position, elevation, statistics and a first guess")
     surface: Surface | None = None
@@ -84,7 +90,7 @@ class SceneRequest(Strict):
 
 class RetrievalRequest(SceneRequest):
     method: MethodName = "auto"
-    options: dict[str, Any] = Field(default_factory=dict, description="The method's settings; see /v1/methods")
+    options: _Options = Field(default_factory=dict, description="The method's settings; see /v1/methods")
     first_guess_id: Name | None = Field(None, description="A stored sounding or retrieval")
     first_guess: InlineProfile | None = None
     anchor_station_id: Name | None = Field(None, description="For `adjusted`: the station at which it is exact")
@@ -98,7 +104,7 @@ class RetrievalRequest(SceneRequest):
     @model_validator(mode="before")
     @classmethod
     def _null_means_default(cls, given: Any) -> Any:
-        if isinstance(given, dict) and None in given.values():
+        if isinstance(given, dict) and len(given) <= MAX_FIELDS and None in given.values():
             return {name: value for name, value in given.items() if value is not None or name not in cls.model_fields}
         return given
 

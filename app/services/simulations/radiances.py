@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from app.services.requests.fields import Co2, Latitude, Longitude, Number, Strict, Surface, Time, pascal_hint, within
-from app.services.requests.inline_profile import InlineProfile
+from app.services.requests.inline_profile import AtLevels, InlineProfile
 from app.services.requests.observations import check_viewing
 from app.services.requests.retrieval import MAX_OBSERVATIONS, Viewing
+from app.services.requests.sizes import Length
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.given import on_own_levels, subdivided
 from retrieval_core.estimation.simulation import assumed_emissivity
@@ -22,13 +23,15 @@ from retrieval_core.scenes import Observations, Scenes, make_scenes
 
 _DEFAULT_LATITUDE = 45.0
 _SAME_PRESSURE_HPA = 0.5
+_Ozone = Annotated[Number, within(0, 30, "ppmv")]
+_CloudLiquid = Annotated[Number, within(0, 10, "g/kg")]
 
 
 class SimulatedProfile(InlineProfile):
     """The lowest level is the ground. Climatology fills in above the top, and where humidity is missing."""
 
-    ozone_ppmv: list[Annotated[Number, within(0, 30, "ppmv")]] | None = Field(None, description="Default: climatology")
-    cloud_liquid_gkg: list[Annotated[Number, within(0, 10, "g/kg")]] | None = Field(None, description="Microwave only")
+    ozone_ppmv: AtLevels[_Ozone] | None = Field(None, description="Default: climatology")
+    cloud_liquid_gkg: AtLevels[_CloudLiquid] | None = Field(None, description="Microwave only")
 
 
 class OpaqueCloud(Strict):
@@ -40,7 +43,7 @@ class OpaqueCloud(Strict):
 
 class SimulationRequest(Strict):
     profile: SimulatedProfile
-    observations: list[Viewing] = Field(min_length=1, max_length=MAX_OBSERVATIONS)
+    observations: Annotated[list[Viewing], Length(MAX_OBSERVATIONS, least=1)]
     surface: Surface | None = Field(None, description="Its type, skin temperature and emissivity are used")
     cloud: OpaqueCloud | None = None
     time: Time | None = Field(None, description="Chooses the climatology and the CO2 amount; now by default")

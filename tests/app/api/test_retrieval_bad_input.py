@@ -26,6 +26,12 @@ CASES = {
     "unknown option": (example(options={"limit": True}), "options.limit is not a setting"),
     "too few values": (sending(values_k()[:14]), "14 values, but amsua_n19 has 15"),
     "channels from zero": (example(observation={"channels": list(range(15))}), "no channel 0"),
+    "half a channel": (sending([250], channels=[5.5]), "channels[0]: Input should be a valid integer"),
+    "true as a channel": (sending([250], channels=[True]), "channels[0]: Input should be a valid integer"),
+    "long list of text": (sending(["warm"] * 10_001), "brightness_temperature_k: there are 10,001 items"),
+    "long first guess": (guessing(height_m=["high"] * 2001), "height_m: there are 2,001 items; give at most 2,000"),
+    "many fields": (example(surface=dict.fromkeys(map(str, range(101)))), "surface: an object has 101 fields"),
+    "long option": (example(options={"noise": dict.fromkeys(map(str, range(1001)))}), "more than 1,000 values"),
     "channel twice": (sending([250, 250], channels=[5, 5]), "channel 5 is listed twice"),
     "observation twice": (example(observations=example()["observations"] * 2), "channel 1 is given twice"),
     "both units": (example(observation={"radiance": [0.01] * 15}), "exactly one of"),
@@ -89,3 +95,17 @@ def test_each_fault_is_named_alone_and_in_a_batch(client, subtests):
             assert cause in failed["error"]["detail"]
             assert sound["quality"]["flag"] == "good"
     assert client.get("/v1/retrievals").json()["items"] == []
+
+
+def test_only_the_first_fault_of_a_list_is_reported(client):
+    problem = client.post("/v1/retrievals", json=sending(["warm"] * 5000)).json()
+    assert [error["field"] for error in problem["errors"]] == ["observations[0].brightness_temperature_k[0]"]
+
+
+def test_whole_floats_stand_for_integers(client):
+    def profile(number):
+        request = sending(values_k()[4:7], channels=[number(5), number(6), number(7)])
+        request |= {"method": "optimal_estimation", "options": {"max_iterations": number(9)}}
+        return client.post("/v1/retrievals", json=request).json()["profile"]
+
+    assert profile(float) == profile(int)
