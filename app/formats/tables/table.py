@@ -12,13 +12,12 @@ from app.errors import InvalidInput
 from app.formats.decompression import HEAD_BYTES, Member
 from app.formats.tables.cells import NumberStyle
 from app.formats.tables.columns import UNITS, Meaning, Unit, heading_key
+from app.formats.tables.rows import BadLine, split_cells, split_rows
+from app.formats.tables.rows import Row as Row
 from app.formats.text import head_text, read_lines
 
 Interpreter = Callable[[str], Meaning | None]
 """What a heading means, or None if it is unknown."""
-
-Row = tuple[int, list[str]]
-"""A line number and the cells."""
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
@@ -59,7 +58,7 @@ def find_header(member: Member, interpret: Interpreter) -> Header | None:
             if delimiter not in line or (delimiter == " " and re.search("[,;\t|]", line)):
                 continue
             with suppress(csv.Error):
-                headings = [cell.strip() for cell in next(_split([line.removeprefix("# ")], delimiter))]
+                headings = [cell.strip() for cell in next(split_cells([line.removeprefix("# ")], delimiter))]
                 header = Header(number, delimiter, headings, [interpret(heading) for heading in headings])
                 if len(header.fields) > most:
                     best, most = header, len(header.fields)
@@ -85,19 +84,17 @@ class Table:
         headings, width = self.header.headings, self.width
         suspects = {"", *headings, *(heading.lower() for heading in headings), "\ufeff" + headings[0]}
         lines = islice(read_lines(self._member), self._last_header_line, None)
-        reader = _split(lines, self.header.delimiter)
-        line = self._last_header_line + 1
-        try:
-            for cells in reader:
-                is_usual = len(cells) == width and cells[0] not in suspects and cells[0][0] not in "#`-=\t\xa0"
-                if is_usual or self._is_data(line, cells):
-                    yield line, cells
-                line = self._last_header_line + reader.line_num + 1  # type: ignore[attr-defined]
-        except csv.Error as error:
-            raise InvalidInput(f"Line {line}: a quotation mark is misplaced or never closed ({error}).") from error
+        for line, cells in split_rows(lines, self.header.delimiter, width, self._last_header_line + 1):
+            is_usual = len(cells) == width and cells[0] not in suspects and cells[0][0] not in "#`-=\t\xa0"
+            if is_usual or self._is_data(line, cells):
+                if type(cells) is BadLine:  # every column can be indexed, and the width is never the right one
+                    cells.extend([""] * (width + 1 - len(cells)))
+                yield line, cells
 
     def check_width(self, cells: list[str]) -> None:
         """Raise ValueError if the row's cells cannot be matched with the headings."""
+        if isinstance(cells, BadLine):
+            raise ValueError(cells.fault)
         if len(cells) < self.width:
             raise ValueError(f"the row has {len(cells)} cells but the header has {self.width}")
         if len(cells) > len(self.header.headings) and "".join(cells[self.width :]).strip():
@@ -108,8 +105,11 @@ class Table:
         """The style of the numbers in these columns, from the first rows."""
         indexes = [self.columns[field].index for field in fields if field in self.columns]
         most = _SAMPLE_CELLS if self.header.delimiter == "," else HEAD_BYTES // 16
-        cells = (cells[index] for _, cells in self.rows() if len(cells) >= self.width for index in indexes)
+        cells = (cells[index] for _, cells in self.rows() if self._is_whole(cells) for index in indexes)
         return NumberStyle(islice(cells, most if indexes else 0), self.header.delimiter)
+
+    def _is_whole(self, cells: list[str]) -> bool:
+        return len(cells) >= self.width and not isinstance(cells, BadLine)
 
     @cached_property
     def _heading_keys(self) -> list[str]:
@@ -168,9 +168,3 @@ def _adds_nothing(unit_key: str, named: str, meaning: Meaning) -> bool:
     if unit_key in UNITS:
         return named.endswith(unit_key) and meaning.unit == UNITS[unit_key]
     return named.endswith(unit_key) or bool(re.match("yy|iso|text|id|none|1$", unit_key))
-
-
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    if delimiter == " ":
-        lines = (line.strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)

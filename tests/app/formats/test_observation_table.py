@@ -125,6 +125,10 @@ def test_a_date_far_below_settles_the_order_of_day_and_month(later, first):
         (",281.25", "", "9 cells but the header has 10"),
         ("2024-03-25T", "04/03/2024 ", "day/month or month/day"),
         ("250.125,240.5,281.25", ",,", "every channel is empty"),
+        ("Jülich", '"Jülich', "a quotation mark"),
+        ("240.5", '"240"5', "a quotation mark"),
+        ("281.25", '"281.25', "a quotation mark"),
+        pytest.param("01001", "0" * 200_000, "a cell is longer", id="endless cell"),
     ],
 )
 def test_a_bad_row_names_its_line_and_spares_the_others(old, new, cause):
@@ -133,6 +137,21 @@ def test_a_bad_row_names_its_line_and_spares_the_others(old, new, cause):
     assert (bad.line, bad.label, bad.request) == (5, "Jülich", None)
     assert bad.error.detail.startswith("Line 5")
     assert cause in bad.error.detail
+
+
+@pytest.mark.parametrize("between", [0, 3, 200])
+@pytest.mark.parametrize("second", ['"Jülich', 'Jülich"'])
+def test_two_stray_quotation_marks_swallow_no_row(between, second):
+    lines = [HEADER, f'"{ROW}', *[ROW] * between, ROW.replace("Jülich", second), ROW]
+    found = rows("\n".join(lines))
+    assert [row.line for row in found] == list(range(2, len(lines) + 1))
+    assert "quotation mark" in found[0].error.detail
+    assert [row.request for row in (*found[1:-2], found[-1])] == [REQUEST] * (between + 1)
+
+
+def test_a_quoted_cell_may_hold_line_ends_and_a_comment_any_marks():
+    first, second = rows("\n".join([HEADER, ROW.replace("Jülich", '"On the,\nroof"'), '# a 5,"dish', ROW]))
+    assert (first.label, second.line, second.request) == ("On the,\nroof", 5, REQUEST)
 
 
 def test_a_number_that_could_be_a_thousand_times_larger_is_not_guessed():
@@ -148,7 +167,6 @@ def test_a_number_that_could_be_a_thousand_times_larger_is_not_guessed():
         (TABLE.replace("time", "time (local)"), r"'time \(local\)' cannot be used"),
         (TABLE.replace("atms:2", "ATMS:01"), "mean the same"),
         (TABLE.replace("\nJ", "\n,,,,,,Pa,K,K,K\nJ"), "contradicts the heading"),
-        (TABLE.replace("Jülich", '"Jülich'), "Line 2: a quotation mark"),
         (TABLE + TABLE.replace("atms:1,atms:2", "atms:2,atms:1"), "Line 3 is a second header"),
         ("time,latitude,ch1\n2024-01-01,1,250", "instrument:channel"),
     ],
