@@ -8,6 +8,7 @@ import time
 
 from app.formats.observation_table import read_observation_table
 from app.formats.soundings.reader import read_soundings
+from retrieval_core.atmosphere.cleaning.ground import Site
 from retrieval_core.atmosphere.cleaning.sounding import clean
 from tools.experiments.reference_data import DATA
 
@@ -43,7 +44,7 @@ def sounding_table() -> None:
     soundings = list(read_soundings((DATA / "benchmark" / "library" / "soundings.csv.gz").read_bytes()))
     read_s = time.process_time()
     for sounding in soundings:
-        clean(sounding.levels, sounding.time.timestamp(), sounding.latitude)
+        clean(sounding.levels, Site(sounding.time.timestamp(), sounding.latitude, sounding.longitude))
     cleaned_s = time.process_time()
     print(f"{len(soundings)} soundings: read in {read_s - start_s:.1f} s, cleaned in {cleaned_s - read_s:.1f} s")
 

@@ -9,8 +9,8 @@ from typing import Any
 from app.errors import InvalidInput
 from app.formats.decompression import Member
 from app.formats.json_items import is_json, json_items
-from app.formats.tables.cells import FILL_VALUES, NumberStyle, cell_identifier, cell_text
-from app.formats.tables.columns import HEIGHT, SAME, TIME_AND_PLACE, Meaning, Quantity, heading_key, vocabulary
+from app.formats.tables.cells import FILL_VALUES, NumberStyle, cell_identifier, readable_text
+from app.formats.tables.columns import HEIGHT, SAME, TIME_AND_PLACE, Meaning, Quantity, heading_key, ignored, vocabulary
 from app.formats.tables.table import Table, find_header
 from app.formats.text import head_text, read_lines
 
@@ -23,7 +23,7 @@ _HEADINGS = vocabulary(
     *(quantity for quantity in TIME_AND_PLACE if quantity.field in _NUMBERS),
     Quantity("id", "stationid id wmoid wmo wmonumber stationnumber stid igraid station"),
     Quantity("name", "name stationname"),
-    Quantity("elevation_m", "elevation elev stationelevation altitude alt", HEIGHT),
+    Quantity("elevation_m", "elevation elev stationelevation altitude alt height stationheight hgt", HEIGHT),
     Quantity("aliases", "aliases alias icao"),
 )
 
@@ -33,16 +33,16 @@ class ListedStation:
     where: str
     fields: Any = None  # shaped like a station in the API, but not yet checked
     error: str | None = None
+    notes: tuple[str, ...] = ()
 
 
 def is_station_list(member: Member) -> bool:
-    """Whether a file, of any kind that the library takes, lists stations."""
+    """Ask this only of a file that holds no soundings: they have stations and positions too."""
     start = head_text(member).lstrip()
     if is_json(member):
-        return '"latitude"' in start and not re.search(r'"(time|pressure\w*|observations)"', start)
+        return '"latitude"' in start and '"time"' not in start
     header = find_header(member, _meaning)
-    has_a_time = header and any(re.match("time|date|valid|year|pres", heading_key(name)) for name in header.headings)
-    return bool(_IGRA_LINE.match(start) or (header and {"id", "latitude"} <= header.fields and not has_a_time))
+    return bool(_IGRA_LINE.match(start) or (header and {"id", "latitude"} <= header.fields))
 
 
 def read_stations(member: Member) -> Iterator[ListedStation]:
@@ -85,7 +85,7 @@ def _read_table(table: Table) -> Iterator[ListedStation]:
     for line, cells in table.rows():
         try:
             table.check_width(cells)
-            yield ListedStation(f"line {line}", _row_fields(table, style, cells))
+            yield ListedStation(f"line {line}", _row_fields(table, style, cells), notes=tuple(ignored(table.unknown)))
         except ValueError as error:
             yield ListedStation(f"line {line}", error=str(error))
 
@@ -100,6 +100,6 @@ def _row_fields(table: Table, style: NumberStyle, cells: list[str]) -> dict[str,
                 fields[name] = (column.unit or SAME).convert(value)
         elif name == "aliases":
             fields[name] = re.findall(r"[^\s,;|]+", cell_identifier(cell))
-        elif text := cell_identifier(cell) if name == "id" else cell_text(cell):
+        elif text := cell_identifier(cell) if name == "id" else readable_text(cell):
             fields[name] = text
     return fields

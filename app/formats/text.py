@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import TextIO
 
@@ -13,6 +13,7 @@ from app.formats.decompression import Member
 MAX_LINE_CHARACTERS = 1_000_000
 
 _BLOCK_CHARACTERS = 32768
+_MOST_RECORD_BYTES = 30_000_000  # as it is held, with some 100 for each line
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -42,6 +43,24 @@ def head_text(member: Member) -> str:
 def read_lines(member: Member) -> Iterator[str]:
     """Each line with its newline, in bounded memory."""
     return chain.from_iterable(map(io.StringIO, _blocks_of_whole_lines(member)))
+
+
+def read_records(
+    member: Member, starts: Callable[[str], object], *, keep_blank: bool = False
+) -> Iterator[list[tuple[int, str]]]:
+    """The numbered lines from each that `starts` a record to the next. The first may be what stands before them."""
+    record, size = list[tuple[int, str]](), 0
+    for number, raw in enumerate(read_lines(member), 1):
+        line = raw.removeprefix("\ufeff")
+        if record and starts(line[:_BLOCK_CHARACTERS]):
+            yield record
+            record, size = [], 0
+        if line.strip() or (record and keep_blank):
+            record.append((number, line))
+            if (size := size + len(line) + 100) > _MOST_RECORD_BYTES:
+                raise InvalidInput(f"The record at line {record[0][0]} is far too long to be one sounding.")
+    if record:
+        yield record
 
 
 def _blocks_of_whole_lines(member: Member) -> Iterator[str]:

@@ -23,6 +23,10 @@ _CLOCKS = [
         r"(?<!\S)(?P<hour>\d\d?)\s*(?P<half>[ap])\.?m\.?",
     )
 ]
+# Python also takes 11.45 for 0.45 s past 11, and 11-05 for an hour with an offset.
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(T\d\d|[T ]\d\d(:?)\d\d(\2\d\d([.,]\d+)?)?| \d\d$)(Z|[+-]\d\d(:?[0-5]\d)?)?")
+_OFFSET = re.compile(r"(?:z|utc|gmt)?\s*(?:([+-]?)(\d\d?)(?::(\d\d)(?::00)?|([.,]\d+))?|([+-]?)(\d\d)(\d\d))?\s*h?")
+_STATED_ZONE = re.compile(r"(?i)\d\s*(z|utc|gmt)\b|:\d\d(?:[.,]\d+)?\s*[+-]\d")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:([-/. ])(\d\d?)\2(\d\d?)|()(\d\d)(\d\d))")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})")
 
@@ -36,7 +40,7 @@ def parse_time(text: str, *, day_first: bool | None = None, needs_clock: bool = 
 
     `day_first` settles dates like 01/02/2024. A date alone is midnight, unless `needs_clock`.
     """
-    text = text.strip()
+    text = text.strip().removeprefix("[").removesuffix("]")
     try:
         time = _iso_time(text) or _written_time(text, day_first, needs_clock)
         if time.year not in YEARS:
@@ -55,13 +59,29 @@ def shows_day_first(text: str) -> bool | None:
     return None
 
 
+def states_zone(text: str) -> bool:
+    return _STATED_ZONE.search(text) is not None
+
+
+def parse_utc_offset(text: str) -> timedelta:
+    """How far a clock is ahead of UTC, from -05:00, -0500, 5.5, UTC+2 or the like."""
+    if found := _OFFSET.fullmatch(text.strip().lower().replace("−", "-")):
+        sign, hours, minutes = found[1] or found[5], int(found[2] or found[6] or 0), int(found[3] or found[7] or 0)
+        minutes += round(60 * float((found[4] or "0").replace(",", ".")))
+        if hours <= 14 and minutes in (0, 30, 45):
+            return timedelta(hours=hours, minutes=minutes) * (-1 if sign == "-" else 1)
+    raise ValueError(f"{text[:40]!r} is not an offset from UTC, such as -05:00")
+
+
 def _iso_time(text: str) -> datetime | None:
-    if text[4:5] != "-" or text[10:11] not in ("T", " "):
+    if not _ISO.fullmatch(text):
         return None
     try:
         time = datetime.fromisoformat(text)
     except ValueError:
         return None
+    if (offset := time.utcoffset()) and abs(offset) > timedelta(hours=14):
+        raise ValueError("the offset from UTC is out of range")
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
 
 
@@ -86,6 +106,8 @@ def _date(text: str, day_first: bool | None) -> tuple[int, int, int]:
             if order is not None:
                 return (int(match[4]), second, first) if order else (int(match[4]), first, second)
         raise AmbiguousDate
+    if re.search(r"\d{4}.*\s\d\d?[.,h]\d\d?$", text):
+        raise ValueError("hours and minutes need a colon between them, since 11.45 could also be decimal hours")
     words = re.findall(r"[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     numbers = sorted(re.findall(r"\d+", text), key=len)
     if unknown := [word for word in words if word not in _MONTHS]:
@@ -102,9 +124,5 @@ def _since_utc_midnight(clock: dict[str, str | None]) -> timedelta:
         raise ValueError("the time of day is out of range")
     if half := clock.get("half"):
         hour = hour % 12 + (12 if half == "p" else 0)
-    offset = (clock["offset"] or "+0").replace(":", "")
-    hours, minutes = divmod(abs(int(offset)), 100) if len(offset) > 3 else (abs(int(offset)), 0)
-    if hours > 14 or minutes > 59:
-        raise ValueError("the offset from UTC is out of range")
-    ahead = timedelta(hours=hours, minutes=minutes) * (-1 if offset[0] == "-" else 1)
+    ahead = parse_utc_offset(clock["offset"] or "")
     return timedelta(hours=hour, minutes=minute, seconds=second) - ahead

@@ -1,11 +1,12 @@
 """Soundings. The levels, which are bulky and seldom read, have a table of their own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from more_itertools import chunked
 from sqlalchemy import (
     JSON,
+    Boolean,
     Column,
     Connection,
     Double,
@@ -16,6 +17,7 @@ from sqlalchemy import (
     RowMapping,
     String,
     Table,
+    false,
     func,
     select,
 )
@@ -37,7 +39,8 @@ soundings = Table(
     Column("latitude", Double, nullable=False),
     Column("longitude", Double, nullable=False),
     Column("elevation_m", Double, nullable=False),
-    Column("surface_pressure_hpa", Double, nullable=False),
+    Column("starts_aloft", Boolean, nullable=False, server_default=false()),  # so retrievals do not use it
+    Column("surface_pressure_hpa", Double, nullable=False),  # of the lowest level
     Column("measured_top_hpa", Double, nullable=False),
     Column("humidity_top_hpa", Double),
     Column("level_count", Integer, nullable=False),
@@ -76,14 +79,6 @@ def sounding_page(
 def find_sounding(connection: Connection, sounding_id: str) -> RowMapping | None:
     query = select(*_SHOWN, *sounding_levels.c["uploaded", "repairs", "unsupported"]).join(sounding_levels)
     return connection.execute(query.where(soundings.c.id == sounding_id)).mappings().first()
-
-
-def soundings_between(
-    connection: Connection, station_ids: Iterable[str], times: TimeRange, library_revision: int
-) -> Sequence[RowMapping]:
-    """Those of some stations that have stood as they are since that revision, or before."""
-    query = select(soundings).where(soundings.c.station_id.in_(station_ids), *times.conditions(soundings.c.time))
-    return connection.execute(query.where(soundings.c.revision <= library_revision)).mappings().all()
 
 
 def measured_profiles(connection: Connection, sounding_ids: Iterable[str]) -> dict[str, MeasuredLevels]:

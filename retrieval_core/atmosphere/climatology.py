@@ -86,6 +86,14 @@ def surface_pressure_sd_hpa(latitude: Array, elevation_m: Array) -> Array:
     return np.asarray(np.hypot(weather_hpa, _PRESSURE_SD_HPA_M * elevation_m))
 
 
+def surface_air_temperature_k(time_s: float, latitude: float, surface_pressure_hpa: float) -> tuple[float, float]:
+    """The mean and standard deviation at the lowest level, over all the regimes of one place and season."""
+    features = place_features(*np.array([[time_s], [latitude], [surface_pressure_hpa]]))
+    share, means_k = softmax(regimes().log_probability(features))[0], regimes().means(features)[0, :, 0]
+    mean_k = share @ means_k
+    return float(mean_k), float(np.sqrt(share @ (regimes().covariance[:, 0, 0] + (means_k - mean_k) ** 2)))
+
+
 def sea_surface_humidity(air_k: Array) -> tuple[Array, Array]:
     """The mean and standard deviation of ln(relative humidity in percent) in air so warm, just above open water."""
     tables = _tables()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from retrieval_core.arrays import Array
+from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
 from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.thermodynamics import DRY_GAS_CONSTANT_J_KG_K, GRAVITY_M_S2, virtual_temperature_k
 
@@ -43,6 +44,13 @@ def pressure_after_rise_hpa(pressure_hpa: Array, temperature_k: Array, rise_m: A
     """A surface pressure carried to higher or lower ground, through air that cools at the standard lapse rate."""
     mean_k = temperature_k - STANDARD_LAPSE_K_M * rise_m / 2
     return np.asarray(pressure_hpa * np.exp(-rise_m / (METRES_PER_KELVIN * mean_k)))
+
+
+def geopotential_height_m(geometric_m: Array, latitude: float) -> Array:
+    """From height above sea level, as GPS gives it, with the normal gravity of WGS 84 falling as the inverse square."""
+    sine_squared = np.sin(np.radians(latitude)) ** 2
+    gravity_m_s2 = 9.7803253 * (1 + 0.00193185 * sine_squared) / np.sqrt(1 - 0.00669438 * sine_squared)
+    return np.asarray(gravity_m_s2 / GRAVITY_M_S2 * geometric_m / (1 + geometric_m / (1000 * EARTH_RADIUS_KM)))
 
 
 def standard_elevation_m(pressure_hpa: Array) -> Array:

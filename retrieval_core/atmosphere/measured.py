@@ -8,7 +8,7 @@ from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.derived import THICKNESS_LAYERS_HPA, TROPOPAUSE_DEPTH_M
 from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG, mixing_ratio_from_dewpoint_gkg
+from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG, ZERO_CELSIUS_K, mixing_ratio_from_dewpoint_gkg
 
 MeasuredLevels = dict[str, Array]
 _PARCEL_TOP_HPA = 200.0  # few parcels stay buoyant above this
@@ -56,9 +56,20 @@ def filled_from(measured: MeasuredLevels, native: Profiles) -> Profiles:
     return Profiles(pressure_hpa, temperature_k, mixing_ratio_gkg, temperature_k[:, 0])
 
 
-def unmeasured_quantities(measured: MeasuredLevels, document: dict[str, Any]) -> dict[str, str]:
+def unmeasured_quantities(measured: MeasuredLevels, document: dict[str, Any], *, starts_aloft: bool) -> dict[str, str]:
     """Which of the derived quantities in `document` the measurements do not support, and why."""
-    return _beyond_the_temperatures(measured, document) | _beyond_the_humidities(measured)
+    reasons = _beyond_the_temperatures(measured, document) | _beyond_the_humidities(measured)
+    return reasons | _below_the_start(measured) if starts_aloft else reasons
+
+
+def _below_the_start(measured: MeasuredLevels) -> dict[str, str]:
+    lowest_hpa = measured["pressure_hpa"][0]
+    names = [*_FROM_THE_SURFACE_PARCEL, "precipitable_water_mm"]
+    names += [f"thickness_{base}_{top}_m" for base, top in THICKNESS_LAYERS_HPA if base > lowest_hpa]
+    names += [name for name, levels_hpa in _HUMIDITY_NEEDED_HPA.items() if max(levels_hpa) > lowest_hpa]
+    if measured["temperature_k"][0] <= ZERO_CELSIUS_K:
+        names.append("freezing_level_m")
+    return dict.fromkeys(names, f"the sounding starts aloft, at {lowest_hpa:g} hPa")
 
 
 def _beyond_the_temperatures(measured: MeasuredLevels, document: dict[str, Any]) -> dict[str, str]:

@@ -4,7 +4,9 @@ import numpy as np
 
 from app.formats.soundings.reader import read_soundings
 from app.formats.soundings.reported import ReportedSounding, Unreadable
+from retrieval_core.atmosphere.cleaning.ground import Site
 from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
+from retrieval_core.atmosphere.cleaning.sounding import clean
 
 PRESSURE_HPA = np.array([1008.5, 1000, 960, 925, 850, 780, 700, 600, 500, 400, 300, 250, 200, 150, 100, 70, 50])
 
@@ -38,3 +40,11 @@ def assert_same_levels(levels, expected, tolerance=1e-6):
     assert levels.columns().keys() == expected.columns().keys()
     for name, values in expected.columns().items():
         np.testing.assert_allclose(getattr(levels, name), values, atol=tolerance, err_msg=name)
+
+
+def cleaned_as_placed(sounding):
+    """What its file does not say is made up: Kansas in April."""
+    time_s = sounding.time.timestamp() if sounding.time else 9e6
+    return clean(
+        sounding.levels, Site(time_s, sounding.latitude or 40, sounding.longitude or -100, sounding.elevation_m)
+    )

@@ -57,8 +57,9 @@ class SoundingSummary(BaseModel):
     kind: Literal["radiosonde", "model"]
     latitude: float
     longitude: float
-    elevation_m: float
-    surface_pressure_hpa: float
+    elevation_m: float = Field(description="Of the ground")
+    starts_aloft: bool = Field(description="Its lowest level is far above the ground, so retrievals do not use it")
+    surface_pressure_hpa: float = Field(description="Of the lowest level")
     measured_top_hpa: float
     humidity_top_hpa: float | None
     level_count: int

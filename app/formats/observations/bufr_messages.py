@@ -53,6 +53,10 @@ class Message:
         values = self._get(f"#1#{key}")[:, None] if self._compressed else self.values(key)
         return np.resize(values[:, 0] if values.size else np.nan, self.subset_count)
 
+    def templates(self) -> list[int]:
+        """The descriptors as the message lists them: 309052 for 3 09 052."""
+        return [int(code) for code in self._get("unexpandedDescriptors")]
+
     def text(self, key: str) -> list[str]:
         """The first occurrence of a text in each subset; empty where it is missing."""
         if self._compressed or self.subset_count == 1:

@@ -1,16 +1,19 @@
-"""WMO BUFR TEMP reports: templates 3 09 052, 3 09 056 and 3 09 057, and the older 3 09 007 and 3 09 008."""
+"""WMO BUFR TEMP reports: templates 3 09 052, 3 09 053 and 3 09 057, and the older 3 09 007 and 3 09 008."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from app.errors import InvalidInput
 from app.formats.decompression import Member
 from app.formats.observations.bufr import TIME_KEYS, is_bufr
 from app.formats.observations.bufr_messages import DamagedMessage, Message, messages
 from app.formats.soundings import quantities
-from app.formats.soundings.reported import Item, ReportedSounding, Unreadable, nominal_time
+from app.formats.soundings.reported import DESCENT, Item, ReportedSounding, Unreadable, nominal_time
+from app.formats.tables.columns import ignored
 from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 from retrieval_core.atmosphere.thermodynamics import GRAVITY_M_S2
@@ -35,16 +38,28 @@ _REPORT_KEYS = ("latitude", "longitude", "timeSignificance", *TIME_KEYS)
 _WIGOS_KEYS = ("wigosIdentifierSeries", "wigosIssuerOfIdentifier", "wigosIssueNumber")
 _WIGOS_LOCAL_KEY = "wigosLocalIdentifierCharacter"
 _SATELLITE_CATEGORIES = (b"\x03", b"\x15")  # soundings and radiances, in table A
+_TABLES_CATEGORY = b"\x0b"
+_DESCENT, _HIGH_RESOLUTION = 309056, (309052, 309053, 309057)
 _LAUNCH_TIME = 18  # in code table 0 08 021
 
 
 def recognises(member: Member) -> bool:
-    """BUFR of any data category but a satellite's. The category's place in section 1 depends on the edition."""
+    """BUFR of any data category but a satellite's."""
+    return is_bufr(member) and _category(member) not in _SATELLITE_CATEGORIES
+
+
+def _category(member: Member) -> bytes:
+    """Its place in section 1 depends on the edition."""
     message = member.head[member.head.find(b"BUFR") :]
-    return is_bufr(member) and (message[18:19] if message[7] == 4 else message[16:17]) not in _SATELLITE_CATEGORIES
+    return message[18:19] if message[7] == 4 else message[16:17]
 
 
 def read(member: Member) -> Iterator[Item]:
+    if _category(member) == _TABLES_CATEGORY:
+        raise InvalidInput(
+            "This is NCEP BUFR, such as PREPBUFR, which is written with tables of its own. Send the WMO BUFR TEMP or "
+            "the IGRA2 file of the same ascents, or write them as a sounding table with NCEPLIBS-bufr."
+        )
     for number, message in enumerate(messages(member), 1):
         if isinstance(message, DamagedMessage):
             yield Unreadable(f"message {number}", f"the BUFR message cannot be decoded: {message.cause}")
@@ -57,23 +72,38 @@ def _reports(message: Message, place: str) -> Iterator[Item]:
     if not slots:
         yield Unreadable(place, "the BUFR message is not a TEMP report: it has no sounding levels")
         return
+    if _DESCENT in message.templates():
+        yield from (Unreadable(place, DESCENT, station_id) for station_id in _station_ids(message))
+        return
     columns = {}
     for quantity, factors in _LEVEL_KEYS.items():
         found = (message.values(key) * factor for key, factor in factors.items())
         columns[quantity] = next((values for values in found if values.size), np.empty((message.subset_count, 0)))
-    # Wind shear follows the levels, with pressures of its own. Any other surplus would put values on the wrong level.
-    count = columns["temperature_k"].shape[1] or columns["wind_speed_m_s"].shape[1]
-    if count > slots or any(
-        values.shape[1] not in (0, slots if quantity == "pressure_hpa" else count)
-        for quantity, values in columns.items()
-    ):
+    if (counts := _level_counts(message, columns, slots)) is None:
         yield Unreadable(place, "the BUFR message does not give the same quantities at each level, as TEMP reports do")
         return
     facts = {key: message.first(key) for key in (*_REPORT_KEYS, *_ELEVATION_KEYS)}
-    for subset, station_id in enumerate(_station_ids(message)):
+    for subset, (station_id, count) in enumerate(zip(_station_ids(message), counts, strict=True)):
         where = f"{place}, subset {subset + 1}" if message.subset_count > 1 else place
         levels = _levels({quantity: values[subset, :count] for quantity, values in columns.items() if values.size})
-        yield _sounding(where, station_id, levels, {key: float(values[subset]) for key, values in facts.items()})
+        item = _sounding(where, station_id, levels, {key: float(values[subset]) for key, values in facts.items()})
+        later = [name for name, values in columns.items() if np.isfinite(values[subset, count:]).any()]
+        if isinstance(item, ReportedSounding):
+            item = replace(item, notes=tuple(ignored(later, "values that follow the levels, as wind shear does")))
+        yield item
+
+
+def _level_counts(message: Message, columns: dict[str, Array], slots: int) -> list[int] | None:
+    """For each subset. None if the values cannot be put on their levels for sure."""
+    # In these templates the levels come first, after headings of class 3 01 at most, and are counted.
+    first = next((code for code in message.templates() if code // 1000 != 301), None)
+    counts = message.first("extendedDelayedDescriptorReplicationFactor")
+    if first in _HIGH_RESOLUTION and np.isfinite(counts).all():
+        return [int(count) for count in counts]
+    # Wind shear follows the levels, with pressures of its own. Any other surplus would put values on the wrong level.
+    count = columns["temperature_k"].shape[1] or columns["wind_speed_m_s"].shape[1]
+    expected = (values.shape[1] in (0, slots if name == "pressure_hpa" else count) for name, values in columns.items())
+    return [count] * message.subset_count if count <= slots and all(expected) else None
 
 
 def _levels(columns: dict[str, Array]) -> ReportedLevels:

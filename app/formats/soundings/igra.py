@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import numpy as np
 
 from app.formats.decompression import Member
 from app.formats.soundings import quantities
-from app.formats.soundings.reported import Item, ReportedSounding, Unreadable
+from app.formats.soundings.reported import Item, ReportedSounding, Unreadable, launch_near
 from app.formats.text import head_text, read_lines
 from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 from retrieval_core.atmosphere.thermodynamics import ZERO_CELSIUS_K
@@ -93,8 +93,7 @@ def _times(fields: re.Match[str]) -> tuple[datetime, datetime | None]:
         # Not moved to a synoptic hour: the archive does not say on which side of midnight such a release fell.
         return launch, launch
     time = day.replace(hour=int(fields["hour"]))
-    # The date is the nominal one, so a release at 23:30 for 00 UTC was on the day before.
-    return time, launch and launch + timedelta(days=round((time - launch) / timedelta(days=1)))
+    return time, launch and launch_near(time, launch - day)
 
 
 def _levels(number: int, lines: list[str]) -> ReportedLevels:

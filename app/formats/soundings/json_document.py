@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import reprlib
 from collections.abc import Iterator
 from datetime import datetime
@@ -17,12 +18,13 @@ from app.formats.soundings.quantities import LEVEL_FIELDS, Series
 from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, Unreadable, nominal_time
 from app.formats.tables.cells import cell_identifier, cell_text
 from app.formats.tables.columns import SAME, Meaning
-from app.formats.text import open_text
-from app.formats.times import parse_time
+from app.formats.text import head_text, open_text
+from app.formats.times import parse_time, parse_utc_offset, states_zone
 from app.settings import MEGABYTE
 
 _LISTS = ("items", "soundings", "profiles")
 _LEVELS = ("profile", "levels")
+_FACTS = ("station_id", "station_name", "time", "utc_offset", "latitude", "longitude", "elevation_m", "kind")
 
 Named = dict[str, tuple[str, Meaning, Any]]
 """By field: the name as written, its meaning and its value."""
@@ -30,6 +32,11 @@ Named = dict[str, tuple[str, Meaning, Any]]
 
 def recognises(member: Member) -> bool:
     return is_json(member)
+
+
+def has_profiles(member: Member) -> bool:
+    meanings = map(quantities.interpret, set(re.findall(r'"([^"]{1,60})"\s*:', head_text(member))))
+    return any(meaning and meaning.field in ("pressure_hpa", "temperature_k") for meaning in meanings)
 
 
 def read(member: Member) -> Iterator[Item]:
@@ -59,15 +66,15 @@ def _sounding(where: str, layout: str, item: Any) -> Item:
         return Unreadable(where, f"A sounding is an object, not {reprlib.repr(item)}.")
     station_id = time = None
     try:
-        facts, _ = _named(item)
+        facts = _named(item)
         station_id = cell_identifier(_text(facts, "station_id")) or None
         time, launch_time = _times(item, facts)
-        named, unknown = _named(_columns(item))
+        named = _named(columns := _columns(item))
         series = {field: _series(*named[field]) for field in LEVEL_FIELDS if field in named}
         if lacking := [field for field in ("pressure_hpa", "temperature_k") if field not in series]:
             raise ValueError(f"there is no {lacking[0]}; give one list for each quantity, with a value for each level")
-        levels, notes = quantities.levels_from(series, unknown)
         latitude, longitude = quantities.position(_scalar(facts, "latitude"), _scalar(facts, "longitude"))
+        levels, notes = quantities.levels_from(series, _unused(item, columns, facts, named), latitude)
         return ReportedSounding(
             where,
             layout,
@@ -86,16 +93,20 @@ def _sounding(where: str, layout: str, item: Any) -> Item:
         return Unreadable(where, str(error), station_id, time)
 
 
-def _named(values: dict[str, Any]) -> tuple[Named, list[str]]:
+def _named(values: dict[str, Any]) -> Named:
     named: Named = {}
-    unknown = []
     for name, value in values.items():
         meaning = quantities.interpret(name)
-        if meaning is None:
-            unknown.append(name)
-        elif value is not None and (meaning.field not in named or meaning[2] < named[meaning.field][1].preference):
+        if meaning and value is not None and (meaning.field not in named or meaning[2] < named[meaning.field][1][2]):
             named[meaning.field] = (name, meaning, value)
-    return named, unknown
+    return named
+
+
+def _unused(item: dict[str, Any], columns: dict[str, Any], facts: Named, named: Named) -> list[str]:
+    of_levels = {named[field][0] for field in LEVEL_FIELDS if field in named}
+    of_item = {facts[field][0] for field in _FACTS if field in facts} | {"launch_time", *_LEVELS}
+    pairs = [(item, of_item | of_levels)] if columns is item else [(item, of_item), (columns, of_levels)]
+    return [name for values, used in pairs for name, value in values.items() if name not in used and value is not None]
 
 
 def _columns(item: dict[str, Any]) -> dict[str, Any]:
@@ -106,16 +117,21 @@ def _columns(item: dict[str, Any]) -> dict[str, Any]:
     if not all(isinstance(level, dict) for level in levels):
         raise ValueError("each level must be an object, such as {'pressure_hpa': 850, 'temperature_k': 280}")
     names = list(dict.fromkeys(name for level in levels for name in level))
-    return {name: [level.get(name) for level in levels] if quantities.interpret(name) else None for name in names}
+    return {name: [level.get(name) for level in levels] if quantities.interpret(name) else () for name in names}
 
 
 def _times(item: dict[str, Any], facts: Named) -> tuple[datetime | None, datetime | None]:
     if "time" not in facts:
         return None, None
-    time = parse_time(_text(facts, "time"))
+    offset = _text(facts, "utc_offset")
+    time = _time(_text(facts, "time"), offset)
     if quantities.is_launch_heading(facts["time"][0]):
         return nominal_time(time), time
-    return time, parse_time(str(item["launch_time"])) if item.get("launch_time") else None
+    return time, _time(str(item["launch_time"]), offset) if item.get("launch_time") else None
+
+
+def _time(text: str, offset: str) -> datetime:
+    return parse_time(text) - parse_utc_offset("" if states_zone(text) else offset)
 
 
 def _text(facts: Named, field: str) -> str:

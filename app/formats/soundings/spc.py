@@ -3,21 +3,19 @@
 import math
 import re
 from collections.abc import Iterator
-from datetime import datetime
 
 import numpy as np
 
 from app.formats.decompression import Member
 from app.formats.soundings import quantities
 from app.formats.soundings.quantities import Series
-from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, Unreadable, year_from_two_digits
-from app.formats.tables.columns import CELSIUS, KNOT, SAME
+from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, Unreadable, time_from_digits
+from app.formats.tables.columns import CELSIUS, KNOT, SAME, ignored
 from app.formats.text import head_text, read_lines
-from app.formats.times import parse_time
 from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 
 _TITLE = re.compile(
-    r"(?:(?P<station>\S+)\s+)?(?P<date>\d{6}|\d{8})/(?P<clock>\d{4})"
+    r"(?:(?P<station>\S.*?)\s+)?(?P<date>\d{6}|\d{8})/(?P<clock>\d{4})"
     r"(?:\s+(?P<latitude>-?\d+\.?\d*)\s*,\s*(?P<longitude>-?\d+\.?\d*))?"
 )
 _COLUMNS = (
@@ -57,26 +55,28 @@ def read(member: Member) -> Iterator[Item]:
 def _sounding(start: int, title: re.Match[str] | None, rows: list[tuple[int, str]], *, is_complete: bool) -> Item:
     where, facts, time = f"line {start}", title.groupdict() if title else {}, None
     try:
-        time = _time(facts["date"], facts["clock"]) if facts else None
+        time = time_from_digits(facts["date"], facts["clock"]) if facts else None
         if not is_complete:
             raise ValueError("%END% is missing, so the file may have been cut short")
-        levels = _levels(rows)
+        levels, notes = _levels(rows)
         latitude, longitude = quantities.position(
             *(float(facts.get(key) or math.nan) for key in ("latitude", "longitude"))
         )
     except ValueError as error:
         return Unreadable(where, str(error), facts.get("station"), time)
     return ReportedSounding(
-        where, "spc", levels, station_id=facts.get("station"), time=time, latitude=latitude, longitude=longitude
+        where,
+        "spc",
+        levels,
+        station_id=facts.get("station"),
+        time=time,
+        latitude=latitude,
+        longitude=longitude,
+        notes=notes,
     )
 
 
-def _time(date: str, clock: str) -> datetime:
-    year = year_from_two_digits(int(date[:2])) if len(date) == 6 else date[:4]
-    return parse_time(f"{year}{date[-4:]}{clock}")
-
-
-def _levels(rows: list[tuple[int, str]]) -> ReportedLevels:
+def _levels(rows: list[tuple[int, str]]) -> tuple[ReportedLevels, tuple[str, ...]]:
     if len(rows) > MOST_LEVELS:
         raise ValueError(f"the sounding has over {MOST_LEVELS:,} levels")
     values = np.empty((len(_COLUMNS), len(rows)))
@@ -89,4 +89,5 @@ def _levels(rows: list[tuple[int, str]]) -> ReportedLevels:
         except ValueError:
             raise ValueError(f"line {number}, {line!r}, is not six numbers separated by commas") from None
     series = {field: Series(name, unit, column) for (field, name, unit), column in zip(_COLUMNS, values, strict=True)}
-    return quantities.levels_from(series)[0]  # fill values are the format's own, and need no note
+    # Fill values are the format's own, and need no note.
+    return quantities.levels_from(series)[0], tuple(ignored(["OMEGA"] * (commas == 6)))

@@ -3,13 +3,15 @@
 import dataclasses
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.thermodynamics import ZERO_CELSIUS_K
 
 Value = TypeVar("Value", float, Array)
+
+_MOST_NAMED = 60
 
 
 class Unit(NamedTuple):
@@ -35,7 +37,7 @@ def _units(spellings: Mapping[str, Unit]) -> dict[str, Unit]:
 PRESSURE = _units({"hpa mb mbar millibar millibars hectopascal": SAME, "pa pascal": PASCAL, "kpa": Unit(10)})
 TEMPERATURE = _units(
     {
-        "k degk kelvin": SAME,
+        "k degk kelvin degreek degreeskelvin": SAME,
         "c oc degc degreec degreesc celsius degreecelsius degreescelsius": CELSIUS,
         "f degf degreef degreesf fahrenheit": Unit(5 / 9, ZERO_CELSIUS_K - 32 * 5 / 9),
     }
@@ -50,9 +52,17 @@ HEIGHT = _units(
     }
 )
 PERCENT = _units({"percent pct": SAME, "fraction 01": Unit(100)})
-MASS_RATIO = _units({"gkg gkg1 gperkg": SAME, "kgkg kgkg1 kgperkg gg": Unit(1000)})
-SPEED = _units({"ms ms1 mps": SAME, "kt kts kn knot knots": KNOT, "kmh kph": Unit(1 / 3.6), "mph": Unit(0.44704)})
-DEGREES = _units({"deg degree degrees": SAME})
+MASS_RATIO = _units({"gkg gkg1 gperkg gramkg": SAME, "kgkg kgkg1 kgperkg gg": Unit(1000)})
+SPEED = _units(
+    {
+        "ms ms1 mps msec metersecond meterssecond meterspersecond": SAME,
+        "kt kts kn knot knots": KNOT,
+        "kmh kph": Unit(1 / 3.6),
+        "mph": Unit(0.44704),
+    }
+)
+DEGREES = _units({"deg degree degrees degreetrue degreestrue": SAME})
+SECONDS = _units({"s sec secs seconds": SAME, "min minutes": Unit(60)})
 PPMV = _units({"ppm ppmv": SAME})
 _NORTH = DEGREES | _units({"n degn degreen degreesn degreenorth degreesnorth": SAME, "s degs": Unit(-1)})
 _EAST = DEGREES | _units({"e dege degreee degreese degreeeast degreeseast": SAME, "w degw degreeswest": Unit(-1)})
@@ -85,6 +95,8 @@ TIME_AND_PLACE = (
     Quantity("hour", "hour hh hr", _UTC),
     Quantity("minute", "minute min"),
     Quantity("second", "second"),
+    Quantity("half_of_day", "ampm meridiem"),
+    Quantity("utc_offset", "utcoffset gmtoffset tzoffset offsetfromutc timezone tz", _units({"h hr hours": SAME})),
     Quantity("latitude", "latitude lat", _NORTH),
     Quantity("longitude", "longitude lon long lng", _EAST),
     Quantity("station_id", "stationid wmoid wmo wmonumber stationnumber stid stnid siteid station stn site"),
@@ -106,3 +118,10 @@ def vocabulary(*quantities: Quantity) -> dict[str, Meaning]:
             for spelling, unit in quantity.units.items():
                 meanings.setdefault(name + spelling, Meaning(quantity.field, unit, rank))
     return meanings
+
+
+def ignored(names: Sequence[str], why: str = "not needed, or not known by that name or unit") -> list[str]:
+    """The remark for columns, fields or variables that were not used; none if there are none."""
+    listed = ", ".join(repr(name[:40]) for name in names[:_MOST_NAMED])
+    others = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return [f"Ignored {listed}{others}: {why}."] if names else []

@@ -10,6 +10,7 @@ from itertools import islice
 
 from app.errors import InvalidInput
 from app.formats.decompression import HEAD_BYTES, Member
+from app.formats.tables.aligned import first_row, over_columns
 from app.formats.tables.cells import NumberStyle
 from app.formats.tables.columns import UNITS, Meaning, Unit, heading_key
 from app.formats.tables.rows import BadLine, split_cells, split_rows
@@ -21,6 +22,7 @@ Interpreter = Callable[[str], Meaning | None]
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
+_MOST_HEADER_LINES = 4
 _SAMPLE_CELLS = 300
 _COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|#+$)|[-=]{4,}\s*$")
 
@@ -51,7 +53,8 @@ def find_header(member: Member, interpret: Interpreter) -> Header | None:
     best, most = None, 1
     if len(re.findall("[\x01-\x08]", head_text(member)[:1000])) > 3:  # binary data
         return None
-    for number, line in enumerate(head_text(member).split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], 1):
+    lines = _top_lines(member)
+    for number, line in enumerate(lines[:_MOST_TITLE_LINES], 1):
         if len(re.findall(r"[^\W\d]{2}", line)) < 2:
             continue
         for delimiter in _DELIMITERS:
@@ -59,12 +62,25 @@ def find_header(member: Member, interpret: Interpreter) -> Header | None:
                 continue
             with suppress(csv.Error):
                 headings = [cell.strip() for cell in next(split_cells([line.removeprefix("# ")], delimiter))]
+                if delimiter == " ":
+                    headings = _regrouped(headings, line, lines[number:]) or headings
                 header = Header(number, delimiter, headings, [interpret(heading) for heading in headings])
                 if len(header.fields) > most:
                     best, most = header, len(header.fields)
         if best and most >= max(4, len(best.headings) / 2) and not line.startswith("#"):
             break
     return best
+
+
+def _top_lines(member: Member) -> list[str]:
+    most = _MOST_TITLE_LINES + _MOST_HEADER_LINES
+    return head_text(member).split("\n", most)[:most]
+
+
+def _regrouped(words: list[str], line: str, below: list[str]) -> list[str] | None:
+    """The cells of a header's line by their places, if spaces do not split it as they split the data."""
+    row = first_row(below[:_MOST_HEADER_LINES])
+    return over_columns(line, row) if row and len(words) != len(row.split()) else words
 
 
 class Table:
@@ -78,6 +94,10 @@ class Table:
         self._member = member
         self._last_header_line = header.line
         self._choose_columns(self._with_units_row(interpret))
+
+    def title_lines(self) -> list[str]:
+        """What stands above the header."""
+        return _top_lines(self._member)[: self.header.line - 1]
 
     def rows(self) -> Iterator[Row]:
         """The data rows, from the first each time. Check each with `check_width`."""
@@ -131,17 +151,19 @@ class Table:
     def _with_units_row(self, interpret: Interpreter) -> list[Meaning | None]:
         headings, meanings = self.header.headings, self.header.meanings
         line, units = next(self.rows(), (0, []))
-        keys = [heading_key(unit) for unit in units]
-        if any(re.match(r"\s*[-+]?[.,]?\d", unit) for unit in units if unit.strip() != "1") or UNITS.keys().isdisjoint(
-            keys
-        ):
+        has_numbers = any(re.match(r"\s*[-+]?[.,]?\d", unit) for unit in units if unit.strip() != "1")
+        if has_numbers or UNITS.keys().isdisjoint(map(heading_key, units)):
             return meanings
         if self.header.delimiter == " " and len(units) != len(headings):
-            raise InvalidInput(f"Line {line} has {len(units)} units for {len(headings)} columns. Separate with commas.")
+            text, *below = _top_lines(self._member)[line - 1 :] or [""]
+            if len(units := _regrouped(units, text, below) or units) != len(headings):
+                problem = f"has {len(units)} units for {len(headings)} columns"
+                raise InvalidInput(f"Line {line} {problem}. Separate with commas.")
+        keys = [heading_key(unit) for unit in units]
         self._last_header_line = line
         merged = list(meanings)
         for index, (unit, key, named) in enumerate(zip(units, keys, self._heading_keys, strict=False)):
-            if key and (stated := interpret(f"{headings[index]} {unit}")):
+            if named and (key or "°" in unit) and (stated := interpret(f"{headings[index]} {unit}")):
                 merged[index] = stated
             elif (meaning := meanings[index]) and not _adds_nothing(key, named, meaning):
                 problem = f"the unit {unit.strip()!r} is unknown or contradicts the heading {headings[index]!r}"

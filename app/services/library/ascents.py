@@ -1,81 +1,151 @@
-"""When two soundings are the same ascent, and which version of it to keep."""
+"""When two reports are of the same ascent, and which of an ascent's reports count."""
 
-from collections import defaultdict
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
+from itertools import compress
 
-import numpy as np
+from app.errors import InvalidInput
+from app.storage.binary import unpack_columns
+from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
+from retrieval_core.atmosphere.cleaning.parts import NEAR, SAME_AIR_K, SAME_VALUES_K, Part, fullness, join
+from retrieval_core.atmosphere.geography import distance_km
 
-from app.storage.library import unpack_profiles
-from retrieval_core.arrays import take
+LONGEST_LEAD = timedelta(hours=6)  # between the nominal times of two reports of one ascent
 
 # Files give a launch to the hour, the minute or the second, and date it from the release or from the first record.
-SAME_LAUNCH = timedelta(minutes=30)
-SAME_MOMENT = timedelta(minutes=5)
-# One ascent, as one-second data and as significant levels, differs by a few tenths. The next one differs by more.
-SAME_AIR_RMS_K = 0.75
-_BUCKET_S = 6 * 3600
+_SAME_LAUNCH, _SAME_MOMENT = timedelta(minutes=30), timedelta(minutes=5)
+_EARLIEST_LAUNCH, _LONGEST_FLIGHT = timedelta(hours=3), timedelta(hours=2)
+_SAME_SPOT_KM, _SAME_SITE_KM, _FARTHEST_DRIFT_KM = 1.0, 25.0, 300.0
+_STATING_THE_LAUNCH = ("bufr", "temp", "igra2", "fsl")  # others may give a part the time and place of its first level
+_MOST_PARTS = 20
 
 
-@dataclass(frozen=True, slots=True)
-class Version:
-    """What is needed to compare one delivery of an ascent with another. The names are columns of `soundings`."""
+def is_fixed_station(station_id: str) -> bool:
+    """A WMO number means one site. Any other name may be that of a ship, an aircraft or a van, or of many."""
+    return re.fullmatch(r"\d{5}", station_id) is not None
 
+
+def rank(counts: tuple[int, int, int], start: datetime) -> tuple[int, ...]:
+    """Larger for the report with humidity, then for that with more values, then for that which knows its launch."""
+    return counts[1] > 0, *counts, not _is_synoptic(start)
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """One delivery of an ascent, or of a part of it. The names are the columns of `sounding_reports`."""
+
+    digest: bytes
     station_id: str
     kind: str
     time: datetime
     launch_time: datetime | None
     format: str
-    digest: bytes
-    surface_pressure_hpa: float
-    measured_top_hpa: float
-    humidity_top_hpa: float | None
-    level_count: int
-
-    def is_same_ascent(self, other: "Version") -> bool:
-        if self.time == other.time:
-            return not (self.launch_time and other.launch_time) or self._launch_gap(other) <= SAME_LAUNCH
-        # A table may give the launch as the time, where another format gives the nominal hour as well.
-        return bool(self.launch_time or other.launch_time) and self._launch_gap(other) <= SAME_MOMENT
-
-    def _launch_gap(self, other: "Version") -> timedelta:
-        return abs((self.launch_time or self.time) - (other.launch_time or other.time))
+    latitude: float
+    longitude: float
+    elevation_m: float | None
+    bottom_hpa: float
+    top_hpa: float
+    uploaded: bytes
 
     @property
-    def richness(self) -> tuple[int, bool, int]:
-        """Larger for the version that reaches higher (in steps of about 2 km), then has humidity, then more levels."""
-        return round(-4 * np.log(self.measured_top_hpa)), self.humidity_top_hpa is not None, self.level_count
+    def start(self) -> datetime:
+        return self.launch_time or self.time
+
+    @cached_property
+    def part(self) -> Part:
+        return Part.of(ReportedLevels.of(**unpack_columns(self.uploaded)), self.format, self.bottom_hpa, self.top_hpa)
+
+    @cached_property
+    def counts(self) -> tuple[int, int, int]:
+        return fullness(self.part.levels)
+
+    def agrees_with(self, other: "Report", limit_k: float = SAME_AIR_K) -> bool:
+        """Parts that do not overlap agree."""
+        return not self.part.difference_k(other.part) > limit_k
+
+    def is_same_ascent(self, other: "Report") -> bool:
+        """Of two with the same station and kind."""
+        continues = self._continues(other) or other._continues(self)
+        if not (continues or self._has_the_time_of(other)):
+            return False
+        apart_km = distance_km(self.latitude, self.longitude, other.latitude, other.longitude)
+        if continues:
+            return bool(apart_km <= _FARTHEST_DRIFT_KM)
+        is_fixed, gap = is_fixed_station(self.station_id), abs(self.start - other.start)
+        if apart_km > _SAME_SITE_KM:
+            return is_fixed and self.agrees_with(other)  # one of the positions is wrong
+        # An aircraft drops sondes a minute apart, into air that is much the same.
+        may_be_next_drop = not is_fixed and self.format == other.format and gap and apart_km > _SAME_SPOT_KM
+        return not may_be_next_drop or self.agrees_with(other, SAME_VALUES_K)
+
+    def is_poorer_than(self, other: "Report") -> bool:
+        if self.top_hpa > other.top_hpa * NEAR or self.bottom_hpa < other.bottom_hpa / NEAR:
+            return True
+        if self.kind == "model":  # each run leaves out the humidity of its own driest levels
+            return self.counts[0] < other.counts[0] or (other.counts[1] > 0 and not self.counts[1])
+        return any(own < theirs for own, theirs in zip(self.counts, other.counts, strict=True))
+
+    def corrects(self, other: "Report") -> bool:
+        """Whether it is another version of the same report, or shows other air, and is at least as full."""
+        is_version = self.format == other.format and _is_synoptic(self.start) == _is_synoptic(other.start)
+        is_version = is_version and self.part.share_of(other.part) > 0.8
+        return not self.is_poorer_than(other) and (is_version or not self.agrees_with(other))
+
+    def _has_the_time_of(self, other: "Report") -> bool:
+        gap = abs(self.start - other.start)
+        launches = (self.launch_time is not None) + (other.launch_time is not None)
+        # A table may give the launch as the time, where another format gives the nominal hour as well.
+        if (self.time == other.time and launches < 2) or (launches and gap <= _SAME_MOMENT):
+            return True
+        if gap > _EARLIEST_LAUNCH:
+            return False
+        # Some centres stamp a copy with the synoptic hour, in place of the launch.
+        hour, launch = sorted((self, other), key=lambda report: not _is_synoptic(report.start))
+        is_restamped = self.kind == "radiosonde" and _is_synoptic(hour.start) and not _is_synoptic(launch.start)
+        if self.time == other.time:
+            return (is_restamped or gap <= _SAME_LAUNCH) and self.agrees_with(other)
+        is_restamped = is_restamped and bool(launch.launch_time or launch.time.minute)
+        return is_restamped and launch.start <= hour.start and self.part.difference_k(other.part) <= SAME_VALUES_K
+
+    def _continues(self, lower: "Report") -> bool:
+        if self.kind != "radiosonde" or self.format in _STATING_THE_LAUNCH or self.bottom_hpa > 0.9 * lower.bottom_hpa:
+            return False
+        is_in_time = timedelta(0) <= self.start - lower.start <= _LONGEST_FLIGHT
+        return is_in_time and self.agrees_with(lower, SAME_VALUES_K)
 
 
-def same_air(first: Version, first_native: bytes, second: Version, second_native: bytes) -> bool:
-    """Whether two versions have the same temperatures, as far as both were measured."""
-    air = unpack_profiles([first_native, second_native], [first.surface_pressure_hpa, second.surface_pressure_hpa])
-    top_hpa = max(first.measured_top_hpa, second.measured_top_hpa)
-    difference_k = take(air, slice(0, 1)).temperature_difference_k(take(air, slice(1, 2)), top_hpa)
-    return bool(len(difference_k) and np.sqrt(np.mean(difference_k**2)) <= SAME_AIR_RMS_K)
+def with_report(reports: Sequence[Report], new: Report, unchangeable: Collection[bytes]) -> list[Report]:
+    """Those that count once `new` has come, the fullest first. Raises InvalidInput if it contradicts one that stays.
+
+    Among reports of the same air, the order in which they come makes no difference, except between equals.
+    """
+    standing = [old for old in reports if old.digest in unchangeable or not new.corrects(old)]
+    if rival := next((old for old in standing if not new.agrees_with(old)), None):
+        if rival.digest in unchangeable:
+            raise InvalidInput("Another sounding of this upload has the same station and time but other temperatures.")
+        raise InvalidInput(
+            f"A fuller sounding, from a file in the {rival.format} format, has the same station and time but other "
+            "temperatures. To replace it with this one, delete it first."
+        )
+    ranked = sorted([*standing, new], key=_order, reverse=True)
+    counting = list(compress(ranked, join([report.part for report in ranked])[1]))
+    if len(counting) > _MOST_PARTS:
+        raise InvalidInput(f"This ascent already has {_MOST_PARTS} parts. Send it as one.")
+    return counting
 
 
-class Ascents:
-    """Versions under numbers of the caller's choosing, found by station, kind and time."""
-
-    def __init__(self) -> None:
-        self.versions: dict[int, Version] = {}
-        self._buckets: dict[tuple[str, str, int], list[int]] = defaultdict(list)
-
-    def add(self, number: int, version: Version) -> None:
-        self.versions[number] = version
-        self._buckets[_bucket(version)].append(number)
-
-    def remove(self, number: int) -> None:
-        self._buckets[_bucket(self.versions.pop(number))].remove(number)
-
-    def counterpart(self, version: Version) -> int | None:
-        """The number of the same ascent. One with the very same content comes first, then the nearest in time."""
-        near = (number for shift in (-1, 0, 1) for number in self._buckets.get(_bucket(version, shift), ()))
-        same = [(number, other) for number in near if version.is_same_ascent(other := self.versions[number])]
-        ranked = ((other.digest != version.digest, abs(other.time - version.time), number) for number, other in same)
-        return min(ranked)[-1] if same else None
+def lowest(reports: Sequence[Report]) -> Report:
+    """The fullest of those that start at the bottom. Its time and place are the ascent's."""
+    bottom_hpa = max(report.bottom_hpa for report in reports)
+    return next(report for report in reports if report.bottom_hpa >= bottom_hpa / NEAR)
 
 
-def _bucket(version: Version, shift: int = 0) -> tuple[str, str, int]:
-    return version.station_id, version.kind, int(version.time.timestamp() // _BUCKET_S) + shift
+def _order(report: Report) -> tuple[float, ...]:
+    return *rank(report.counts, report.start), round(report.bottom_hpa), -round(report.top_hpa)
+
+
+def _is_synoptic(time: datetime) -> bool:
+    return time.timestamp() % (3 * 3600) == 0

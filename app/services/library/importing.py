@@ -7,23 +7,14 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from app.errors import Problem
-from app.formats.decompression import Member, members
-from app.formats.json_items import is_json
-from app.formats.observation_table import is_observation_table
-from app.formats.observations.bufr import is_bufr
-from app.formats.observations.radiometrics import is_radiometrics
-from app.formats.observations.rpg import is_rpg_radiances, is_rpg_weather
-from app.formats.soundings import bufr
-from app.formats.station_list import is_station_list
-from app.formats.text import head_text
+from app.formats.contents import Contents, contents_of, is_rpg
+from app.formats.decompression import members
 from app.services.library.collocation_upload import CollocationOptions, upload_collocations
 from app.services.library.sounding_placement import SoundingFacts
 from app.services.library.sounding_upload import upload_soundings
 from app.services.library.stations import upload_stations
 from app.services.library.upload_report import Files, Progress
 from app.services.runtime import Runtime
-
-Contents = Literal["stations", "soundings", "collocations"]
 
 
 @dataclass(frozen=True)
@@ -55,18 +46,5 @@ class Importer:
         """Judged by the first file of an archive. What is not recognised counts as soundings, whose reader says why."""
         with path.open("rb") as stream, suppress(Problem):
             member = next(members(stream, self.runtime.settings.max_expanded_bytes))
-            if is_rpg_radiances(member) or is_rpg_weather(member):
-                return "rpg"
-            if _holds_measurements(member):
-                return "collocations"
-            if is_station_list(member):
-                return "stations"
+            return "rpg" if is_rpg(member) else contents_of(member) or "soundings"
         return "soundings"
-
-
-def _holds_measurements(member: Member) -> bool:
-    if is_json(member):
-        return '"observations"' in head_text(member)
-    if is_bufr(member):
-        return not bufr.recognises(member)
-    return is_radiometrics(member) or is_observation_table(member)

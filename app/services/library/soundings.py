@@ -29,14 +29,14 @@ def get_sounding(runtime: Runtime, sounding_id: str) -> dict[str, Any]:
             load_soundings(connection, [sounding_id]),
         )
     (derived,) = derived_documents(filled_from(measured, stored.profiles), measured["height_m"][None])
-    reasons = unmeasured_quantities(measured, derived)
+    reasons = unmeasured_quantities(measured, derived, starts_aloft=row["starts_aloft"])
     if reason := row["unsupported"].get("precipitable_water_mm"):
         reasons["precipitable_water_mm"] = reason
     return dict(row) | {
         "profile": measured,
         "derived": derived | dict.fromkeys(reasons) | {"unavailable": derived["unavailable"] | reasons},
         "uploaded": unpack_columns(row["uploaded"]),
-        "extended": profile_documents(stored.profiles, stored.elevation_m, None)[0],
+        "extended": profile_documents(stored.profiles, measured["height_m"][:1], None)[0],
     }
 
 

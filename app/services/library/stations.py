@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, AliasChoices, Field, ValidationError
 
 from app.errors import Conflict, InvalidInput, problem_from
+from app.formats.contents import require_contents
 from app.formats.decompression import members
 from app.formats.station_list import ListedStation, read_stations
 from app.services.library.change import changing_library
@@ -52,20 +53,20 @@ def upload_stations(runtime: Runtime, files: Files, progress: Progress = no_prog
     for index, listed in enumerate(at_most(MAX_STATIONS, "stations", _read(runtime, files))):
         progress()
         try:
-            described.append((index, listed.where, _checked(listed)))
+            described.append((index, listed, _checked(listed)))
         except (InvalidInput, ValidationError) as error:
             report.reject(index, problem_from(error).detail, where=listed.where)
     with changing_library(runtime) as change:
         directory = StationDirectory(lambda: nullcontext(change.connection))
         directory.find(name for _, _, new in described for name in (new.id, *new.aliases))
         seen: set[str] = set()
-        for index, where, new in described:
+        for index, listed, new in described:
             try:
                 status, station = _declare(directory, new, seen)
             except Conflict as conflict:
-                report.reject(index, conflict.detail, where=where, id=new.id)
+                report.reject(index, conflict.detail, where=listed.where, id=new.id)
             else:
-                report.add(status, index, where=where, id=station.id)
+                report.add(status, index, where=listed.where, id=station.id, repairs=list(listed.notes) or None)
         if directory.changed:
             save_stations(change.connection, list(directory.changed.values()))
             change.mark()
@@ -76,6 +77,7 @@ def _read(runtime: Runtime, files: Files) -> Iterator[ListedStation]:
     for name, source in files:
         with naming_file(name):
             for member in members(source, runtime.settings.max_expanded_bytes):
+                require_contents(member, "stations")
                 yield from read_stations(member)
 
 

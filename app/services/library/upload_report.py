@@ -1,10 +1,13 @@
 """What became of each item of an upload."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
+
+from more_itertools import map_reduce
 
 from app.errors import InvalidInput, TooLarge
 from app.formats.decompression import Source
@@ -78,5 +81,6 @@ def naming_file(name: str | None) -> Iterator[None]:
 
 
 def _main_reasons(items: list[dict[str, Any]]) -> str:
-    commonest = Counter(item["reason"] for item in items).most_common(3)
-    return " ".join(f"{reason.rstrip('.')}{f' ({count} times)' if count > 1 else ''}." for reason, count in commonest)
+    alike = map_reduce((item["reason"] for item in items), lambda reason: re.sub(r"\d+", "", reason))
+    commonest = sorted(alike.values(), key=len, reverse=True)[:3]
+    return " ".join(f"{some[0].rstrip('.')}{f' ({len(some)} times)' if some[1:] else ''}." for some in commonest)

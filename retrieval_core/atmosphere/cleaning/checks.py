@@ -10,6 +10,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, take
 from retrieval_core.atmosphere import thermodynamics
+from retrieval_core.atmosphere.cleaning.ground import MISPLACED_M
 from retrieval_core.atmosphere.cleaning.levels import ReportedLevels, describe
 from retrieval_core.atmosphere.heights import METRES_PER_KELVIN, STANDARD_LAPSE_K_M, standard_elevation_m, thickness_m
 from retrieval_core.errors import InputError
@@ -25,7 +26,6 @@ _MOST_REMOVED = 100
 
 _HEIGHT_TOLERANCE_M, _HEIGHT_TOLERANCE_SHARE = 60.0, 0.04
 _WRONG_UNIT_SHARE = 0.15
-_MISPLACED_M = 1200.0  # more than any weather moves a pressure surface near the ground
 
 
 def without_gross_temperatures(levels: ReportedLevels, repairs: list[str]) -> ReportedLevels:
@@ -61,7 +61,7 @@ def with_checked_heights(levels: ReportedLevels, elevation_m: float | None, repa
     kept = np.ones(len(levels), bool)
     if trusted.any() and not (trusted == known).all():
         last = np.flatnonzero(trusted)[-1]
-        kept[last:] = ~(np.abs(base_m[last:] - base_m[last]) > _MISPLACED_M)
+        kept[last:] = ~(np.abs(base_m[last:] - base_m[last]) > MISPLACED_M)
     if not kept.all():
         repairs.append(f"Left out {describe(pressure_hpa[~kept])}: pressure and height contradict each other.")
     if (replaced := known & ~trusted & kept).any():
@@ -93,6 +93,8 @@ def _gross_level(levels: ReportedLevels) -> int | None:
         lower = int(severity.argmax())
         ends_k = [_off_the_lapse_k(levels, 0, 2), _off_the_lapse_k(levels, -1, -3)]
         oddness_k = np.abs(np.concatenate([ends_k[:1], kink_k, ends_k[1:]]))
+        if lower == 0 and not thin[1]:  # a line across so wide a gap says nothing of the level below it
+            oddness_k[1] = abs(_off_the_lapse_k(levels, 1, 2))
         return lower + int(oddness_k[lower + 1] >= oddness_k[lower])
     if np.abs(kink_k).max() < _HYDROSTATIC_K:
         return None
@@ -168,7 +170,7 @@ def _above_sea_level(
 ) -> Array:
     """Settle the height of the lowest level, from the sounding, the station or, failing both, the pressure."""
     lowest_m, standard_m = float(height_m[0]), float(standard_elevation_m(np.array(surface_hpa)))
-    if elevation_m is not None and abs(elevation_m - standard_m) < _MISPLACED_M:
+    if elevation_m is not None and abs(elevation_m - standard_m) < MISPLACED_M:
         if np.isnan(lowest_m):
             return above_m + elevation_m
         if not reported and abs(lowest_m - elevation_m) < _HEIGHT_TOLERANCE_M:
@@ -176,9 +178,7 @@ def _above_sea_level(
         if lowest_m == 0 and elevation_m > _HEIGHT_TOLERANCE_M:
             repairs.append(f"Heights start at zero, so the station's elevation of {elevation_m:g} m was added.")
             return height_m + elevation_m
-    if abs(lowest_m - standard_m) < _MISPLACED_M:
-        if elevation_m is not None and lowest_m > elevation_m + 200:
-            repairs.append(f"The lowest level, {lowest_m - elevation_m:.0f} m above the station, is taken as ground.")
+    if abs(lowest_m - standard_m) < MISPLACED_M:
         return height_m
     cause = "No height is given" if np.isnan(lowest_m) else f"{lowest_m:.0f} m is impossible at {surface_hpa:g} hPa"
     repairs.append(f"{cause}; heights start from the standard atmosphere's {standard_m:.0f} m.")

@@ -1,11 +1,12 @@
 """The levels of one sounding, as an instrument or a model reports them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from retrieval_core.arrays import Array
+from retrieval_core.arrays import Array, BoolArray
 from retrieval_core.errors import InputError
 
 
@@ -29,11 +30,16 @@ class ReportedLevels:
     def of(cls, **columns: ArrayLike) -> "ReportedLevels":
         """ReportedLevels from the quantities at hand; the others are missing throughout."""
         arrays = {name: np.asarray(values, float) for name, values in columns.items()}
-        lengths = {len(values) for values in arrays.values()}
+        return cls(**dict.fromkeys(QUANTITIES, np.full(cls.check_lengths(arrays), np.nan)) | arrays)
+
+    @staticmethod
+    def check_lengths(columns: Mapping[str, Array]) -> int:
+        """The length that they share."""
+        lengths = {len(values) for values in columns.values()}
         if len(lengths) > 1:
-            counts = ", ".join(f"{name} has {len(values)}" for name, values in arrays.items())
+            counts = ", ".join(f"{name} has {len(values)}" for name, values in columns.items())
             raise InputError(f"Every quantity needs one value for each level, but {counts}.")
-        return cls(**dict.fromkeys(QUANTITIES, np.full(max(lengths, default=0), np.nan)) | arrays)
+        return max(lengths, default=0)
 
     def columns(self) -> dict[str, Array]:
         """The quantities that hold any value; the inverse of `of`."""
@@ -41,6 +47,11 @@ class ReportedLevels:
 
 
 QUANTITIES = tuple(field.name for field in fields(ReportedLevels))
+
+
+def is_round(pressure_hpa: Array) -> BoolArray:
+    """Models and archives list such pressures even where they lie beneath the ground."""
+    return np.asarray(pressure_hpa % 25 == 0)
 
 
 def describe(pressure_hpa: Array) -> str:

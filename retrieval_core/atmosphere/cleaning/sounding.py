@@ -7,7 +7,9 @@ import numpy as np
 from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere import thermodynamics
 from retrieval_core.atmosphere.cleaning.checks import with_checked_heights, without_gross_temperatures
-from retrieval_core.atmosphere.cleaning.levels import ReportedLevels, describe
+from retrieval_core.atmosphere.cleaning.ground import Site, ground_below_m, without_impossible_surface
+from retrieval_core.atmosphere.cleaning.humidity import with_dewpoint
+from retrieval_core.atmosphere.cleaning.levels import ReportedLevels, describe, is_round
 from retrieval_core.atmosphere.cleaning.order import from_the_surface_up, thinned
 from retrieval_core.atmosphere.climatology import complete_profile
 from retrieval_core.atmosphere.profiles import Profiles
@@ -26,36 +28,40 @@ _POSSIBLE = {
     "wind_speed_m_s": (0.0, 200.0),
 }
 _LOWEST_SURFACE_HPA = 400.0
-_SUPERSATURATION_K = 2.0  # a wet sensor reads this far above saturation; more is a wrong number
+_WARMEST_ALOFT_K, _LOWEST_ALOFT_M = 265.0, 5000.0  # above that pressure
 _SHORT_ABOVE_HPA = 100.0
 _TROPOPAUSE_ABOVE_HPA = 400.0
 _WATER_BELOW_HPA = 400.0  # all but a few per cent of the column's water
 _WIDEST_HUMIDITY_GAP_HPA, _WIDEST_SURFACE_GAP_HPA = 300.0, 50.0
 
 
+class UpperPart(InputError):
+    """The levels may be sound, but are no sounding without those below them."""
+
+
 @dataclass(frozen=True)
 class CleanSounding:
     """What was derived from the reported levels."""
 
-    levels: (
-        ReportedLevels  # from the surface up; pressure, height and temperature are complete, and humidity is a dewpoint
-    )
+    levels: ReportedLevels  # from the surface up, each with a height and a temperature; humidity is a dewpoint
     profile: Profiles  # a batch of one on the native levels, extended with climatology
-    elevation_m: float  # of the lowest level
+    elevation_m: float  # of the ground
+    starts_aloft: bool  # otherwise the lowest level is the ground
     measured_top_hpa: float
     humidity_top_hpa: float | None
     repairs: tuple[str, ...]
     unsupported: dict[str, str]  # why each of these quantities is null
 
 
-def clean(levels: ReportedLevels, time_s: float, latitude: float, elevation_m: float | None = None) -> CleanSounding:
+def clean(levels: ReportedLevels, site: Site) -> CleanSounding:
     """Repair what can be repaired, or raise InputError with the reason why the sounding is of no use."""
     repairs: list[str] = []
-    levels = from_the_surface_up(usable_levels(levels, repairs), repairs)
-    levels = _measured_in_the_air(levels, elevation_m, repairs)
-    levels = _enough(without_gross_temperatures(_enough(levels), repairs))
-    levels = _with_dewpoint(levels, repairs)
-    levels = thinned(_enough(with_checked_heights(levels, elevation_m, repairs)), repairs)
+    reported = from_the_surface_up(usable_levels(levels, repairs), repairs)
+    levels = _enough(_measured_in_the_air(reported, site.elevation_m, repairs))
+    levels = _enough(without_impossible_surface(levels, site, repairs))
+    levels = with_dewpoint(_enough(without_gross_temperatures(levels, repairs)), repairs)
+    levels = thinned(_enough(with_checked_heights(levels, site.elevation_m, repairs)), repairs)
+    ground_m = ground_below_m(levels, reported, site)
 
     pressure_hpa = levels.pressure_hpa
     mixing_ratio_gkg = thermodynamics.mixing_ratio_from_dewpoint_gkg(pressure_hpa, levels.dewpoint_k)
@@ -64,12 +70,17 @@ def clean(levels: ReportedLevels, time_s: float, latitude: float, elevation_m: f
     unsupported = _unsupported(pressure_hpa, humid_hpa)
     if top_hpa > _SHORT_ABOVE_HPA:
         repairs.append(f"The sounding ends at {top_hpa:g} hPa; climatology continues it.")
-    if reason := unsupported.get("precipitable_water_mm"):
+    if ground_m is not None:
+        aloft = f"The sounding starts aloft, at {pressure_hpa[0]:g} hPa, over ground at {ground_m:.0f} m."
+        repairs.append(f"{aloft} Retrievals will not use it unless its lower part arrives.")
+        unsupported["precipitable_water_mm"] = aloft
+    elif reason := unsupported.get("precipitable_water_mm"):
         repairs.append(f"{reason} The library's profile fills in the rest.")
     return CleanSounding(
         levels,
-        complete_profile(pressure_hpa, levels.temperature_k, mixing_ratio_gkg, time_s, latitude),
-        float(levels.height_m[0]),
+        complete_profile(pressure_hpa, levels.temperature_k, mixing_ratio_gkg, site.time_s, site.latitude),
+        float(levels.height_m[0]) if ground_m is None else ground_m,
+        ground_m is not None,
         top_hpa,
         float(humid_hpa[-1]) if len(humid_hpa) else None,
         tuple(repairs),
@@ -100,14 +111,16 @@ def usable_levels(levels: ReportedLevels, repairs: list[str] | None = None) -> R
 
 
 def _enough(levels: ReportedLevels) -> ReportedLevels:
+    if len(levels) and (lowest_hpa := levels.pressure_hpa[0]) < _LOWEST_SURFACE_HPA:
+        if levels.temperature_k[0] < _WARMEST_ALOFT_K and not levels.height_m[0] < _LOWEST_ALOFT_M:
+            raise UpperPart(f"This is only the upper part of an ascent, from {lowest_hpa:g} hPa up.")
+        raise InputError(
+            f"The lowest level with a temperature is at {lowest_hpa:g} hPa, but a sounding must start "
+            f"near the ground, at {_LOWEST_SURFACE_HPA:g} hPa or more. Check the unit of pressure."
+        )
     if len(levels) < FEWEST_LEVELS:
         raise InputError(
             f"A sounding needs {FEWEST_LEVELS} levels with a pressure and a sound temperature; this has {len(levels)}."
-        )
-    if levels.pressure_hpa[0] < _LOWEST_SURFACE_HPA:
-        raise InputError(
-            f"The lowest level with a temperature is at {levels.pressure_hpa[0]:g} hPa, but a sounding must start "
-            f"near the ground, at {_LOWEST_SURFACE_HPA:g} hPa or more. Check the unit of pressure."
         )
     return levels
 
@@ -117,7 +130,7 @@ def _measured_in_the_air(levels: ReportedLevels, elevation_m: float | None, repa
     underground = ~measured
     if elevation_m is not None and np.nanmin(np.append(levels.height_m[measured], np.inf)) != 0:
         # Models and some archives extrapolate temperatures to round pressures beneath the ground.
-        underground |= (levels.height_m < elevation_m - 30) & (pressure_hpa % 25 == 0)
+        underground |= (levels.height_m < elevation_m - 30) & is_round(pressure_hpa)
     underground = np.logical_and.accumulate(underground)
     if (kept := measured & ~underground).all():
         return levels
@@ -126,31 +139,6 @@ def _measured_in_the_air(levels: ReportedLevels, elevation_m: float | None, repa
     if (others := ~kept & ~underground).any():
         repairs.append(f"Left out {describe(pressure_hpa[others])}: wind or height only, with no temperature.")
     return take(levels, kept)
-
-
-def _with_dewpoint(levels: ReportedLevels, repairs: list[str]) -> ReportedLevels:
-    """Every measure of humidity as a dewpoint, no higher than the temperature."""
-    pressure_hpa, temperature_k, dewpoint_k = levels.pressure_hpa, levels.temperature_k, levels.dewpoint_k
-    if np.isfinite(levels.relative_humidity_percent).any() or np.isfinite(levels.mixing_ratio_gkg).any():
-        saturation_hpa = thermodynamics.saturation_vapour_pressure_hpa(temperature_k)
-        from_percent_hpa = levels.relative_humidity_percent / 100 * saturation_hpa
-        from_ratio_hpa = thermodynamics.vapour_pressure_hpa(pressure_hpa, levels.mixing_ratio_gkg)
-        for vapour_hpa in (from_percent_hpa, from_ratio_hpa):
-            converted_k = thermodynamics.dewpoint_from_vapour_pressure_k(
-                np.where(vapour_hpa > 1e-30, vapour_hpa, np.nan)
-            )
-            dewpoint_k = np.where(np.isnan(dewpoint_k), converted_k, dewpoint_k)
-        if (zero := np.isnan(dewpoint_k) & ((from_percent_hpa == 0) | (from_ratio_hpa == 0))).any():
-            repairs.append(f"Took a humidity of zero as not measured, at {describe(pressure_hpa[zero])}.")
-    excess_k = dewpoint_k - temperature_k
-    if (wrong := excess_k > _SUPERSATURATION_K).any():
-        repairs.append(f"Removed the dewpoint at {describe(pressure_hpa[wrong])}: far above the temperature.")
-        dewpoint_k = np.where(wrong, np.nan, dewpoint_k)
-    if (slight := (excess_k > 1e-6) & ~wrong).any():
-        repairs.append(f"Lowered the dewpoint to the temperature at {describe(pressure_hpa[slight])}.")
-    none = np.full(len(levels), np.nan)
-    dewpoint_k = np.minimum(dewpoint_k, temperature_k)
-    return replace(levels, dewpoint_k=dewpoint_k, relative_humidity_percent=none, mixing_ratio_gkg=none)
 
 
 def _unsupported(pressure_hpa: Array, humid_hpa: Array) -> dict[str, str]:

@@ -11,8 +11,10 @@ import pytest
 
 from app.errors import InvalidInput
 from app.formats.soundings.reader import read_soundings
+from retrieval_core.atmosphere.cleaning.ground import Site
 from retrieval_core.atmosphere.cleaning.sounding import clean
 from retrieval_core.errors import InputError
+from tests.samples.soundings import cleaned_as_placed
 
 # For each file: the number of soundings, and the first one's station, nominal time, position and lowest pressure.
 FILES = {
@@ -122,7 +124,7 @@ def test_a_file_loads_with_the_values_that_it_holds(shared, name):
     found = np.array([np.concatenate([getattr(one.levels, q) for one in soundings]) for q in quantities]).T
     np.testing.assert_allclose(found[np.isfinite(found[:, 2])], written[np.isfinite(written[:, 2])], atol=0.002)
 
-    cleaned = [clean(one.levels, 0, one.latitude or 40, one.elevation_m) for one in soundings]
+    cleaned = [cleaned_as_placed(one) for one in soundings]
     assert cleaned[0].levels.pressure_hpa[0] == surface_hpa
     assert not [repair for one in cleaned for repair in one.repairs if "fails" in repair or "Removed" in repair]
 
@@ -132,12 +134,12 @@ def test_the_file_of_winds_is_refused_for_that_reason(shared):
     assert len(soundings) == 130
     for sounding in soundings:
         with pytest.raises(InputError, match="winds only"):
-            clean(sounding.levels, 0, sounding.latitude)
+            cleaned_as_placed(sounding)
 
 
 def test_one_flight_in_three_formats_gives_one_profile(shared):
     names = ("wyoming_csv/OUN_1999050400.csv", "wyoming_text_list/may4_sounding.txt", "iem_json/OUN_1999050400.json")
-    first, *others = (clean(read(shared, name)[0].levels, 9.26e8, 35.18).profile for name in names)
+    first, *others = (clean(read(shared, name)[0].levels, Site(9.26e8, 35.18, -97.44)).profile for name in names)
     measured = first.pressure_hpa > 270
     for other in others:
         np.testing.assert_allclose(other.temperature_k[measured], first.temperature_k[measured], atol=1)
@@ -156,7 +158,7 @@ def test_cleaning_changes_no_temperature_of_the_library_below_10_hpa(shared):
             if float(pressure_hpa) >= 10:
                 written[station_id, time].append((float(pressure_hpa), float(temperature_k)))
     for sounding in read_soundings(path.read_bytes()):
-        levels = clean(sounding.levels, sounding.time.timestamp(), sounding.latitude).levels
+        levels = cleaned_as_placed(sounding).levels
         found = [level for level in zip(levels.pressure_hpa, levels.temperature_k, strict=True) if level[0] >= 10]
         assert found == written.pop((sounding.station_id, f"{sounding.time:%Y-%m-%dT%H:%M:%SZ}"))
     assert not written

@@ -15,9 +15,8 @@ from app.errors import InvalidInput
 from app.formats.soundings.reader import read_soundings
 from app.formats.soundings.reported import ReportedSounding, Unreadable
 from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
-from retrieval_core.atmosphere.cleaning.sounding import clean
 from retrieval_core.errors import InputError
-from tests.samples.soundings import assert_same_levels, only_reason, only_sounding
+from tests.samples.soundings import assert_same_levels, cleaned_as_placed, only_reason, only_sounding
 
 NAN = np.nan
 MIDNIGHT, LAUNCH = datetime(2020, 3, 1, tzinfo=UTC), datetime(2020, 2, 29, 23, 15, tzinfo=UTC)
@@ -253,7 +252,7 @@ def test_a_damaged_sounding_names_its_fault(content, cause):
 def test_a_netcdf_file_that_is_cut_short_or_of_another_kind_is_refused():
     with pytest.raises(InvalidInput, match="cut short"):
         list(read_soundings(arm_file()[:-50]))
-    with pytest.raises(InvalidInput, match="no variable 'pres'"):
+    with pytest.raises(InvalidInput, match="no variable with the standard name air_pressure"):
         list(read_soundings(arm_file("other")))
 
 
@@ -278,7 +277,7 @@ def test_damage_gives_a_sounding_or_a_reason_and_never_a_crash(content, place, l
     start = int(place * len(content))
     try:
         items = list(read_soundings(content[:start] + insert + content[start + length :]))
-        profiles = [clean(item.levels, 0, 60).profile for item in items if isinstance(item, ReportedSounding)]
+        profiles = [cleaned_as_placed(item).profile for item in items if isinstance(item, ReportedSounding)]
     except (InvalidInput, InputError):
         return
     assert items

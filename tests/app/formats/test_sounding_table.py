@@ -16,6 +16,7 @@ from app.formats.observation_table import read_observation_table
 from app.formats.soundings import table as table_reader
 from app.formats.soundings.reader import read_soundings
 from retrieval_core.arrays import take
+from retrieval_core.atmosphere.cleaning.ground import Site
 from retrieval_core.atmosphere.cleaning.sounding import clean
 from tests.samples.soundings import assert_same_levels, only_reason, only_sounding, standard_air
 
@@ -105,9 +106,9 @@ def test_fill_values_are_missing_before_any_unit_is_applied(fill):
     np.testing.assert_allclose(dewpoint_k, np.where(AIR.pressure_hpa == 700, np.nan, 213.15))
 
 
-def test_a_column_that_is_not_understood_is_mentioned_if_it_may_be_the_missing_one():
+def test_a_column_that_is_not_understood_is_always_named():
     assert "'dewpiont'" in only_sounding(table(dewpoint_k=None, dewpiont=AIR.dewpoint_k)).notes[0]
-    assert only_sounding(table(remark="fine")).notes == ()
+    assert "'remark'" in only_sounding(table(remark="fine")).notes[0]
 
 
 @pytest.mark.parametrize(
@@ -219,9 +220,12 @@ def test_an_endless_line_is_refused():
 
 
 def test_the_examples_in_the_manual_load_and_need_no_correction():
-    manual = (Path(__file__).parents[3] / "docs" / "reference" / "sounding-files.md").read_text(encoding="utf-8")
+    pages = (Path(__file__).parents[3] / "docs" / "reference" / f"{name}-files.md" for name in ("sounding", "input"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     as_table, as_json, observations = re.findall(r"```\w+\n(.*?)```", manual, re.DOTALL)
     for sounding in map(only_sounding, (as_table, as_json)):
-        repairs = clean(sounding.levels, sounding.time.timestamp(), sounding.latitude, 10).repairs
+        repairs = clean(
+            sounding.levels, Site(sounding.time.timestamp(), sounding.latitude, sounding.longitude, 10)
+        ).repairs
         assert [repair for repair in repairs if "ends at" not in repair and "only up to" not in repair] == []
     assert [row.error for row in read_observation_table(observations.encode())] == [None]

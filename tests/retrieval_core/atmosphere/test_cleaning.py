@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from retrieval_core.arrays import concatenate, take
+from retrieval_core.atmosphere.cleaning.ground import Site
 from retrieval_core.atmosphere.cleaning.levels import QUANTITIES, ReportedLevels
 from retrieval_core.atmosphere.cleaning.sounding import clean
 from retrieval_core.errors import InputError
@@ -18,7 +19,7 @@ NO_VALUES = np.full(len(AIR), np.nan)
 
 
 def cleaned(levels, elevation_m=None):
-    return clean(levels, 1.7e9, 45.0, elevation_m)
+    return clean(levels, Site(1.7e9, 45.0, 5.0, elevation_m))
 
 
 def changed(levels=AIR, *, at, **values):
