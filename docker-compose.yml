@@ -9,12 +9,8 @@ x-upwell: &upwell
   build: .
   restart: unless-stopped
   init: true
-  environment:
-    UPWELL_DATABASE_URL: postgresql://upwell@database/upwell
-    PGPASSWORD: ${POSTGRES_PASSWORD:-upwell}
-    UPWELL_DASK_SCHEDULER: tcp://scheduler:8786
-    UPWELL_ADMIN_KEY: ${UPWELL_ADMIN_KEY:-}
-    UPWELL_OPEN_ACCESS: ${UPWELL_OPEN_ACCESS:-none}
+
+x-password: &password ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD to a secret for the database}
 
 services:
   database:
@@ -22,7 +18,7 @@ services:
     restart: unless-stopped
     environment:
       POSTGRES_USER: upwell
-      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-upwell}
+      POSTGRES_PASSWORD: *password
     volumes:
       - database:/var/lib/postgresql/data
     healthcheck:
@@ -32,6 +28,36 @@ services:
 
   api:
     <<: *upwell
+    environment:
+      UPWELL_DATABASE_URL: postgresql://upwell@database/upwell
+      PGPASSWORD: *password
+      UPWELL_DASK_SCHEDULER: tcp://scheduler:8786
+      FORWARDED_ALLOW_IPS: "*"  # only the gateway reaches the replicas, from an address that changes
+      # These come from the shell or from .env, if they are set there.
+      UPWELL_DATABASE_TIMEOUT_S:
+      UPWELL_WORKERS:
+      UPWELL_ADMIN_KEY:
+      UPWELL_OPEN_ACCESS:
+      UPWELL_CORS_ORIGINS:
+      UPWELL_FIRST_GUESS_MAX_AGE_H:
+      UPWELL_COLLOCATION_MAX_DISTANCE_KM:
+      UPWELL_COLLOCATION_MAX_TIME_GAP_H:
+      UPWELL_MAX_REQUEST_MB:
+      UPWELL_MAX_UPLOAD_MB:
+      UPWELL_MAX_EXPANDED_MB:
+      UPWELL_BODY_TIMEOUT_S:
+      UPWELL_MAX_BATCH_ITEMS:
+      UPWELL_MAX_CONCURRENT_REQUESTS:
+      UPWELL_JOB_WORKERS:
+      UPWELL_JOB_LEASE_S:
+      UPWELL_RETENTION_DAYS:
+      UPWELL_SHUTDOWN_TIMEOUT_S:
+      UPWELL_LOG_LEVEL:
+    healthcheck:  # ready, and not just alive, so that the gateway starts after the kernels are compiled
+      test: ["CMD", "python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/ready')"]
+      interval: 10s
+      timeout: 5s
+      start_period: 300s
     deploy:
       replicas: 2
     stop_grace_period: 40s  # longer than UPWELL_SHUTDOWN_TIMEOUT_S
@@ -61,6 +87,8 @@ services:
   worker:
     <<: *upwell
     command: ["dask", "worker", "tcp://scheduler:8786", "--nthreads", "1", "--no-dashboard"]
+    environment:
+      PGPASSWORD: *password  # its other settings come with each task
     deploy:
       replicas: 2
     healthcheck:

@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from app.settings import Settings
+
 CHECKOUT = Path(__file__).resolve().parents[2]
 PACKAGES = ("app", "retrieval_core", "migrations")
 
@@ -39,10 +41,30 @@ def test_the_image_is_built_from_every_package():
         assert f"!{package}" in (CHECKOUT / ".dockerignore").read_text().split()
 
 
-def test_the_compose_file_is_valid_and_publishes_only_the_gateway():
+def test_the_compose_file_needs_a_password_confines_secrets_and_publishes_only_the_gateway(tmp_path):
     plugin = shutil.which("docker") and not subprocess.run(["docker", "compose", "version"], check=False).returncode
     if not plugin and not shutil.which("docker-compose"):
         pytest.skip("Docker Compose is not installed")
     command = ["docker", "compose"] if plugin else ["docker-compose"]
-    services = yaml.safe_load(subprocess.check_output([*command, "config"], cwd=CHECKOUT))["services"]
+
+    (no_variables := tmp_path / "empty.env").touch()
+
+    def configured(**variables):
+        environment = {name: value for name, value in os.environ.items() if name != "POSTGRES_PASSWORD"} | variables
+        arguments = [*command, "--env-file", no_variables, "config"]
+        return subprocess.run(arguments, cwd=CHECKOUT, env=environment, capture_output=True, text=True, check=False)
+
+    refused = configured()
+    assert refused.returncode
+    assert "POSTGRES_PASSWORD" in refused.stderr
+    given = {"POSTGRES_PASSWORD": "the-password", "UPWELL_ADMIN_KEY": "the-key", "UPWELL_RETENTION_DAYS": "the-days"}
+    services = yaml.safe_load(configured(**given).stdout)["services"]
+    holders = [sorted(name for name, service in services.items() if value in str(service)) for value in given.values()]
+    assert holders == [["api", "database", "worker"], ["api"], ["api"]]
     assert [name for name, service in services.items() if service.get("ports")] == ["gateway"]
+
+
+def test_the_compose_file_passes_on_every_setting_that_it_does_not_decide():
+    passed = yaml.safe_load((CHECKOUT / "docker-compose.yml").read_text())["services"]["api"]["environment"]
+    withheld = {name for name in Settings.model_fields if f"UPWELL_{name.upper()}" not in passed}
+    assert withheld == {"host", "port", "trust_loopback", "instruments_directory"}
