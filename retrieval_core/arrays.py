@@ -1,10 +1,11 @@
 """Array types, compiled loops, and the row selection and chunking that every batch shares."""
 
 import dataclasses
+import logging
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Sized
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -33,7 +34,20 @@ def compiled(function: Function) -> Function:
     """Compile an inner loop with numba, cached on disk and free of the interpreter lock."""
     # numba names its cache after the function. It misses a change in another file, and fails on a renamed type.
     function.__qualname__ += f"_{_compiled_source_digest()}"
-    return cast("Function", numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
+    jit = partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    try:
+        return cast("Function", jit(cache=True)(function))
+    except RuntimeError:  # numba found no folder that it may write to
+        _warn_of_no_cache()
+        return cast("Function", jit(cache=False)(function))
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger(__name__).warning(
+        "No folder is writable for the compiled kernels, so every process compiles them anew. "
+        "Set NUMBA_CACHE_DIR to a writable folder that lasts."
+    )
 
 
 def compilable(function: Function) -> Function:
