@@ -102,7 +102,7 @@ def problem_from(exception: BaseException) -> Problem:
     if isinstance(exception, Problem):
         return exception
     if isinstance(exception, ValidationError):
-        return problem_from_validation(exception.errors())
+        return problem_from_validation(exception.errors(include_url=False))
     if isinstance(exception, InputError):
         return InvalidInput(str(exception))
     return Problem("Upwell met an unexpected error. The server's log has the details.")
@@ -110,14 +110,14 @@ def problem_from(exception: BaseException) -> Problem:
 
 def problem_from_validation(errors: Sequence[Mapping[str, Any]]) -> InvalidInput:
     """One problem for pydantic's list of errors, naming each field, its value and what is accepted."""
-    listed = [{"field": _field_path(error["loc"]), "detail": _explain(error)} for error in errors[:MAX_LISTED_ERRORS]]
+    listed = [{"field": field_path(error["loc"]), "detail": _explain(error)} for error in errors[:MAX_LISTED_ERRORS]]
     detail = "; ".join(f"{item['field']}: {item['detail']}" if item["field"] else item["detail"] for item in listed)
     if len(errors) > len(listed):
         detail += f"; and {len(errors) - len(listed)} more"
     return InvalidInput(detail, field=listed[0]["field"] or None, errors=listed)
 
 
-def _field_path(location: Sequence[str | int]) -> str:
+def field_path(location: Sequence[str | int]) -> str:
     parts = (f"[{part}]" if isinstance(part, int) else f".{part[:_QUOTED_CHARACTERS]}" for part in location)
     return "".join(parts).removeprefix(".")
 

@@ -9,7 +9,7 @@ from fastapi.middleware.cors import CORSMiddleware
 
 from app.api.bodies import BodyLimitMiddleware
 from app.api.error_handlers import add_error_handlers
-from app.api.middleware import ObservingMiddleware, OverloadMiddleware
+from app.api.middleware import HeadMiddleware, ObservingMiddleware, OverloadMiddleware
 from app.api.openapi import document_problems
 from app.api.responses import JsonResponse
 from app.discovery import modules_of
@@ -68,7 +68,8 @@ def create_app(runtime: Runtime | None = None) -> FastAPI:
 
 def _add_middleware(app: FastAPI, settings: Settings) -> None:
     """Innermost first."""
-    app.add_middleware(BodyLimitMiddleware, max_bytes=settings.max_request_bytes)
+    app.add_middleware(HeadMiddleware)
+    app.add_middleware(BodyLimitMiddleware, max_bytes=settings.max_request_bytes, idle_s=settings.body_timeout_s)
     app.add_middleware(OverloadMiddleware, max_requests=settings.max_concurrent_requests)
     app.add_middleware(ObservingMiddleware)
     if settings.cors_origins:

@@ -30,6 +30,7 @@ class Settings(BaseSettings):
     max_request_mb: float = Field(32, gt=0)
     max_upload_mb: float = Field(1000, gt=0)
     max_expanded_mb: float = Field(1000, gt=0)
+    body_timeout_s: float = Field(30, gt=0)
     max_batch_items: int = Field(10_000, ge=1)
     max_concurrent_requests: int = Field(128, ge=1)
 

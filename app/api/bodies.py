@@ -1,5 +1,6 @@
-"""Request bodies, read within a size limit and in bounded memory."""
+"""Request bodies, read within limits of size and time and in bounded memory."""
 
+import asyncio
 import tempfile
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
@@ -31,10 +32,14 @@ class Limit:
 
 
 class BodyLimitMiddleware:
-    """Refuses a body as soon as it declares, or reaches, more than the limit. `Uploads` raises the limit."""
+    """Refuses a body as soon as it declares, or reaches, more than the limit, and one that stops arriving.
 
-    def __init__(self, app: ASGIApp, max_bytes: int) -> None:
+    `Uploads` raises the limit.
+    """
+
+    def __init__(self, app: ASGIApp, max_bytes: int, idle_s: float) -> None:
         self.app = app
+        self.idle_s = idle_s
         self.limit = Limit(max_bytes, "UPWELL_MAX_REQUEST_MB")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -42,18 +47,32 @@ class BodyLimitMiddleware:
             return await self.app(scope, receive, send)
         limits = scope[LIMIT_KEY] = [self.limit]  # a list, so that copies of the scope share it
         declared = Headers(scope=scope).get("content-length", "")
-        received = 0
+        received, is_arriving = 0, True
 
         async def receive_within_limit() -> Message:
-            nonlocal received
+            nonlocal received, is_arriving
+            if not is_arriving:  # a streamed answer listens for the client's leaving, for as long as it takes
+                return await receive()
             if declared.isdecimal():
                 limits[-1].check(int(declared))
-            message = await receive()
+            message = await self._next_part(receive)
+            is_arriving = message.get("more_body", False)
             received += len(message.get("body", b""))
             limits[-1].check(received)
             return message
 
         return await self.app(scope, receive_within_limit, send)
+
+    async def _next_part(self, receive: Receive) -> Message:
+        try:
+            async with asyncio.timeout(self.idle_s):
+                return await receive()
+        except TimeoutError:
+            detail = (
+                f"No more of the body arrived for {self.idle_s:g} s (UPWELL_BODY_TIMEOUT_S). "
+                "Check its Content-Length, and send it again."
+            )
+            raise HTTPException(408, detail, {"Connection": "close"}) from None
 
 
 class UploadedFile(NamedTuple):

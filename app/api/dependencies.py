@@ -1,11 +1,8 @@
 """What routes ask for: the runtime, a role, and the query parameters that listings share."""
 
-import ipaddress
 import math
-from collections.abc import Awaitable, Callable
 from datetime import datetime
-from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
 from fastapi.concurrency import run_in_threadpool
@@ -13,6 +10,7 @@ from fastapi.dependencies.models import Dependant
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import AfterValidator, BeforeValidator
 
+from app.api.local_callers import is_trusted_peer, why_not_local
 from app.errors import Forbidden, InvalidInput, Unauthorized
 from app.roles import Role
 from app.services.operations.keys import is_configured_admin_key, role_of_stored_key
@@ -24,6 +22,7 @@ from app.storage.schema import as_utc
 from retrieval_core.atmosphere.geography import signed_longitude
 
 MAX_PAGE_ITEMS = 1000
+_ADMITTED_KEY = "upwell.admitted_by"
 
 # These dependencies are coroutines because FastAPI sends plain functions through its thread pool.
 
@@ -39,18 +38,36 @@ _bearer = HTTPBearer(auto_error=False, scheme_name="key", description="Reading a
 Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 
 
-def _guard(needed: Role) -> Callable[[Request, Credentials], Awaitable[None]]:
-    async def guard(request: Request, credentials: Credentials) -> None:
-        runtime: Runtime = request.app.state.runtime
-        anonymous = _anonymous_role(request, runtime.settings)
-        role = None if credentials is None else await _role_of(runtime, credentials.credentials)
-        if any(held is not None and held.includes(needed) for held in (role, anonymous)):
-            return
-        if role is None:
-            raise Unauthorized(f"This needs a key with the {needed} role, sent as 'Authorization: Bearer KEY'.")
-        raise Forbidden(f"This needs a key with the {needed} role; this key's role is {role}.")
+class RoleGuard:
+    """A dependency that refuses a caller without a role."""
 
-    return guard
+    def __init__(self, needed: Role) -> None:
+        self.needed = needed
+
+    async def __call__(self, request: Request, _: Credentials) -> None:  # asked for, so that OpenAPI shows the key
+        if request.scope.get(_ADMITTED_KEY) is not self:
+            await self.check(request)
+
+    async def check(self, request: Request) -> None:
+        runtime: Runtime = request.app.state.runtime
+        credentials = await _bearer(request)
+        role = None if credentials is None else await _role_of(runtime, credentials.credentials)
+        if role is None or not role.includes(self.needed):
+            self._check_keyless(request, runtime.settings, role)
+        request.scope[_ADMITTED_KEY] = self
+
+    def _check_keyless(self, request: Request, settings: Settings, role: Role | None) -> None:
+        if settings.open_access != "none" and Role(settings.open_access).includes(self.needed):
+            return
+        advice = None
+        if Role.CLIENT.includes(self.needed) and is_trusted_peer(request, settings):
+            advice = why_not_local(request, settings)
+            if advice is None:
+                return
+        if role is not None:
+            raise Forbidden(f"This needs a key with the {self.needed} role; this key's role is {role}.")
+        detail = f"This needs a key with the {self.needed} role, sent as 'Authorization: Bearer KEY'."
+        raise Unauthorized(f"{detail} {advice}" if advice else detail)
 
 
 async def _role_of(runtime: Runtime, key: str) -> Role:
@@ -61,25 +78,9 @@ async def _role_of(runtime: Runtime, key: str) -> Role:
     raise Unauthorized("The key is unknown or has been revoked. `upwell keys create` makes a new one.")
 
 
-def _anonymous_role(request: Request, settings: Settings) -> Role | None:
-    # A server that listens on other addresses trusts no peer: a port forwarder makes anyone look local.
-    peer = request.client.host if request.client else ""
-    if settings.trust_loopback and _is_loopback(settings.host) and _is_loopback(peer):
-        return Role.CLIENT
-    return None if settings.open_access == "none" else Role(settings.open_access)
-
-
-@lru_cache(maxsize=256)
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.removeprefix("::ffff:")).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-READER = Depends(_guard(Role.READER))
-CLIENT = Depends(_guard(Role.CLIENT))
-ADMIN = Depends(_guard(Role.ADMIN))
+READER = Depends(RoleGuard(Role.READER))
+CLIENT = Depends(RoleGuard(Role.CLIENT))
+ADMIN = Depends(RoleGuard(Role.ADMIN))
 
 
 def _query_names(dependant: Dependant) -> list[str]:
@@ -87,14 +88,20 @@ def _query_names(dependant: Dependant) -> list[str]:
     return own + [name for inner in dependant.dependencies for name in _query_names(inner)]
 
 
-async def _refuse_unknown_parameters(request: Request) -> None:
-    known = _query_names(request.scope["route"].dependant)
-    for name in request.query_params:
-        if name not in known and not name.startswith("_"):  # `_=...` is the usual way past a cache
-            raise InvalidInput(f"There is no parameter {name[:60]!r}. There are: {', '.join(known)}.", field=name[:60])
+def known_parameters(*ignored: str) -> Any:
+    """A dependency that refuses any parameter but the route's own and those named."""
+
+    async def refuse_unknown(request: Request) -> None:
+        known = _query_names(request.scope["route"].dependant)
+        for name in request.query_params:
+            if name not in (*known, *ignored) and not name.startswith("_"):  # `_=...` is the usual way past a cache
+                detail = f"There is no parameter {name[:60]!r}. There are: {', '.join(known)}."
+                raise InvalidInput(detail, field=name[:60])
+
+    return Depends(refuse_unknown)
 
 
-KNOWN_PARAMETERS = Depends(_refuse_unknown_parameters)
+KNOWN_PARAMETERS = known_parameters()
 """For routes at which a misspelt parameter would change a sounding in silence."""
 
 

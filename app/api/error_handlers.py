@@ -6,9 +6,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from app.api.responses import problem_response
-from app.errors import InvalidInput, Problem, problem_from, problem_from_validation
+from app.errors import Problem, problem_from, problem_from_validation
 from retrieval_core.errors import InputError
 
 
@@ -25,13 +26,6 @@ async def _own_error(request: Request, error: Exception) -> Response:
 
 async def _invalid_request(request: Request, error: RequestValidationError) -> Response:
     errors: list[dict[str, Any]] = list(error.errors())
-    first = errors[0]
-    if first["type"] == "json_invalid":
-        detail = f"The body is not valid JSON: {first['ctx']['error']} at character {first['loc'][-1]}."
-        return problem_response(InvalidInput(detail))
-    if isinstance(first.get("input"), bytes):
-        sent = request.headers.get("content-type")
-        return problem_response(InvalidInput(f"Send JSON with Content-Type: application/json; got {sent!r}."))
     # The first part of a location only says "body" or "query", which matters when it is all there is.
     return problem_response(
         problem_from_validation([item | {"loc": item["loc"][1:] or item["loc"]} for item in errors])
@@ -47,4 +41,17 @@ async def _framework_error(request: Request, error: HTTPException) -> Response:
     problem.status = error.status_code
     response = problem_response(problem)
     response.headers.update(error.headers or {})
+    if error.status_code == 405:
+        response.headers["Allow"] = ", ".join(_allowed_methods(request))
     return response
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    """Those of every route at the path. The framework names only the first route's."""
+
+    def is_routed(method: str) -> bool:
+        scope = {name: request.scope[name] for name in ("type", "path", "root_path", "headers")} | {"method": method}
+        return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)
+
+    methods = list(filter(is_routed, ("GET", "POST", "PUT", "PATCH", "DELETE")))
+    return sorted([*methods, "HEAD"] if "GET" in methods else methods)

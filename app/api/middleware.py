@@ -69,6 +69,22 @@ def _record(scope: Scope, status: int, duration_s: float) -> None:
     logger.log(level, "request", extra={"fields": fields})
 
 
+class HeadMiddleware:
+    """Answers HEAD wherever GET is answered (RFC 9110, 9.1). The server leaves the content out."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "HEAD":
+            return await self.app(scope, receive, send)
+        as_get = {**scope, "method": "GET"}
+        try:
+            return await self.app(as_get, receive, send)
+        finally:
+            scope["route"] = as_get.get("route")  # for the metrics
+
+
 class OverloadMiddleware:
     """Refuses requests beyond a set number in progress, rather than queueing them without end. Probes always pass."""
 

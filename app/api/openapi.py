@@ -10,6 +10,7 @@ PROBLEM_DESCRIPTIONS = {
     403: "The key's role does not allow this",
     404: "There is no such thing",
     406: "None of the accepted formats is offered",
+    408: "The body stopped arriving",
     409: "The request conflicts with what is stored",
     413: "The request is too large",
     422: "The input is not valid; the answer names the cause",
@@ -43,7 +44,7 @@ def _inferred_statuses(path: str, operation: dict[str, Any]) -> list[int]:
     if "{" in path:
         statuses.append(404)
     if "requestBody" in operation:
-        statuses += [400, 413]
+        statuses += [400, 408, 413]
     if "requestBody" in operation or "parameters" in operation:
         statuses.append(422)
     return statuses

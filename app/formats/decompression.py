@@ -21,6 +21,7 @@ HEAD_BYTES = 65536
 
 _GZIP = b"\x1f\x8b"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_ZIP_ENTRY = b"PK\x01\x02"
 _MOST_GZIP_LAYERS = 2  # a .gz file that the client compressed once more
 _WORKBOOK = "a spreadsheet workbook. Save the sheet as CSV"
 _REFUSED = {
@@ -50,8 +51,14 @@ class Member:
             return stream.read()
 
 
-def members(source: Source, max_expanded_bytes: int = DEFAULT_MAX_EXPANDED_BYTES) -> Iterator[Member]:
-    """Each file in the upload.
+def members(
+    source: Source,
+    max_expanded_bytes: int = DEFAULT_MAX_EXPANDED_BYTES,
+    *,
+    setting: str = "UPWELL_MAX_EXPANDED_MB",
+    most_files: int | None = None,
+) -> Iterator[Member]:
+    """Each file in the upload. `setting` is the one that a refusal names as its limit.
 
     Compressed data is first expanded and thrown away. That costs far less than parsing it, and refuses a damaged or
     oversized file before any of it has been used.
@@ -60,11 +67,12 @@ def members(source: Source, max_expanded_bytes: int = DEFAULT_MAX_EXPANDED_BYTES
     whole = Member(None, lambda: cast(BinaryIO, io.BufferedReader(_Cursor(stream), HEAD_BYTES)))
     if not whole.head:
         raise InvalidInput("The file is empty.")
-    budget = _Budget(max_expanded_bytes)
+    budget = _Budget(max_expanded_bytes, setting)
     try:
         if whole.head.startswith(_ZIP):
-            found = [_expanded(member, budget, packed=True) for member in _zipped(whole)]
+            found = [_expanded(member, budget, packed=True) for member in _zipped(whole, budget, most_files)]
         else:
+            budget.check(_foreseen_gzip_bytes(whole, max_expanded_bytes))
             found = [_expanded(whole, budget, packed=False)]
     except (OSError, EOFError, ValueError, NotImplementedError, zlib.error, zipfile.BadZipFile) as error:
         raise InvalidInput(f"The compressed file is damaged or cut short ({error}). Download it again.") from error
@@ -99,26 +107,49 @@ class _Cursor(io.RawIOBase):
 
 
 class _Budget:
-    def __init__(self, limit_bytes: int) -> None:
+    def __init__(self, limit_bytes: int, setting: str) -> None:
         self._limit_bytes = limit_bytes
+        self._setting = setting
         self._used_bytes = 0
 
     def spend(self, member: Member) -> None:
         with member.open() as stream:
             while chunk := stream.read(MEGABYTE):
                 self._used_bytes += len(chunk)
-                if self._used_bytes > self._limit_bytes:
-                    limit = f"the limit of {self._limit_bytes / MEGABYTE:g} MB (UPWELL_MAX_EXPANDED_MB)"
-                    raise TooLarge(f"Expanded, the file is larger than {limit}. Send it in parts.")
+                self.check(self._used_bytes)
+
+    def check(self, size_bytes: float) -> None:
+        if size_bytes > self._limit_bytes:
+            limit = f"the limit of {self._limit_bytes / MEGABYTE:g} MB ({self._setting})"
+            raise TooLarge(f"Expanded, the file is larger than {limit}. Send it in parts.")
 
 
-def _zipped(whole: Member) -> Iterator[Member]:
+def _foreseen_gzip_bytes(whole: Member, limit_bytes: int) -> float:
+    """A size that is known without expanding the file. Its last four bytes state one, unless it is cut short."""
+    if not whole.head.startswith(_GZIP):
+        return 0
+    with whole.open() as stream:
+        packed_bytes = stream.seek(0, io.SEEK_END)
+        stream.seek(max(packed_bytes - 4, 0))
+        stated_bytes = int.from_bytes(stream.read(), "little")
+    if stated_bytes <= limit_bytes:
+        return 0
+    expander = zlib.decompressobj(wbits=31)
+    sample_bytes = len(expander.decompress(whole.head, MEGABYTE))
+    return min(stated_bytes, packed_bytes * sample_bytes / (len(whole.head) - len(expander.unconsumed_tail)))
+
+
+def _zipped(whole: Member, budget: _Budget, most_files: int | None) -> Iterator[Member]:
+    # Listing is slow. The margin is for what file managers add.
+    if most_files is not None and whole.read().count(_ZIP_ENTRY) > 2 * most_files + 100:
+        raise TooLarge(f"The zip archive holds more than {most_files:,} files. Send it in parts.")
     archive = zipfile.ZipFile(whole.open())
     if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
         raise InvalidInput(f"The file is {_WORKBOOK}.")
     entries = [entry for entry in archive.infolist() if not _is_clutter(entry)]
     if not entries:
         raise InvalidInput("The zip archive holds no files.")
+    budget.check(sum(entry.file_size for entry in entries))
     for entry in entries:
         if entry.flag_bits & 1:
             raise InvalidInput(f"{entry.filename} is protected by a password. Zip it without one.")

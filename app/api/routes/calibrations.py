@@ -6,6 +6,7 @@ from fastapi import APIRouter, Body, Path, Query
 
 from app.api.dependencies import ADMIN, CLIENT, READER, PagingQuery, Service
 from app.api.examples import RETRIEVAL_EXAMPLES
+from app.api.json_route import JsonRoute
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.calibrations import (
     USUAL_KIND,
@@ -22,7 +23,7 @@ from app.services.calibrations.tuning import create_tuning
 from app.services.requests.fields import KindName
 from app.storage.queries import TimeRange
 
-router = APIRouter(prefix="/v1/calibrations", tags=["calibrations"])
+router = APIRouter(prefix="/v1/calibrations", tags=["calibrations"], route_class=JsonRoute)
 
 InstrumentId = Annotated[str, Path(openapi_examples={"AMSU-A": {"value": "amsua_n19"}})]
 Channel = Annotated[int, Path(description="Counted from 1", openapi_examples={"8": {"value": 8}})]

@@ -5,12 +5,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body
 
 from app.api.dependencies import ADMIN, CLIENT, READER, BoxQuery, PagingQuery, Service, StationQuery, TimeRangeQuery
+from app.api.json_route import JsonRoute
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.coefficient_sets import SetDocument, SetSummary
 from app.services.coefficient_sets import resource
 from app.services.requests.fields import Name
 
-router = APIRouter(prefix="/v1/coefficient-sets", tags=["coefficient sets"])
+router = APIRouter(prefix="/v1/coefficient-sets", tags=["coefficient sets"], route_class=JsonRoute)
 
 _EXAMPLES: dict[str, Any] = {
     "stations": {

@@ -1,5 +1,9 @@
-"""Probes and metrics. They need no key and reveal nothing that is stored."""
+"""Probes and metrics. They need no key and reveal nothing that is stored.
 
+They use the event loop's own threads, so they answer even while requests fill FastAPI's pool.
+"""
+
+import asyncio
 from typing import Literal
 
 from fastapi import APIRouter, Request
@@ -26,23 +30,23 @@ class Readiness(BaseModel):
     library_revision: int
 
 
-@router.head("/health", include_in_schema=False)  # some load balancers probe with HEAD
 @router.get("/health")
 async def liveness() -> Health:
     """The process is alive. This touches no database, so an outage does not get the process restarted."""
     return Health(status="ok", version=VERSION)
 
 
-@router.head("/ready", include_in_schema=False)
 @router.get("/ready", responses=problem_responses(503))
-def readiness(runtime: Service, request: Request) -> Readiness:
+async def readiness(runtime: Service, request: Request) -> Readiness:
     """The numerical kernels are loaded and the database answers, so this replica can take requests."""
     if (warm_up := request.app.state.warm_up) and warm_up.is_alive():
         raise Unavailable("The numerical kernels are being compiled, as at every first start.", retry_after_s=5)
-    return Readiness(status="ready", library_revision=runtime.library_revision())
+    if warm_up and warm_up.has_failed:
+        raise Unavailable("The numerical kernels could not be loaded. The log has the cause.", retry_after_s=60)
+    return Readiness(status="ready", library_revision=await asyncio.to_thread(runtime.library_revision))
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def metrics(runtime: Service) -> PlainTextResponse:
+async def metrics(runtime: Service) -> PlainTextResponse:
     """Metrics in Prometheus's text format."""
-    return PlainTextResponse(exposition(runtime), media_type=CONTENT_TYPE_LATEST)
+    return PlainTextResponse(await asyncio.to_thread(exposition, runtime), media_type=CONTENT_TYPE_LATEST)

@@ -8,11 +8,12 @@ from pydantic import BaseModel, Field
 
 from app.api.dependencies import READER, Service
 from app.api.examples import RETRIEVAL_EXAMPLES
+from app.api.json_route import JsonRoute
 from app.api.responses import JsonResponse
 from app.api.schemas.retrievals import Profile
 from app.services.retrievals.library_search import SearchRequest, search_library
 
-router = APIRouter(prefix="/v1/library", tags=["library"])
+router = APIRouter(prefix="/v1/library", tags=["library"], route_class=JsonRoute)
 
 _EXAMPLES = dict(list(RETRIEVAL_EXAMPLES.items())[:1])
 

@@ -18,6 +18,7 @@ from app.api.dependencies import (
 )
 from app.api.downloads import DOWNLOAD_RESPONSES, Download
 from app.api.examples import BATCH_BODY, RETRIEVAL_EXAMPLES
+from app.api.json_route import JsonRoute
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.retrievals import BatchResults, BusyHours, Flag, MapPoint, Retrieval
 from app.formats.output.documents import FLAGS
@@ -29,7 +30,7 @@ from app.services.retrievals.solving import retrieve_one
 from app.storage.queries import Paging
 from app.storage.retrievals import Selection
 
-router = APIRouter(prefix="/v1/retrievals", tags=["retrievals"])
+router = APIRouter(prefix="/v1/retrievals", tags=["retrievals"], route_class=JsonRoute)
 
 MAX_MAP_POINTS = 20_000
 

@@ -7,10 +7,11 @@ from pydantic import BaseModel, Field
 
 from app.api.dependencies import CLIENT, Service
 from app.api.examples import SIMULATION_EXAMPLES
+from app.api.json_route import JsonRoute
 from app.api.responses import JsonResponse
 from app.services.simulations.radiances import SimulationRequest, simulate_request
 
-router = APIRouter(prefix="/v1/simulations", tags=["simulations"])
+router = APIRouter(prefix="/v1/simulations", tags=["simulations"], route_class=JsonRoute)
 
 
 class Jacobians(BaseModel):

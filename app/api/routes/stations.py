@@ -7,12 +7,13 @@ from fastapi import APIRouter, Body, Path, Query
 from app.api import library_examples
 from app.api.bodies import Uploads, file_body
 from app.api.dependencies import ADMIN, READER, BoxQuery, PagingQuery, Service, StationQuery, TimeRangeQuery
+from app.api.json_route import JsonRoute
 from app.api.openapi import problem_responses
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.library import Report, Station
 from app.services.library import stations
 
-router = APIRouter(prefix="/v1/stations", tags=["library"])
+router = APIRouter(prefix="/v1/stations", tags=["library"], route_class=JsonRoute)
 
 StationId = Annotated[str, Path(description="Its id, WMO number, IGRA id or alias", examples=["72469"])]
 _DENVER = {"name": "Denver", "latitude": 39.77, "longitude": -104.87, "elevation_m": 1611, "aliases": ["DNR"]}

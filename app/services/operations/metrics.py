@@ -2,8 +2,11 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
+import psutil
 from prometheus_client import REGISTRY, CollectorRegistry, Counter, Gauge, Histogram, generate_latest, multiprocess
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
@@ -40,12 +43,21 @@ def of_channel(name: str) -> tuple[Counter, Gauge]:
 def exposition(runtime: Runtime) -> bytes:
     """All metrics in Prometheus's text format, summed over this server's worker processes."""
     registry = CollectorRegistry()
-    if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+    if directory := os.environ.get("PROMETHEUS_MULTIPROC_DIR"):
+        _forget_dead_workers(directory)
         multiprocess.MultiProcessCollector(registry)
     else:
         registry.register(REGISTRY)
     registry.register(_DatabaseState(runtime))
     return generate_latest(registry)
+
+
+def _forget_dead_workers(directory: str) -> None:
+    """A worker that was killed cannot withdraw its requests in progress, and uvicorn has no hook for its death."""
+    for path in Path(directory).glob("gauge_live*.db"):
+        if not psutil.pid_exists(pid := int(path.stem.rpartition("_")[2])):
+            with suppress(FileNotFoundError):  # another worker was first
+                multiprocess.mark_process_dead(pid, directory)
 
 
 class _DatabaseState(Collector):

@@ -19,9 +19,23 @@ logger = logging.getLogger(__name__)
 LONGEST_WAIT_S = 20  # a liveness probe must not take a first start for a dead process
 
 
-def warm_up(instruments: Catalogue) -> threading.Thread:
+class WarmUp(threading.Thread):
+    def __init__(self, instruments: Catalogue) -> None:
+        super().__init__(name="warm-up", daemon=True)
+        self._instruments = instruments
+        self.has_failed = False
+
+    def run(self) -> None:
+        try:
+            _retrieve_one_scene(self._instruments)
+        except Exception:
+            self.has_failed = True
+            logger.exception("The numerical kernels could not be loaded")
+
+
+def warm_up(instruments: Catalogue) -> WarmUp:
     """Load the numerical kernels. If compiling them takes long, return before the thread that does it has ended."""
-    thread = threading.Thread(target=_retrieve_one_scene, args=(instruments,), name="warm-up", daemon=True)
+    thread = WarmUp(instruments)
     thread.start()
     thread.join(LONGEST_WAIT_S)
     return thread

@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from app.errors import quoted
-from app.services.requests.sizes import few_fields
+from app.services.requests.sizes import MAX_NAME_CHARACTERS, few_fields
 from app.storage.schema import as_utc
 from retrieval_core.atmosphere.grid import SURFACE_PRESSURE_RANGE_HPA
 from retrieval_core.atmosphere.heights import standard_elevation_m
@@ -143,7 +143,9 @@ KIND_MEANING = (
     "level 1b, TDR and NCEP files. `simulated`: from a model, so no instrument bias is expected"
 )
 
-Name = Annotated[str, Field(max_length=200), BeforeValidator(_whole_number_as_text), AfterValidator(_storable)]
+Name = Annotated[
+    str, Field(max_length=MAX_NAME_CHARACTERS), BeforeValidator(_whole_number_as_text), AfterValidator(_storable)
+]
 Time = Annotated[datetime, BeforeValidator(iso_text), AfterValidator(_in_utc)]
 Latitude = Annotated[
     Number, within(-90, 90, "degrees", lambda value: "are latitude and longitude swapped?" if value <= 360 else None)

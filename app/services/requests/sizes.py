@@ -6,7 +6,10 @@ from typing import Any
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
+from app.errors import quoted
+
 MAX_FIELDS = 100
+MAX_NAME_CHARACTERS = 200
 MAX_OPTION_VALUES = 1000
 
 
@@ -41,5 +44,7 @@ def few_options(given: object) -> object:
         if isinstance(value := waiting.pop(), dict | list):
             if (count := count + len(value)) > MAX_OPTION_VALUES:
                 raise ValueError(f"there are more than {MAX_OPTION_VALUES:,} values")
-            waiting += value.values() if isinstance(value, dict) else value
+            waiting += [*value, *value.values()] if isinstance(value, dict) else value
+        elif isinstance(value, str) and len(value) > MAX_NAME_CHARACTERS:
+            raise ValueError(f"{quoted(value)} is longer than {MAX_NAME_CHARACTERS} characters")
     return given

@@ -9,6 +9,7 @@ from retrieval_core.methods.base import WeightingFunction
 Adjustment = Literal[1, 2, 3, 4, "least_change"]
 MOST_ANCHORS = 20
 _Noise = Annotated[float, Field(ge=1e-3, le=100)]
+_NoiseByChannel = Annotated[dict[str, _Noise], Field(max_length=1000)]
 
 
 class InversionSettings(BaseModel):
@@ -16,7 +17,7 @@ class InversionSettings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    noise: _Noise | dict[str, _Noise] | None = Field(
+    noise: _Noise | _NoiseByChannel | None = Field(
         default=None,
         description="Noise in mW m-2 sr-1 per cm-1 at 700 cm-1: one for all channels, or by name, as {'vtpr:1': 0.5}. "
         "By default it is each channel's own, with the effect of what is not retrieved.",

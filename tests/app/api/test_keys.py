@@ -76,6 +76,40 @@ def test_access_without_a_key(client, peer, reading, retrieving):
     assert caller.delete("/v1/stations/72469").status_code == 401
 
 
+@pytest.mark.parametrize("settings_overrides", [{"cors_origins": "https://desk.example"}])
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_loopback_needs_no_key_only_for_callers_that_are_really_local(client, admin, subtests):
+    local = [
+        {"Host": "localhost:8000"},
+        {"Host": "[::1]:8000"},
+        {"Host": "upwell.localhost"},
+        {"Origin": "http://127.0.0.1"},
+        {"Origin": "null", "Sec-Fetch-Site": "same-origin"},
+        {"Origin": "https://desk.example", "Sec-Fetch-Site": "cross-site"},
+        {"Referer": "https://desk.example/plots", "Sec-Fetch-Site": "cross-site"},
+    ]
+    foreign = [
+        ({"Host": "other.example"}, "localhost"),
+        ({"Host": "intranet:8000"}, "localhost"),
+        ({"Host": "127.0.0.1.other.example", "Sec-Fetch-Site": "same-origin"}, "localhost"),
+        ({"Origin": "https://other.example"}, "UPWELL_CORS_ORIGINS"),
+        ({"Origin": "http://127.0.0.1:3000"}, "UPWELL_CORS_ORIGINS"),
+        ({"Origin": "null"}, "UPWELL_CORS_ORIGINS"),
+        ({"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "image"}, "UPWELL_CORS_ORIGINS"),
+        *(({name: "127.0.0.1"}, "forwarded") for name in ("Forwarded", "X-Forwarded-For", "X-Real-IP", "Via")),
+    ]
+    for headers, advice in [*((headers, None) for headers in local), *foreign]:
+        with subtests.test(str(headers)):
+            replies = client.get("/v1/stations", headers=headers), client.post("/v1/jobs", headers=headers)
+            assert [reply.status_code for reply in replies] == ([401, 401] if advice else [200, 422])
+            assert not advice or advice in replies[0].json()["detail"]
+            assert admin.get("/v1/stations", headers=headers).is_success
+    link = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}
+    assert client.get("/v1/stations", headers=link).is_success
+    assert client.get("http://testserver/v1/stations").is_success
+    assert client.get("http://other.example/v1/stations").status_code == 401
+
+
 def test_each_role_includes_the_one_before(runtime, client):
     def statuses(role):
         remote = client_for(client.app, peer=REMOTE_PEER, headers=bearer(create_key(runtime, role)))

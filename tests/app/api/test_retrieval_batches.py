@@ -122,3 +122,34 @@ def test_too_many_items_are_sent_to_jobs(client):
 
 def test_full_diagnostics_have_a_lower_limit(client):
     assert post_table(client, "\n".join([HEADER, *[ROW] * 1001]), diagnostics="full").status_code == 413
+
+
+@pytest.mark.parametrize("settings_overrides", [{"max_request_mb": 0.1}])
+def test_a_compressed_table_may_expand_only_to_the_limit_of_a_request(client):
+    reply = post_table(client, gzip.compress("\n".join([HEADER, *[ROW] * 1000]).encode()))
+    assert reply.status_code == 413
+    assert "0.1 MB (UPWELL_MAX_REQUEST_MB)" in reply.json()["detail"]
+
+
+def test_a_rejected_label_is_cut(client):
+    long = "x" * 50_000
+    (row,) = post_table(client, f"{HEADER}\n{ROW.replace('indian-ocean', long)}").json()["results"]
+    for answer in (row, *batch(client, [example(label=long)])):
+        assert (answer["label"], answer["error"]["field"]) == ("x" * 200, "label")
+        assert len(json.dumps(answer)) < 1000
+
+
+@pytest.mark.parametrize("settings_overrides", [{"max_batch_items": 3}])
+def test_headers_comments_and_blank_lines_are_not_counted_as_rows_but_have_a_limit(client):
+    joined = f"# pass 7\n{HEADER}\n{ROW}\n\n" * 3 + ",,,\n" * 500
+    assert len(post_table(client, joined).json()["results"]) == 3
+    reply = post_table(client, joined + "\n" * 100_000)
+    assert reply.status_code == 413
+    assert "blank" in reply.json()["detail"]
+
+
+def test_json_with_too_many_full_diagnostics_is_refused_however_it_asks(client):
+    for item, asked in (({}, "full"), ({"diagnostics": "full"}, "summary"), ({"diagnostics": None}, "full")):
+        reply = client.post("/v1/retrievals/batch", json={"items": [item] * 1001}, params={"diagnostics": asked})
+        assert "this one has 1,001" in reply.json()["detail"]
+    assert len(batch(client, [{"diagnostics": "summary"}] * 1001, diagnostics="full")) == 1001

@@ -74,3 +74,16 @@ def test_the_limit_is_on_the_archive_as_a_whole():
 def test_a_bad_archive_is_refused_before_any_of_it_is_used(content, cause):
     with pytest.raises(InvalidInput, match=cause):
         next(members(content))
+
+
+def test_a_gzip_that_states_too_large_a_size_is_refused_unexpanded_but_a_cut_one_is_not_believed():
+    packed = gzip.compress(bytes(30_000_000))
+    with pytest.raises(TooLarge):
+        next(members(packed[:5000] + b"\xff" * 1000 + packed[6000:], 20_000_000))  # expanding would meet the damage
+    with pytest.raises(InvalidInput, match="cut short"):
+        next(members(gzip.compress(CONTENT)[:-30] + b"\xff" * 4, 20_000_000))
+
+
+def test_the_files_of_an_archive_can_be_limited():
+    with pytest.raises(TooLarge, match="more than 5 files"):
+        next(members(zipped({str(number): b"a" for number in range(200)}), most_files=5))

@@ -1,15 +1,19 @@
 """Outages and overload are answered with Retry-After, and pass without a restart."""
 
 import sqlite3
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from anyio.to_thread import current_default_thread_limiter
 from sqlalchemy import make_url
 
 from app.main import create_app
+from app.services.operations import warm_up
 from app.services.runtime import Runtime
 from app.settings import Settings
 from app.storage.retrievals import retrievals
@@ -80,6 +84,40 @@ def test_requests_beyond_the_limit_are_turned_away_but_probes_are_not(client):
     assert probe.is_success
     assert slow.result().is_success
     assert client.get("/v1/stations").is_success
+
+
+@on_sqlite
+def test_probes_answer_while_every_thread_for_requests_is_taken(client):
+    entered, release = threading.Event(), threading.Event()
+    client.portal.call(lambda: setattr(current_default_thread_limiter(), "total_tokens", 1))
+    client.app.add_api_route("/slow", lambda: entered.set() or release.wait(20))
+    with ThreadPoolExecutor(1) as pool:
+        slow = pool.submit(client.get, "/slow")
+        entered.wait(60)
+        assert [client.get(probe).status_code for probe in ("/ready", "/metrics")] == [200, 200]
+        release.set()
+    assert slow.result().json() is True  # it was released, and did not give up
+
+
+@on_sqlite
+def test_a_server_whose_warm_up_failed_is_not_ready(client, runtime, monkeypatch, caplog):
+    monkeypatch.setattr(warm_up, "make_scenes", lambda *_: 1 / 0)
+    client.app.state.warm_up = warm_up.warm_up(runtime.instruments())
+    assert_passing(client.get("/ready"), 503)
+    assert "ZeroDivisionError" in caplog.text
+
+
+@on_sqlite
+def test_the_requests_of_a_dead_worker_are_not_in_progress(client, tmp_path, monkeypatch):
+    monkeypatch.setenv("PROMETHEUS_MULTIPROC_DIR", str(folder := tmp_path / "metrics"))
+    folder.mkdir()
+    program = "import prometheus_client as p; p.Gauge('busy', '', multiprocess_mode='livesum').set(6); input('set')"
+    with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
+        worker.stdout.read(3)
+        alive = client.get("/metrics").text
+        worker.kill()
+    assert "busy 6.0" in alive
+    assert "busy 6.0" not in client.get("/metrics").text
 
 
 @pytest.mark.parametrize("settings_overrides", [{"retention_days": 1}])

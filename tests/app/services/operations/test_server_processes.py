@@ -42,6 +42,11 @@ def test_metrics_logs_and_a_graceful_shutdown(live_server):
     mistaken = server.admin.get(f"/v1/stations/{ADMIN_KEY}?key={ADMIN_KEY}", headers={"X-Request-ID": "trace-7"})
     assert mistaken.headers["x-request-id"] == "trace-7"
 
+    head = server.client.head("/edr")
+    assert (head.status_code, head.content) == (200, b"")
+    behind_tls = server.admin.get("/edr", headers={"X-Forwarded-Proto": "https", "Host": "upwell.example"})
+    assert behind_tls.json()["links"][0]["href"] == "https://upwell.example/edr"
+
     told_to_stop = threading.Event()
 
     def slow_body():
