@@ -51,7 +51,7 @@ WRITERS: dict[FormatName, Writer] = {
         ("application/x-netcdf", "application/netcdf"), "nc", lambda answer: collection_bytes([answer], "netcdf")
     ),
     "covjson": Writer(
-        (coverage_json.MEDIA_TYPE, "application/prs.coverage+json"),
+        (coverage_json.MEDIA_TYPE, coverage_json.EDR_MEDIA_TYPE),
         "covjson",
         lambda document: json_bytes(coverage_json.coverage(document)),
     ),
@@ -100,7 +100,10 @@ class Negotiated:
             detail = f"Every one of `levels` is below the ground, so there is nothing to write as {self.format}."
             raise InvalidInput(detail, field="levels")
         writer, shown = WRITERS[self.format], "inline" if self.format in ("png", "svg", "covjson") else "attachment"
-        return attachment(writer.write(document), writer, _file_stem(document), shown)
+        response = attachment(writer.write(document), writer, _file_stem(document), shown)
+        if self.format == "covjson":
+            response.headers["Content-Type"] = preferred_media_type(self.request, writer.media_types)
+        return response
 
 
 def _file_stem(document: Answer) -> str:
@@ -124,16 +127,25 @@ def format_from_accept(header: str) -> FormatName:
         return "json"
 
     def rating(name: FormatName) -> tuple[float, int]:
-        named = WRITERS[name].media_types
-        patterns = [*named, f"{named[0].split('/')[0]}/*", "*/*"]
-        found = next((pattern for pattern in patterns if pattern in ratings), None)
-        return (ratings[found], -found.count("*")) if found else (0, 0)
+        return _rating(ratings, WRITERS[name].media_types)
 
     best = max(WRITERS, key=rating)
     if rating(best)[0] <= 0:
         offered = ", ".join(writer.media_types[0] for writer in WRITERS.values())
         raise NotAcceptable(f"Accept: {header[:100]!r} allows none of the formats on offer: {offered}.")
     return best
+
+
+def preferred_media_type(request: Request, offered: Sequence[str]) -> str:
+    """The one that the client rates highest, or the first if it accepts none."""
+    ratings = _ratings(request.headers.get("accept", ""))
+    return max(offered, key=lambda media_type: _rating(ratings, [media_type]))
+
+
+def _rating(ratings: dict[str, float], named: Sequence[str]) -> tuple[float, int]:
+    patterns = [*named, f"{named[0].split('/')[0]}/*", "*/*"]
+    found = next((pattern for pattern in patterns if pattern in ratings), None)
+    return (ratings[found], -found.count("*")) if found else (0, 0)
 
 
 def _ratings(header: str) -> dict[str, float]:

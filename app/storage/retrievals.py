@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any
@@ -16,7 +16,9 @@ from sqlalchemy import (
     Index,
     Integer,
     LargeBinary,
+    Row,
     RowMapping,
+    Select,
     SmallInteger,
     String,
     Table,
@@ -189,9 +191,21 @@ def unpack_details(blob: bytes) -> dict[str, Any]:
 
 def find_places(connection: Connection, selection: Selection) -> Places:
     """With a box and both times, this reads an index and no row."""
-    column = retrievals.c
-    query = select(column.id, column.time_s, column.latitude, column.longitude, column.flag)
-    rows = connection.execute(query.where(*selection.conditions(connection))).all()
+    return _places(connection.execute(_select_places(connection, selection)).all())
+
+
+def places_in_parts(connection: Connection, selection: Selection, part_rows: int) -> Generator[Places, None, None]:
+    """Likewise, read only as far as the caller goes. Close it before the connection is used again."""
+    with connection.execute(_select_places(connection, selection).execution_options(yield_per=part_rows)) as found:
+        yield from map(_places, found.partitions(part_rows))
+
+
+def _select_places(connection: Connection, selection: Selection) -> Select[Any]:
+    columns = (retrievals.c[name] for name in ("id", "time_s", "latitude", "longitude", "flag"))
+    return select(*columns).where(*selection.conditions(connection))
+
+
+def _places(rows: Sequence[Row[Any]]) -> Places:
     ids, time_s, latitude, longitude, flag = zip(*rows, strict=True) if rows else ((),) * 5
     return Places(np.array(time_s), np.array(latitude), np.array(longitude), list(ids), np.array(flag, np.int64))
 
@@ -235,6 +249,8 @@ def time_span_s(connection: Connection, station_id: str | None = None) -> list[f
     return [time_s for time_s in ends if time_s is not None]
 
 
-def stations_with_retrievals(connection: Connection, selection: Selection) -> set[str | None]:
-    query = select(retrievals.c.station_id).distinct().where(retrievals.c.station_id.is_not(None))
-    return set(connection.scalars(query.where(*selection.conditions(connection))))
+def station_spans_s(connection: Connection, selection: Selection) -> dict[str, list[float]]:
+    """The first and the last time of each station's retrievals."""
+    station_id, time_s = retrievals.c.station_id, retrievals.c.time_s
+    query = select(station_id, func.min(time_s), func.max(time_s)).where(station_id.is_not(None)).group_by(station_id)
+    return {name: ends for name, *ends in connection.execute(query.where(*selection.conditions(connection)))}

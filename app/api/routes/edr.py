@@ -10,13 +10,21 @@ from edr_pydantic.collections import Collection as CollectionModel
 from edr_pydantic.collections import Collections
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
-from app.api.dependencies import READER, BoxQuery, Service
-from app.api.downloads import NOT_MODIFIED, WRITERS, Writer, attachment, collection_bytes, conditional
+from app.api.dependencies import READER, BoxQuery, Service, known_parameters
+from app.api.downloads import (
+    NOT_MODIFIED,
+    WRITERS,
+    FormatName,
+    attachment,
+    collection_bytes,
+    conditional,
+    preferred_media_type,
+)
 from app.api.examples import in_demo
 from app.api.openapi import problem_responses
 from app.api.responses import JsonResponse
-from app.errors import InvalidInput, NotFound
-from app.formats.output import FORMATS, coverage_json
+from app.errors import InvalidInput, NotFound, quoted
+from app.formats.output import coverage_json
 from app.services.edr import metadata
 from app.services.edr import parameters as parse
 from app.services.edr.collections import COLLECTIONS, Collection, Documents, Stored, ask, trimmed
@@ -25,12 +33,13 @@ from app.services.runtime import Runtime
 router = APIRouter(prefix="/edr", tags=["OGC API - EDR"], dependencies=[READER])
 
 _CRS84_NAMES = ("crs84", "ogc:crs84", coverage_json.CRS84.lower())
-_GEOJSON = "application/geo+json"
-_TABLES: dict[str, Writer] = {"csv": WRITERS["csv"], "netcdf": WRITERS["netcdf"]}
+_FORMATS: tuple[FormatName, ...] = ("covjson", "csv", "netcdf")
+_FORMAT_OF = {kind: name for name in _FORMATS for kind in WRITERS[name].media_types}
 _DATA: dict[str, Any] = {
+    "dependencies": [known_parameters("limit")],  # the standard lets a server that does not page ignore it
     "response_class": Response,
     "responses": {
-        200: {"content": {kind: {} for kind in (coverage_json.MEDIA_TYPE, *(FORMATS[t].media_type for t in _TABLES))}},
+        200: {"content": {kind: {} for kind in _FORMAT_OF}},
         **NOT_MODIFIED,
         **problem_responses(413),
     },
@@ -66,18 +75,15 @@ class DataQuery:
     z: Annotated[str | None, Query(description="hPa: `500`, `850,500`, `300/850` or `R5/900/-100`")] = None
     quantities: Annotated[str | None, Query(alias="parameter-name", description="Separated by commas")] = None
     crs: Annotated[str, Query(description="Only CRS84 is offered")] = "CRS84"
-    f: Annotated[str, Query(description=", ".join(metadata.OUTPUT_FORMATS))] = "CoverageJSON"
+    f: Annotated[str | None, Query(description=f"{', '.join(metadata.OUTPUT_FORMATS)}. Overrides Accept")] = None
 
     def answer(self, find: Callable[[Collection], Documents]) -> Response:
         if self.crs.lower() not in _CRS84_NAMES:
             raise InvalidInput(f"crs must be CRS84 or {coverage_json.CRS84}; got {self.crs[:100]!r}.", field="crs")
-        if self.f.lower() not in ("coveragejson", "covjson", "json", *_TABLES):
-            raise InvalidInput(
-                f"f must be one of {', '.join(metadata.OUTPUT_FORMATS)}; got {self.f[:60]!r}.", field="f"
-            )
+        media_type = preferred_media_type(self.request, self._media_types())
         names = parse.parse_names(self.quantities, COLLECTIONS[self.name].quantities)
         documents = ask(self.runtime, self.name, self.times, self.z, lambda it: trimmed(find(it), it.vertical, names))
-        return conditional(self.request, documents, lambda: self._write(documents, names))
+        return conditional(self.request, [media_type, documents], lambda: self._write(documents, names, media_type))
 
     def inside(self, regions: list[parse.Circle] | list[parse.Area]) -> Response:
         def find(collection: Collection) -> Documents:
@@ -87,10 +93,18 @@ class DataQuery:
 
         return self.answer(find)
 
-    def _write(self, documents: Documents, names: list[str]) -> Response:
-        if table := _TABLES.get(self.f.lower()):
-            return attachment(collection_bytes(documents, self.f.lower()), table, self.name)
-        return Response(collection_bytes(documents, "covjson", names), media_type=coverage_json.MEDIA_TYPE)
+    def _media_types(self) -> list[str]:
+        """Those that `f` leaves to choose from."""
+        name = self.f and ("covjson" if self.f.lower() in ("coveragejson", "json") else self.f.lower())
+        if found := [media_type for media_type, own in _FORMAT_OF.items() if name in (None, own)]:
+            return found
+        raise InvalidInput(f"f must be one of {', '.join(metadata.OUTPUT_FORMATS)}; got {quoted(self.f)}.", field="f")
+
+    def _write(self, documents: Documents, names: list[str], media_type: str) -> Response:
+        content = collection_bytes(documents, name := _FORMAT_OF[media_type], names)
+        if name == "covjson":
+            return Response(content, media_type=media_type)
+        return attachment(content, WRITERS[name], self.name)
 
 
 Data = Annotated[DataQuery, Depends()]
@@ -121,14 +135,17 @@ def get_collection(request: Request, runtime: Service, name: Name) -> Response:
 
 
 @router.get(
-    "/collections/{collection_id}/locations", response_class=Response, responses={200: {"content": {_GEOJSON: {}}}}
+    "/collections/{collection_id}/locations",
+    dependencies=[known_parameters("limit", "f", "crs", "z", "parameter-name")],
+    response_class=Response,
+    responses={200: {"content": {metadata.GEOJSON: {}}}},
 )
 def list_locations(request: Request, runtime: Service, name: Name, box: BoxQuery, times: Times = None) -> Response:
     """The stations at which the collection has data, as GeoJSON."""
     features = ask(
         runtime, name, times, None, lambda collection: metadata.locations(_root(request), name, collection, box)
     )
-    return JsonResponse(features, media_type=_GEOJSON)
+    return JsonResponse(features, media_type=metadata.GEOJSON)
 
 
 @router.get("/collections/{collection_id}/locations/{location_id:path}", **_DATA)

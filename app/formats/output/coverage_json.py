@@ -8,6 +8,7 @@ import numpy as np
 from app.formats.output.answers import Answer, column, time_of
 
 MEDIA_TYPE = "application/vnd.cov+json"
+EDR_MEDIA_TYPE = "application/prs.coverage+json"  # its older name, which EDR 1.1 requires
 CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
 STANDARD_NAMES = "http://vocab.nerc.ac.uk/standard_name/"
 UCUM = "http://www.opengis.net/def/uom/UCUM/"

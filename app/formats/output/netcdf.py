@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from more_itertools import chunked
+from more_itertools import chunked, spy
 
 from app.formats.output.answers import FAILED, Answer, flag_name, part, remarks_of, time_of
 from app.formats.output.netcdf_variables import LEVEL_VARIABLES, POSITION_VARIABLES, scalar_variables
@@ -41,8 +41,11 @@ def encode_netcdf(answers: Iterable[Answer]) -> Iterator[bytes]:
 
 
 def _write(path: Path, answers: Iterable[Answer]) -> None:
+    first, answers = spy(answers)
+    # A file of failures, or of nothing, has the variables that its reader will look for.
+    has_temperature = "temperature_k" in ((first and part(first[0], "profile")) or LEVEL_VARIABLES)
     with LIBRARY_LOCK:
-        file = _ProfileFile(path)
+        file = _ProfileFile(path, ["pressure_hpa", *(["temperature_k"] if has_temperature else [])])
     try:
         for group in chunked(answers, PROFILES_PER_WRITE):
             with LIBRARY_LOCK:
@@ -55,7 +58,7 @@ def _write(path: Path, answers: Iterable[Answer]) -> None:
 class _ProfileFile:
     """Variables are made when an answer first has them. What was never written reads as missing."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, level_keys: Sequence[str]) -> None:
         import netCDF4
 
         self._dataset = netCDF4.Dataset(path, "w")
@@ -75,7 +78,7 @@ class _ProfileFile:
         self._variable("item", "i4", {"long_name": "place in the input, from 1", "cf_role": "profile_id"})
         for name, attributes in POSITION_VARIABLES.items():
             self._variable(name, "f8", attributes)
-        for key in ("pressure_hpa", "temperature_k"):
+        for key in level_keys:
             self._level_variable(key)
 
     def close(self) -> None:

@@ -1,12 +1,15 @@
 """The three collections, and the profiles that a query finds in each."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime
+from operator import itemgetter
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+from more_itertools import map_reduce
 
 from app.errors import InvalidInput, TooLarge
 from app.formats.output.documents import FLAGS, profile_documents
@@ -21,9 +24,9 @@ from app.storage.nearby_retrievals import USABLE
 from app.storage.queries import Box, TimeRange
 from app.storage.retrievals import (
     Selection,
-    find_places,
     load_retrievals,
-    stations_with_retrievals,
+    places_in_parts,
+    station_spans_s,
     time_span_s,
 )
 from app.storage.soundings import measured_profiles
@@ -39,6 +42,8 @@ STEP_H = 3.0
 _MEASURED = ("height_m", "temperature_k", "dewpoint_k", "mixing_ratio_gkg")
 
 Documents = list[dict[str, Any]]
+Found = Iterator[tuple[list[str], Positions]]
+Period = tuple[datetime, datetime]
 T = TypeVar("T")
 Points = Sequence[tuple[float, float]]
 
@@ -57,11 +62,11 @@ class Collection(ABC):
     vertical: Vertical
 
     @abstractmethod
-    def time_extent(self) -> tuple[datetime, datetime] | None: ...
+    def time_extent(self) -> Period | None: ...
 
-    def stations(self, box: Box) -> list[Station]:
-        """Those at which the collection has something."""
-        return stations_in(self.connection, box)
+    @abstractmethod
+    def stations(self, box: Box) -> list[tuple[Station, Period | None]]:
+        """Those at which the collection has something within the times, with the first and the last of it."""
 
     @abstractmethod
     def at_station(self, station: Station) -> Documents: ...
@@ -77,37 +82,53 @@ class Stored(Collection):
     """Profiles that stand at fixed places and times."""
 
     @abstractmethod
-    def find(self, box: Box, station_id: str | None = None) -> tuple[list[str], Positions]:
-        """Ids and positions within the times; it may add some from outside the box."""
+    def find(self, box: Box, station_id: str | None = None) -> Found:
+        """Ids and positions within the times, a part at a time; it may add some from outside the box."""
 
     @abstractmethod
     def load(self, ids: list[str]) -> Documents: ...
 
+    @abstractmethod
+    def times_by_station_s(self) -> Mapping[str, Sequence[float]]:
+        """Some of each station's times within those asked for, among them the first and the last."""
+
+    def stations(self, box: Box) -> list[tuple[Station, Period | None]]:
+        times_s = self.times_by_station_s()
+        return [
+            (each, time_extent(times_s[each.id])) for each in stations_in(self.connection, box) if each.id in times_s
+        ]
+
     def at_station(self, station: Station) -> Documents:
-        return self._documents(self.find(Box(), station.id)[0])
+        return self._documents(ids for ids, _ in self.find(Box(), station.id))
 
     def at_points(self, points: Points) -> Documents:
         """Those of the one place nearest to each point."""
-        ids = []
-        for circle in (Circle(*point, POSITION_WITHIN_KM) for point in points):
-            found, at = self.find(circle.box)
-            apart_km = circle.distance_km(at.latitude, at.longitude)
-            ids += take(found, apart_km <= min(apart_km.min(initial=np.inf) + 1, circle.radius_km))
-        return self._documents(ids)
+        return self._documents(self._nearest(Circle(*point, POSITION_WITHIN_KM)) for point in points)
+
+    def _nearest(self, circle: Circle) -> list[str]:
+        ids, apart_km = list[str](), np.empty(0)
+        for found, at in self.find(circle.box):
+            ids, apart_km = [*ids, *found], np.append(apart_km, circle.distance_km(at.latitude, at.longitude))
+            near = np.flatnonzero(apart_km <= min(apart_km.min(initial=np.inf) + 1, circle.radius_km))
+            ids, apart_km = take((ids, apart_km), near[np.argsort(apart_km[near])[: MOST_PROFILES + 1]])
+        return ids
 
     def inside(self, regions: Sequence[Region]) -> Documents:
-        ids = []
-        for region in regions:
-            found, at = self.find(region.box)
-            ids += take(found, region.contains(at.latitude, at.longitude))
-        return self._documents(ids)
+        return self._documents(
+            take(ids, region.contains(at.latitude, at.longitude))
+            for region in regions
+            for ids, at in self.find(region.box)
+        )
 
-    def _documents(self, ids: list[str]) -> Documents:
-        if len(ids := sorted(set(ids))) > MOST_PROFILES:
-            raise TooLarge(
-                f"{len(ids)} profiles match, and the most is {MOST_PROFILES}. Narrow `datetime` or the area."
-            )
-        return sorted(self.load(ids), key=lambda document: document["time"]) if ids else []
+    def _documents(self, parts: Generator[list[str], None, None]) -> Documents:
+        ids = set[str]()
+        with closing(parts):
+            for part in parts:
+                ids.update(part)
+                if len(ids) > MOST_PROFILES:
+                    detail = f"At least {len(ids)} profiles match, and the most is {MOST_PROFILES}."
+                    raise TooLarge(f"{detail} Narrow `datetime` or the area.")
+        return sorted(self.load(sorted(ids)), key=lambda document: document["time"]) if ids else []
 
 
 class SoundingCollection(Stored):
@@ -115,16 +136,17 @@ class SoundingCollection(Stored):
     description = "Uploaded radiosondes and model columns, at their own levels, after quality control."
     quantities = _MEASURED
 
-    def time_extent(self) -> tuple[datetime, datetime] | None:
+    def time_extent(self) -> Period | None:
         return time_extent(self.library.soundings.time_s)
 
-    def stations(self, box: Box) -> list[Station]:
-        active = set(take(self.library.soundings.station_id, self._rows(None)))
-        return [station for station in super().stations(box) if station.id in active]
+    def times_by_station_s(self) -> Mapping[str, Sequence[float]]:
+        known = self.library.soundings
+        pairs = zip(*take((known.station_id, known.time_s), self._rows(None)), strict=True)
+        return map_reduce(pairs, itemgetter(0), itemgetter(1))
 
-    def find(self, box: Box, station_id: str | None = None) -> tuple[list[str], Positions]:
+    def find(self, box: Box, station_id: str | None = None) -> Found:
         known, rows = self.library.soundings, self._rows(station_id)
-        return take((known.id, Positions(known.time_s, known.latitude, known.longitude)), rows)
+        yield take((known.id, Positions(known.time_s, known.latitude, known.longitude)), rows)
 
     def load(self, ids: list[str]) -> Documents:
         profiles = measured_profiles(self.connection, ids)
@@ -149,16 +171,16 @@ class RetrievalCollection(Stored):
     description = "Stored soundings that were retrieved from radiances. Those flagged bad are left out."
     quantities = (*_MEASURED, "relative_humidity_percent", "temperature_error_k", "height_error_m", "dewpoint_error_k")
 
-    def time_extent(self) -> tuple[datetime, datetime] | None:
+    def time_extent(self) -> Period | None:
         return time_extent(time_span_s(self.connection))
 
-    def stations(self, box: Box) -> list[Station]:
-        active = stations_with_retrievals(self.connection, Selection(times=self.times, flags=USABLE))
-        return [station for station in super().stations(box) if station.id in active]
+    def times_by_station_s(self) -> Mapping[str, Sequence[float]]:
+        return station_spans_s(self.connection, Selection(times=self.times, flags=USABLE))
 
-    def find(self, box: Box, station_id: str | None = None) -> tuple[list[str], Positions]:
-        found = find_places(self.connection, Selection(box, self.times, station_id, flags=USABLE))
-        return found.id, found
+    def find(self, box: Box, station_id: str | None = None) -> Found:
+        selection = Selection(box, self.times, station_id, flags=USABLE)
+        for found in places_in_parts(self.connection, selection, MOST_PROFILES + 1):
+            yield found.id, found
 
     def load(self, ids: list[str]) -> Documents:
         stored = load_retrievals(self.connection, ids)
@@ -184,8 +206,12 @@ class InterpolationCollection(Collection):
     )
     quantities = (*RetrievalCollection.quantities, "potential_temperature_k")
 
-    def time_extent(self) -> tuple[datetime, datetime] | None:
+    def time_extent(self) -> Period | None:
         return time_extent(time_span_s(self.connection), self.library.soundings.time_s)
+
+    def stations(self, box: Box) -> list[tuple[Station, Period | None]]:
+        period = self.time_extent()  # any station draws on the data around it
+        return [(station, period) for station in stations_in(self.connection, box)]
 
     def at_station(self, station: Station) -> Documents:
         path = [places.at_station(self.library, station, time_s) for time_s in self._times_s()]

@@ -12,6 +12,7 @@ from app.storage.notice import read_notice
 from app.storage.queries import Box
 from retrieval_core.atmosphere.grid import STANDARD_LEVELS_HPA
 
+GEOJSON = "application/geo+json"
 OUTPUT_FORMATS = ["CoverageJSON", "CSV", "NetCDF"]
 CONFORMANCE = [
     "http://www.opengis.net/spec/ogcapi-common-1/1.0/conf/core",
@@ -81,7 +82,7 @@ def collection_document(root: str, name: str, collection: Collection) -> dict[st
 
 def locations(root: str, name: str, collection: Collection, box: Box) -> dict[str, Any]:
     """The stations as EDR GeoJSON."""
-    times = collection.time_extent()
+    address = f"{root}/collections/{name}"
     features = [
         {
             "type": "Feature",
@@ -92,13 +93,17 @@ def locations(root: str, name: str, collection: Collection, box: Box) -> dict[st
                 "elevation_m": station.elevation_m,
                 "datetime": _period(times) if times else "../..",
                 "parameter-name": collection.quantities,
-                "edrqueryendpoint": f"{root}/collections/{name}/locations/{quote(station.id, safe='')}",
+                "edrqueryendpoint": f"{address}/locations/{quote(station.id, safe='')}",
             },
         }
-        for station in collection.stations(box)
+        for station, times in collection.stations(box)
     ]
     parameters = [{"id": each, **coverage_json.parameter(each)} for each in collection.quantities]
-    return {"type": "FeatureCollection", "features": features, "parameters": parameters}
+    links = [
+        link(f"{address}/locations", "self", "These stations", GEOJSON),
+        link(address, "collection", collection.title),
+    ]
+    return {"type": "FeatureCollection", "features": features, "parameters": parameters, "links": links}
 
 
 def _query_link(address: str, query: str) -> dict[str, Any]:
@@ -110,7 +115,7 @@ def _query_link(address: str, query: str) -> dict[str, Any]:
         "crs_details": [{"crs": coverage_json.CRS84, "wkt": _CRS84}],
         **({"within_units": list(KM_PER_UNIT)} if query == "radius" else {}),
     }
-    media_type = "application/geo+json" if query == "locations" else coverage_json.MEDIA_TYPE
+    media_type = GEOJSON if query == "locations" else coverage_json.MEDIA_TYPE
     return link(f"{address}/{query}", "data", f"{query.capitalize()} query", media_type) | {"variables": variables}
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray
 from covjson_pydantic.coverage import CoverageCollection
 from edr_pydantic.capabilities import ConformanceModel, LandingPageModel
 from edr_pydantic.collections import Collection, Collections
@@ -85,6 +86,31 @@ def test_each_query_finds_what_lies_in_its_shape(client, planted):
     assert coverages(client, "soundings/position", coords="POINT(0 0)") == []
 
 
+def test_each_location_has_its_own_period(client, planted):
+    for name, query in (("retrievals", {}), ("soundings", {}), ("soundings", {"datetime": NOON})):
+        found = client.get(f"/edr/collections/{name}/locations", params=query).json()
+        assert all(client.get(link["href"]).is_success for link in found["links"])
+        assert field(found["links"], "rel") == ["self", "collection"]
+        (own,) = [feature["properties"] for feature in found["features"] if feature["id"] == "SIM15"]
+        times = [
+            each["domain"]["axes"]["t"]["values"][0] for each in coverages(client, f"{name}/locations/SIM15", **query)
+        ]
+        assert own["datetime"] == f"{times[0]}/{times[-1]}"
+
+
+def test_too_many_retrievals_are_refused_without_reading_them_all(client, runtime, monkeypatch):
+    monkeypatch.setattr(collections, "MOST_PROFILES", 3)
+    ids = plant(runtime, [(0, 38.5 - number / 50, -95) for number in range(20)])
+    reply = client.get("/edr/collections/retrievals/area", params={"coords": SQUARE})
+    assert (reply.status_code, reply.json()["detail"][:19]) == (413, "At least 4 profiles")
+    # Many in the box around a shape are no reason to refuse, wherever the few inside it come.
+    for row in (0, 19):
+        point = f"POINT(-95 {38.5 - row / 50})"
+        assert field(coverages(client, "retrievals/position", coords=point), "id") == [ids[row]]
+    corner = "POLYGON((-95.1 38.11,-94.9 38.11,-90 39,-94.9 38.13,-95.1 38.13,-95.1 38.11))"
+    assert field(coverages(client, "retrievals/area", coords=corner), "id") == [ids[19]]
+
+
 @pytest.mark.usefixtures("planted")
 class TestOnSqlite:
     @pytest.fixture
@@ -124,6 +150,30 @@ class TestOnSqlite:
             == b"HDF"
         )
 
+    def test_accept_chooses_the_media_type_unless_f_rules_it_out(self, client):
+        older, newer, tags = "application/prs.coverage+json", "application/vnd.cov+json", set()
+        for accept, query, sent in [
+            (older, {}, older),
+            (f"{older};q=0.5, {newer}", {}, newer),
+            ("application/json", {"limit": 10}, newer),
+            ("text/csv", {}, "text/csv"),
+            (f"text/csv, {older};q=0.1", {"f": "CoverageJSON"}, older),
+        ]:
+            reply = client.get("/edr/collections/soundings/locations/SIM15", params=query, headers={"Accept": accept})
+            assert reply.headers["content-type"].split(";")[0] == sent
+            tags.add(reply.headers["etag"])
+        assert len(tags) == 5
+        direct = {"time": NOON, "station_id": "SIM15"}
+        assert (
+            client.get("/v1/interpolations", params=direct, headers={"Accept": older}).headers["content-type"] == older
+        )
+
+    def test_netcdf_holds_only_the_quantities_asked_for(self, client, tmp_path):
+        query = {"coords": SQUARE, "f": "NetCDF", "parameter-name": "dewpoint_k"}
+        (tmp_path / "a.nc").write_bytes(client.get("/edr/collections/soundings/area", params=query).content)
+        with xarray.open_dataset(tmp_path / "a.nc") as dataset:
+            assert [name for name, values in dataset.data_vars.items() if "level" in values.dims] == ["dewpoint"]
+
     def test_bad_queries_are_named(self, client, monkeypatch):
         monkeypatch.setattr(collections, "MOST_PROFILES", 3)
         point = {"coords": "POINT(-96.5 37.5)"}
@@ -141,6 +191,8 @@ class TestOnSqlite:
             ("soundings/position", point | {"datetime": f"{NOON}/2020-01-01T00:00:00Z"}, 422, "in that order"),
             ("soundings/position", point | {"parameter-name": "wind"}, 422, "temperature_k"),
             ("soundings/position", point | {"crs": "EPSG:3857"}, 422, "CRS84"),
+            ("soundings/position", point | {"parameter_name": "dewpoint_k"}, 422, "parameter-name"),
+            ("soundings/locations", {"date-time": NOON}, 422, "datetime"),
             ("soundings/position", point | {"f": "GRIB"}, 422, "CoverageJSON"),
             ("soundings/radius", point | {"within": 5, "within-units": "leagues"}, 422, "km"),
         ]:
