@@ -1,5 +1,6 @@
 """Errors that a client should see, as RFC 9457 problem documents."""
 
+import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from itertools import islice
@@ -12,6 +13,13 @@ from retrieval_core.errors import InputError
 MAX_LISTED_ERRORS = 20
 _QUOTED_CHARACTERS = 60
 _QUOTED_ITEMS = 6
+# Control characters and lone surrogates, as they are and as `repr` writes them.
+_BINARY = re.compile(r"(?:[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]|\\x[0189][0-9a-f]|\\x7f)+")
+
+
+def without_binary(text: str) -> str:
+    """A message with a question mark for each run of bytes that are not text. Every `Problem` is treated so."""
+    return _BINARY.sub("?", text)
 
 
 class Problem(Exception):
@@ -20,8 +28,8 @@ class Problem(Exception):
     status = 500
 
     def __init__(self, detail: str, **members: Any) -> None:
-        super().__init__(detail)
-        self.detail = detail
+        self.detail = without_binary(detail)
+        super().__init__(self.detail)
         self.members = members
 
     def document(self) -> dict[str, Any]:

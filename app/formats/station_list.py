@@ -8,6 +8,7 @@ from typing import Any
 
 from app.errors import InvalidInput
 from app.formats.decompression import Member
+from app.formats.file_kinds import what_it_is
 from app.formats.json_items import is_json, json_items
 from app.formats.tables.cells import FILL_VALUES, NumberStyle, cell_identifier, readable_text
 from app.formats.tables.columns import HEIGHT, SAME, TIME_AND_PLACE, Meaning, Quantity, heading_key, ignored, vocabulary
@@ -53,7 +54,7 @@ def read_stations(member: Member) -> Iterator[ListedStation]:
         return (_igra_station(number, line) for number, line in enumerate(read_lines(member), 1) if line.strip())
     if (header := find_header(member, _meaning)) is None:
         accepted = "JSON, the IGRA station list, or a table with id, latitude and longitude columns"
-        raise InvalidInput(f"The file, which starts with {start[:60]!r}, is not {accepted}.")
+        raise InvalidInput(f"The file, which {what_it_is(member)}, is not {accepted}.")
     return _read_table(Table(member, header, _meaning))
 
 

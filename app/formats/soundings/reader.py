@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from app.errors import InvalidInput
+from app.errors import InvalidInput, without_binary
 from app.formats.contents import require_contents
 from app.formats.decompression import DEFAULT_MAX_EXPANDED_BYTES, Member, Source, members
+from app.formats.file_kinds import what_it_is
 from app.formats.soundings.formats import ACCEPTED, format_of
 from app.formats.soundings.reported import Item, Unreadable
-from app.formats.text import head_text
 
 
 def read_soundings(source: Source, *, max_expanded_bytes: int = DEFAULT_MAX_EXPANDED_BYTES) -> Iterator[Item]:
@@ -30,11 +30,14 @@ def read_soundings(source: Source, *, max_expanded_bytes: int = DEFAULT_MAX_EXPA
 def _read(member: Member) -> Iterator[Item]:
     require_contents(member, "soundings")
     if (reader := format_of(member)) is None:
-        start = head_text(member).strip()[:60]
-        raise InvalidInput(f"The format is not recognised. The file starts with {start!r}. Accepted: {ACCEPTED}.")
+        raise InvalidInput(f"The format is not recognised. The file {what_it_is(member)}. Accepted: {ACCEPTED}.")
     item = None
     for item in reader.read(member):
-        yield replace(item, reason=_sentence(item.reason)) if isinstance(item, Unreadable) else item
+        if isinstance(item, Unreadable):
+            station_id = item.station_id and without_binary(item.station_id)
+            yield replace(item, reason=_sentence(without_binary(item.reason)), station_id=station_id)
+        else:
+            yield replace(item, notes=tuple(map(without_binary, item.notes)))
     if item is None:
         raise InvalidInput("The file holds no soundings.")
 

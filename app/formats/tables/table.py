@@ -10,6 +10,7 @@ from itertools import islice
 
 from app.errors import InvalidInput
 from app.formats.decompression import HEAD_BYTES, Member
+from app.formats.file_kinds import binary_kind
 from app.formats.tables.aligned import first_row, over_columns
 from app.formats.tables.cells import NumberStyle
 from app.formats.tables.columns import UNITS, Meaning, Unit, heading_key
@@ -51,7 +52,7 @@ class Header:
 def find_header(member: Member, interpret: Interpreter) -> Header | None:
     """None if no line near the top names two known columns."""
     best, most = None, 1
-    if len(re.findall("[\x01-\x08]", head_text(member)[:1000])) > 3:  # binary data
+    if binary_kind(member):
         return None
     lines = _top_lines(member)
     for number, line in enumerate(lines[:_MOST_TITLE_LINES], 1):

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar
 
 from more_itertools import map_reduce
 
-from app.errors import InvalidInput, TooLarge
+from app.errors import InvalidInput, TooLarge, without_binary
 from app.formats.decompression import Source
 from app.services.operations.metrics import UPLOADED_ITEMS
 
@@ -39,7 +39,7 @@ class UploadReport:
         """Record the item that stood at `index` in the upload, counting from 0. Facts that are None are left out."""
         self.counts[status] += 1
         if self.counts[status] <= MAX_LISTED:
-            known = {name: value for name, value in facts.items() if value is not None}
+            known = {name: _as_text(value) for name, value in facts.items() if value is not None}
             self._items.append({"index": index, "status": status, **known})
 
     def reject(self, index: int, reason: str, **facts: Any) -> None:
@@ -78,6 +78,12 @@ def naming_file(name: str | None) -> Iterator[None]:
         if name is None:
             raise
         raise type(problem)(f"{name}: {problem.detail}", **problem.members) from problem
+
+
+def _as_text(fact: Any) -> Any:
+    if isinstance(fact, list):
+        return [_as_text(one) for one in fact]
+    return without_binary(fact) if isinstance(fact, str) else fact
 
 
 def _main_reasons(items: list[dict[str, Any]]) -> str:

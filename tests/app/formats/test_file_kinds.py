@@ -1,0 +1,58 @@
+"""A refusal names the kind of a file, and no message quotes bytes that are not text."""
+
+from random import Random
+
+import pytest
+
+from app.errors import InvalidInput
+from app.formats.decompression import members
+from app.formats.soundings.reader import read_soundings
+from app.formats.station_list import read_stations
+from app.services.library.upload_report import UploadReport
+from tests.samples.library import sounding_table
+from tests.samples.soundings import only_reason, only_sounding
+
+NOISE = Random(0).randbytes(2000)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"GRIB\0\0\0\x02" + NOISE, "is a GRIB file"),
+        (b"HTXA50 KWBC 141200\r\r\nGRIB\0\x10\0\x01" + NOISE, "is a GRIB file"),
+        (b"%PDF-1.7\npressure,temperature,id,latitude\n", "is a PDF document"),
+        (b"\x89PNG\r\n\x1a\n" + NOISE, "is an image"),
+        (b"\xff\xd8\xff\xe0" + NOISE, "is an image"),
+        (b"PAR1\x15\x04" + NOISE, "is a Parquet file"),
+        (NOISE, "is binary data"),
+        (b"Dear\x07 all", "starts with 'Dear\\? all'"),
+        ("GRIB is what I lack".encode("utf-16"), "starts with 'GRIB is what I lack'"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_refused_file_is_named_by_its_kind(content, words):
+    with pytest.raises(InvalidInput, match=words):
+        list(read_soundings(content))
+    with pytest.raises(InvalidInput, match=words):
+        read_stations(next(members(content)))
+
+
+@pytest.mark.parametrize("start", [b"", b"<HDF_UserBlock>".ljust(1024)])
+def test_hdf5_is_known_behind_a_user_block_too(start):
+    with pytest.raises(InvalidInput, match="is an HDF5 or netCDF-4 file"):
+        read_stations(next(members(start + b"\x89HDF\r\n\x1a\n" + NOISE)))
+
+
+def test_reasons_notes_and_problems_quote_no_binary_bytes():
+    assert "'2?90.0' is not a number" in only_reason(sounding_table().replace("290.0", "2\x1b\x0290.0"))
+    with_column = sounding_table().replace("\n", ",o\x7fzone\n")
+    assert "Ignored 'o?zone'" in only_sounding(with_column).notes[0]
+    assert InvalidInput(f"\x00é and {chr(0x81)!r}").detail == "?é and '?'"
+
+
+def test_an_uploads_report_quotes_no_binary_bytes():
+    report = UploadReport("station")
+    report.add("created", 0, where="a\x01.csv", repairs=["Ignored 'b\\x02'."])
+    assert report.finish(1)["items"] == [
+        {"index": 0, "status": "created", "where": "a?.csv", "repairs": ["Ignored 'b?'."]}
+    ]
