@@ -111,6 +111,15 @@ def concatenate(batches: Sequence[Batch]) -> Batch:
     return first
 
 
+def spliced(old: Batch, new: Batch, old_count: int, rows: IntArray) -> Batch:
+    """`take(concatenate([old, new]), rows)`, in one pass over memory where the rows run on for long stretches."""
+    runs = np.split(rows, np.flatnonzero((np.diff(rows) != 1) | (rows[1:] == old_count)) + 1) if len(rows) else []
+    parts = [
+        take(old, slice(run[0], run[-1] + 1)) if run[0] < old_count else take(new, run - old_count) for run in runs
+    ]
+    return concatenate(parts) if parts else take(old, rows)
+
+
 def in_chunks(work: Callable[..., Batch], rows: Sized, *others: Any, size: int | None = CHUNK_SCENES) -> Batch:
     """`work(rows, *others)`, a few rows of each batch at a time, so that memory does not grow with their number."""
     if size is None or len(rows) <= size:

@@ -1,13 +1,15 @@
 """The stored soundings and collocations as arrays: one immutable snapshot for each library revision."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, IntArray, rows_by, take
+from retrieval_core.arrays import Array, Batch, BoolArray, IntArray, rows_by, take
 from retrieval_core.atmosphere.geography import Positions
 from retrieval_core.atmosphere.grid import LEVEL_COUNT
 from retrieval_core.atmosphere.profiles import Profiles
@@ -123,6 +125,15 @@ class Collocations:
         none = np.empty(0)
         return cls([], np.empty(0, np.int64), none, none, make_scenes(none, none, none, ()))
 
+    @cached_property
+    def counts(self) -> Counter[tuple[str, int]]:
+        """The number of views, by instrument and kind of radiance."""
+        counts = Counter[tuple[str, int]]()
+        for view in self.scenes.observations:
+            by_kind = np.bincount(self.scenes.radiance_kind[np.isfinite(view.angle_deg)])
+            counts.update({(view.instrument.id, kind): count for kind, count in enumerate(by_kind.tolist())})
+        return counts
+
     def seen_like(self, scenes: Scenes) -> "Collocations":
         """The pairs that have every view of `scenes`, with their observations laid out in its columns."""
         parts = tuple(self._view_like(wanted) for wanted in scenes.observations)
@@ -142,16 +153,33 @@ class Collocations:
 
 
 @dataclass(frozen=True, eq=False)
+class Lineage:
+    """What the snapshots have in common that were made from one another, a small change at a time."""
+
+    fits: FitCache = field(default_factory=lambda: FitCache(64))  # each keyed by the content that it was made from
+
+
+@dataclass(frozen=True, eq=False)
 class Library:
     """Everything that admins have uploaded, and whatever has been fitted from it."""
 
     revision: int = 0
     soundings: Soundings = field(default_factory=Soundings.empty)
     collocations: Collocations = field(default_factory=Collocations.empty)
+    lineage: Lineage = field(default_factory=Lineage)
+    # By instrument and kind: the pairs that have come, gone or changed since the first of the lineage.
+    changed_pairs: Counter[tuple[str, int]] = field(default_factory=Counter)
+    row_wise: dict[Callable[[Soundings], Any], Any] = field(default_factory=dict, init=False)  # see `per_sounding`
     # Kept apart, so that fits which requests can multiply never push out the few that all of them need.
     fits: FitCache = field(default_factory=FitCache, init=False)
     fits_by_channels: FitCache = field(default_factory=lambda: FitCache(64), init=False)
     cross_validations: FitCache = field(default_factory=lambda: FitCache(16), init=False)
+
+    def per_sounding(self, derive: Callable[[Soundings], Batch]) -> Batch:
+        """A batch with a row for each sounding that depends on that alone. The next snapshot inherits the rows."""
+        if derive not in self.row_wise:
+            self.row_wise[derive] = derive(self.soundings)
+        return cast("Batch", self.row_wise[derive])
 
     def of_kind(self, kind: RadianceKind) -> "Library":
         """The library with only the collocations of that kind. What is learned from one kind is wrong for another."""

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from app.errors import NotFound
@@ -12,6 +13,7 @@ from app.storage.revision import current_revision
 from retrieval_core.errors import InputError
 
 if TYPE_CHECKING:
+    from app.storage.library_cache import LibraryCache
     from retrieval_core.library import Library
     from retrieval_core.radiation.instruments import Catalogue, Instrument
 
@@ -23,8 +25,7 @@ class Runtime:
         """Use a database whose schema is already current. `open` migrates it first."""
         self.settings = settings
         self.database = Database(settings.database_url, settings.database_timeout_s)
-        self._library: Library | None = None
-        self._library_lock = threading.Lock()
+        self.closing = ExitStack()  # what is put here is undone before the database closes
         self._singletons: dict[Callable[..., Any], Any] = {}
         self._singleton_lock = threading.RLock()
 
@@ -35,6 +36,7 @@ class Runtime:
         return runtime
 
     def close(self) -> None:
+        self.closing.close()
         self.database.close()
 
     def __enter__(self) -> Self:
@@ -60,17 +62,8 @@ class Runtime:
         return self.database.query(current_revision)
 
     def library(self) -> "Library":
-        """The library as it is now. One small query tells whether any replica has changed it."""
-        from app.storage.library import load_library  # brings in numba, which `upwell keys` can do without
-
-        revision = self.library_revision()
-        if (cached := self._library) is not None and cached.revision == revision:
-            return cached
-        with self._library_lock:
-            if self._library is None or self._library.revision != revision:
-                with self.database.read(snapshot=True) as connection:
-                    self._library = load_library(connection, self.instruments())
-            return self._library
+        """The library as it is now."""
+        return self.singleton(_library_cache).current()
 
     def singleton(self, build: Callable[["Runtime"], T]) -> T:
         """`build(self)`, called once for this runtime: the home of a service's cache or pool."""
@@ -79,3 +72,9 @@ class Runtime:
                 if build not in self._singletons:
                     self._singletons[build] = build(self)
         return cast(T, self._singletons[build])
+
+
+def _library_cache(runtime: Runtime) -> "LibraryCache":
+    from app.storage.library_cache import LibraryCache  # brings in numba, which `upwell keys` can do without
+
+    return LibraryCache(runtime.database, runtime.instruments())

@@ -1,43 +1,67 @@
 """The library's rows as the core's arrays."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, func, select
+from more_itertools import map_reduce
+from sqlalchemy import Connection, RowMapping, func, select
 
 from app.storage import binary
 from app.storage.collocations import collocations, unpack_scenes
+from app.storage.queries import rows_among
 from app.storage.retrievals import retrievals
 from app.storage.revision import current_revision
 from app.storage.soundings import soundings
 from app.storage.stations import stations
-from retrieval_core.arrays import concatenate
+from retrieval_core.arrays import concatenate, take
 from retrieval_core.atmosphere.grid import LEVEL_COUNT, native_pressure_hpa
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.library import Collocations, Library, Soundings
+from retrieval_core.library_changes import Changes
 from retrieval_core.radiation.instruments import Catalogue
 from retrieval_core.scenes import Observations, Scenes
 
 _NUMBERS = ("latitude", "longitude", "elevation_m", "measured_top_hpa", "humidity_top_hpa")
+_SOUNDINGS = select(*soundings.c["id", "station_id", "time", "kind", "surface_pressure_hpa", "native", *_NUMBERS])
+_ON_THE_GROUND = _SOUNDINGS.where(~soundings.c.starts_aloft)
+_SOUND_PAIRS = select(
+    *collocations.c["layout", "id", "sounding_id", "station_id", "distance_km", "time_gap_s", "scene", "radiance_kind"]
+).where(collocations.c.flag_reason.is_(None))
 
 
 def load_library(connection: Connection, known: Catalogue) -> Library:
-    """Everything but the flagged pairs. The connection has to be a snapshot, or hold the library's lock."""
-    stored = load_soundings(connection)
-    return Library(current_revision(connection), stored, _load_collocations(connection, stored, known))
+    """All but the soundings that start aloft and the flagged pairs. The connection has to be a snapshot."""
+    stored = _as_soundings(connection.execute(_ON_THE_GROUND).mappings())
+    pairs = _as_collocations(connection.execute(_SOUND_PAIRS).mappings(), known, stored)
+    return Library(current_revision(connection), stored, pairs)
 
 
-def load_soundings(connection: Connection, ids: Sequence[str] | None = None) -> Soundings:
-    """Those soundings, or all of them, oldest first."""
-    conditions = [] if ids is None else [soundings.c.id.in_(ids)]
-    names = ("id", "station_id", "time", "kind", "surface_pressure_hpa", "native", *_NUMBERS)
-    query = select(*soundings.c[names]).where(*conditions).order_by(soundings.c.time, soundings.c.id)
-    if not (rows := connection.execute(query).all()):
+def load_changes(
+    connection: Connection, sounding_ids: Collection[str], collocation_ids: Collection[str], known: Catalogue
+) -> Changes:
+    """What `load_library` would now find of these."""
+    stored = _as_soundings(rows_among(connection, _ON_THE_GROUND, soundings.c.id, sounding_ids))
+    found = (
+        *rows_among(connection, _SOUND_PAIRS, collocations.c.id, collocation_ids),
+        *rows_among(connection, _SOUND_PAIRS, collocations.c.sounding_id, sounding_ids),
+    )
+    pairs = partial(_as_collocations, {row["id"]: row for row in found}.values(), known)
+    return Changes(current_revision(connection), sounding_ids, collocation_ids, stored, pairs)
+
+
+def load_soundings(connection: Connection, ids: Sequence[str]) -> Soundings:
+    """Oldest first, whether they start aloft or not."""
+    return _as_soundings(rows_among(connection, _SOUNDINGS, soundings.c.id, ids))
+
+
+def _as_soundings(found: Iterable[RowMapping]) -> Soundings:
+    if not (rows := sorted(found, key=itemgetter("time", "id"))):
         return Soundings.empty()
-    column = dict(zip(names, zip(*rows, strict=True), strict=True))
+    column = _columns(rows)
     return Soundings.uploaded(
         id=list(column["id"]),
         station_id=list(column["station_id"]),
@@ -55,24 +79,25 @@ def unpack_profiles(native: Sequence[bytes], surface_pressure_hpa: Sequence[floa
     )
 
 
-def _load_collocations(connection: Connection, stored: Soundings, known: Catalogue) -> Collocations:
-    names = ("layout", "id", "sounding_id", "station_id", "distance_km", "time_gap_s", "scene", "radiance_kind")
-    query = select(*collocations.c[names])
-    by_layout: dict[str, list[Row[*tuple[Any, ...]]]] = defaultdict(list)
-    for row in connection.execute(query.where(collocations.c.flag_reason.is_(None))).all():
-        by_layout[row[0]].append(row)
+def _as_collocations(found: Iterable[RowMapping], known: Catalogue, stored: Soundings) -> Collocations:
+    """In order of id: the same order, and so the same fits, on every replica."""
     groups = []
-    for layout, rows in sorted(by_layout.items()):
-        rows.sort(key=lambda row: row[1])  # the same order, and so the same fits, on every replica
-        _, ids, sounding_ids, station_ids, distance_km, time_gap_s, blobs, kinds = zip(*rows, strict=True)
-        sounding_row = np.array([stored.row_of[sounding_id] for sounding_id in sounding_ids])
-        scenes = unpack_scenes(layout, blobs, list(station_ids), kinds, known)
-        groups.append(Collocations(list(ids), sounding_row, np.array(distance_km), np.array(time_gap_s), scenes))
+    paired = (row for row in found if row["sounding_id"] in stored.row_of)
+    for layout, rows in map_reduce(paired, itemgetter("layout")).items():
+        column = _columns(rows)
+        sounding_row = np.array([stored.row_of[sounding_id] for sounding_id in column["sounding_id"]])
+        scenes = unpack_scenes(layout, column["scene"], list(column["station_id"]), column["radiance_kind"], known)
+        away_km, gap_s = np.array(column["distance_km"]), np.array(column["time_gap_s"])
+        groups.append(Collocations(list(column["id"]), sounding_row, away_km, gap_s, scenes))
     if not groups:
         return Collocations.empty()
     joined = concatenate([replace(group, scenes=replace(group.scenes, observations=())) for group in groups])
     views = _joined_views([group.scenes for group in groups])
-    return replace(joined, scenes=replace(joined.scenes, observations=views))
+    return take(replace(joined, scenes=replace(joined.scenes, observations=views)), np.argsort(joined.id))
+
+
+def _columns(rows: Sequence[RowMapping]) -> dict[str, tuple[Any, ...]]:
+    return {name: tuple(map(itemgetter(name), rows)) for name in rows[0]}
 
 
 def _joined_views(groups: Sequence[Scenes]) -> tuple[Observations, ...]:

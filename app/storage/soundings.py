@@ -81,6 +81,10 @@ def find_sounding(connection: Connection, sounding_id: str) -> RowMapping | None
     return connection.execute(query.where(soundings.c.id == sounding_id)).mappings().first()
 
 
+def sounding_ids_of(connection: Connection, station_id: str) -> list[str]:
+    return list(connection.scalars(select(soundings.c.id).filter_by(station_id=station_id)))
+
+
 def measured_profiles(connection: Connection, sounding_ids: Iterable[str]) -> dict[str, MeasuredLevels]:
     """By id, the levels that were measured, which hold detail that the native levels miss."""
     rows = rows_among(

@@ -11,7 +11,7 @@ from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.regimes import site_features
 from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, STATE_SIZE, TEMPERATURE, state_from_profiles
-from retrieval_core.library import Soundings
+from retrieval_core.library import Library, Soundings
 
 MEMBER_COUNT = 64
 _MOST_NEARBY = 20
@@ -90,6 +90,11 @@ def space_time(at: Positions) -> Array:
     return np.column_stack([EARTH_RADIUS_KM * unit_vectors(at.latitude, at.longitude), at.time_s / HOUR_S])
 
 
+def _members_and_traits(soundings: Soundings) -> tuple[Members, Single]:
+    members = members_from(soundings)
+    return members, np.column_stack([members.state @ LAYER_MEANS, members.site_features]).astype(np.float32)
+
+
 @dataclass(frozen=True)
 class AnalogueIndex:
     """The members with their coordinates transposed, so that one scan of the library vectorises."""
@@ -99,10 +104,9 @@ class AnalogueIndex:
     space_times: Single  # (4, member)
 
     @classmethod
-    def of(cls, soundings: Soundings) -> "AnalogueIndex":
-        """AnalogueIndex a library's soundings."""
-        members = members_from(soundings)
-        traits = np.column_stack([members.state @ LAYER_MEANS, members.site_features])
+    def of(cls, library: Library) -> "AnalogueIndex":
+        """Index a library's soundings."""
+        members, traits = library.per_sounding(_members_and_traits)
         return cls(members, *(np.ascontiguousarray(values.T, np.float32) for values in (traits, members.space_time)))
 
     def search(self, traits: Array, trait_scale: Array, space_times: Array) -> IntArray:

@@ -95,7 +95,7 @@ def conditioned_prior(
     own_site = setting_of(scenes, scenes.surface_pressure_hpa, scenes.land_fraction, scenes.tropopause_height_m)
     own_space_time, site_scale = space_time(scenes), scales.site_scale(np.isfinite(scenes.tropopause_height_m))
 
-    index = library.fits.get("auto", lambda: AnalogueIndex.of(library.soundings))
+    index = library.fits.get("auto", lambda: AnalogueIndex.of(library))
     layer_scale = np.tile(scales.layer_scale / scales.analogue_k, (len(scenes), 1))
     traits = np.column_stack([centre @ LAYER_MEANS, own_site])
     rows = index.search(traits, np.column_stack([layer_scale, site_scale / 2]), own_space_time)

@@ -119,6 +119,7 @@ class Provenance(BaseModel):
     sounding_ids: list[str] = Field(description="The stored soundings that went in one by one")
     radiance_kind: KindName | None = None
     library_revision: int
+    fit_revision: int | None = Field(None, description="Of the collocations behind the fits; it may lag a little")
     software_version: str
     notes: list[str] | None = Field(None, description="From the reader of an instrument's file")
 

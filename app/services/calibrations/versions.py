@@ -56,11 +56,16 @@ class _Status:
     why_none: str | None
 
 
-def active_calibrations(runtime: Runtime, library: Library, scenes: Scenes) -> dict[str, Calibration]:
-    """For scenes of one kind. It may store a new version, so call it outside any transaction."""
+def active_calibrations(
+    runtime: Runtime, library: Library, scenes: Scenes, fitted: Library | None = None
+) -> dict[str, Calibration]:
+    """For scenes of one kind. It may store a new version, so call it outside any transaction.
+
+    The collocations of `fitted`, an earlier snapshot, may stand in for the library's. Admins' choices never lag.
+    """
     kind = RadianceKind(scenes.radiance_kind[0])
-    found = {v.instrument.id: _status(runtime, library, v.instrument, kind).calibration for v in scenes.observations}
-    return {name: calibration for name, calibration in found.items() if calibration}
+    found = {v.instrument.id: _status(runtime, library, v.instrument, kind, fitted) for v in scenes.observations}
+    return {name: status.calibration for name, status in found.items() if status.calibration}
 
 
 def create_calibration(
@@ -159,9 +164,12 @@ def _change_choice(runtime: Runtime, instrument_id: str, changed: Callable[[stor
             change.mark()
 
 
-def _status(runtime: Runtime, library: Library, instrument: Instrument, kind: RadianceKind) -> _Status:
-    key = ("active calibration", instrument.id, kind)
-    return library.fits.get(key, lambda: _resolve(runtime, library, instrument, kind))
+def _status(
+    runtime: Runtime, library: Library, instrument: Instrument, kind: RadianceKind, fitted: Library | None = None
+) -> _Status:
+    source = fitted or library
+    key = ("active calibration", instrument.id, kind, source.revision)
+    return library.fits.get(key, lambda: _resolve(runtime, source, instrument, kind))
 
 
 def _resolve(runtime: Runtime, library: Library, instrument: Instrument, kind: RadianceKind) -> _Status:
@@ -180,7 +188,7 @@ def _resolve(runtime: Runtime, library: Library, instrument: Instrument, kind: R
 
 def _refreshed(runtime: Runtime, library: Library, instrument: Instrument, kind: RadianceKind) -> RowMapping:
     """The newest version, after storing one if the collocations have changed. Replicas that race end up agreeing."""
-    wanted = _fingerprint(library.of_kind(kind), instrument)
+    wanted = _fingerprint(library, instrument, kind)
     while True:
         # The number first: whoever stores a version after this takes it, and our own insert then fails.
         version = runtime.database.query(stored.next_version, instrument.id)
@@ -202,15 +210,18 @@ def _fit_row(library: Library, instrument: Instrument, kind: RadianceKind, recip
         "requested_form": recipe.form,
         "form": fitted.calibration.form,
         "library_revision": library.revision,
-        "fingerprint": _fingerprint(library.of_kind(kind), instrument),
+        "fingerprint": _fingerprint(library, instrument, kind),
         "evidence": evidence_document(fitted),
         "tuning": asdict(recipe.tuning) if recipe.tuning else None,
         "coefficients": stored.pack_coefficients(fitted.calibration),
     }
 
 
-def _fingerprint(library: Library, instrument: Instrument) -> str:
-    return f"{VERSION}:{fingerprint(library, instrument)}"  # a new release may bring a new forward model
+def _fingerprint(library: Library, instrument: Instrument, kind: RadianceKind) -> str:
+    digest = library.fits.get(
+        (fingerprint, instrument.id, kind), lambda: fingerprint(library.of_kind(kind), instrument)
+    )
+    return f"{VERSION}:{digest}"  # a new release may bring a new forward model
 
 
 def _recipe(newest: RowMapping | None, instrument: Instrument) -> _Recipe:

@@ -120,7 +120,8 @@ class SetSources:
 
 def sources_of(library: Library) -> SetSources:
     """Built once for each revision."""
-    return library.fits.get(SetSources, lambda: SetSources(library))
+    # On a copy: a snapshot that its own cache refers to would stay in memory until a full garbage collection.
+    return library.fits.get(SetSources, lambda: SetSources(replace(library)))
 
 
 def latest_anchor(choices: tuple[Array, IntArray], station_id: str, time_s: float, instruments: str) -> int:

@@ -2,22 +2,26 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from app.errors import NotFound
 from app.services.runtime import Runtime
 from app.storage.database import Connection, Table, delete_row
 from app.storage.revision import advance_revision, current_revision, lock_library
+from app.storage.soundings import soundings
 
 
 @dataclass
 class LibraryChange:
     connection: Connection
     revision: int
+    # All that it creates, corrects or deletes, since replicas read only these. A sounding stands for its pairs too.
+    sounding_ids: set[str] = field(default_factory=set)
+    collocation_ids: set[str] = field(default_factory=set)
 
     def mark(self) -> None:
         """Say that something did change. An upload that repeats what is stored keeps the revision, and its fits."""
-        advance_revision(self.connection)
+        advance_revision(self.connection, self.sounding_ids, self.collocation_ids)
         self.revision += 1
 
 
@@ -33,4 +37,5 @@ def delete_from_library(runtime: Runtime, table: Table, thing: str, row_id: str)
     with changing_library(runtime) as change:
         if not delete_row(change.connection, table, row_id):
             raise NotFound.of(thing, row_id)
+        (change.sounding_ids if table is soundings else change.collocation_ids).add(row_id)
         change.mark()

@@ -24,9 +24,7 @@ from app.settings import Settings
 from app.storage.collocations import collocations, collocations_with
 from app.storage.database import save_rows
 from app.storage.ids import new_id
-from app.storage.library import load_soundings
 from app.storage.queries import ROWS_AT_ONCE
-from app.storage.revision import current_revision
 from app.storage.soundings import changed_since
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.geography import signed_longitude
@@ -64,9 +62,8 @@ def upload_collocations(
     runtime: Runtime, files: Files, options: CollocationOptions, progress: Progress = no_progress
 ) -> dict[str, Any]:
     """All that is usable is stored, or on a failure nothing."""
-    with runtime.database.read(snapshot=True) as connection:
-        revision = current_revision(connection)
-        matcher = _Matcher(load_soundings(connection), options.window(runtime.settings))
+    library = runtime.library()
+    revision, matcher = library.revision, _Matcher(library.soundings, options.window(runtime.settings))
     report, identities = UploadReport("collocation"), _Identities()
     options.check_station(runtime)
     items = at_most(MAX_MEASUREMENTS, "measurements", options.read(runtime, files))
@@ -212,6 +209,7 @@ def _store(change: LibraryChange, pairs: list[_Pair], report: UploadReport) -> N
         shown = ("id", "sounding_id", "station_id", "time", "distance_km", "time_gap_s", "flag_reason")
         report.add(status, pair.index, where=pair.where, repairs=pair.notes, **{name: row[name] for name in shown})
     save_rows(change.connection, collocations, rows)
+    change.collocation_ids.update(str(row["id"]) for row in rows)
 
 
 def _where(item: Item) -> str:

@@ -120,6 +120,7 @@ class SoundingStore:
             if len(ascent.reports) > 1 or not ascent.sounding_id:
                 listed += [_columns(report) | {"sounding_id": ascent.sounding_id} for report in ascent.reports]
         save_rows(connection, soundings, summaries)
+        self._change.sounding_ids.update(str(summary["id"]) for summary in summaries)
         save_rows(connection, sounding_levels, levels)
         replace_reports(connection, [_columns(report) for ascent in changed for report in ascent.listed], listed)
         corrected = [ascent.sounding_id for ascent in changed if ascent.sounding_id and ascent.created_revision]

@@ -18,7 +18,7 @@ from app.services.requests.fields import Elevation, Latitude, Longitude, Name, S
 from app.services.runtime import Runtime
 from app.storage.database import delete_row
 from app.storage.queries import Box, Paging, TimeRange
-from app.storage.soundings import describe_stations, station_page
+from app.storage.soundings import describe_stations, sounding_ids_of, station_page
 from app.storage.stations import Station, find_stations, preferred_id, require_station, save_stations, stations
 from retrieval_core.atmosphere.geography import signed_longitude
 
@@ -139,8 +139,8 @@ def list_stations(
 def delete_station(runtime: Runtime, name: str, *, cascade: bool) -> None:
     with changing_library(runtime) as change:
         station = require_station(change.connection, name)
-        count = describe_stations(change.connection, [vars(station)])[0]["sounding_count"]
-        if count and not cascade:
+        change.sounding_ids.update(sounding_ids_of(change.connection, station.id))
+        if (count := len(change.sounding_ids)) and not cascade:
             raise Conflict(
                 f"Station {station.id} has {count} soundings. Add ?cascade=true to delete them, and their "
                 "collocations, with it."

@@ -37,7 +37,7 @@ class Result(NamedTuple):
     row: dict[str, Any] | None  # for the `retrievals` table, if it is to be kept
 
 
-def results_from(items: Items, scenes: Scenes, found: Retrievals, library_revision: int) -> list[Result]:
+def results_from(items: Items, scenes: Scenes, found: Retrievals, revisions: dict[str, int]) -> list[Result]:
     """The items share their method and their kind of diagnostics."""
     found = _at_stored_precision(found)
     base_m, found, anchor_reasons = _anchored(items, scenes, found)
@@ -47,7 +47,7 @@ def results_from(items: Items, scenes: Scenes, found: Retrievals, library_revisi
     if is_full := items[0].request.diagnostics == "full":
         add_full_diagnostics(diagnostics, scenes, found, height_m)
     reasons = zip(items, found.reasons, anchor_reasons, strict=True)
-    common = {"library_revision": library_revision, "software_version": VERSION}
+    common = {**revisions, "software_version": VERSION}
     parts = {
         "profile": profiles_on_levels(found.profiles, base_m, found.errors, levels),
         "surface": _surfaces(scenes, found),

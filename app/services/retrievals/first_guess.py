@@ -11,6 +11,7 @@ from app.services.requests.retrieval import RetrievalRequest
 from app.services.requests.scenes import Located
 from app.services.runtime import Runtime
 from app.storage.retrievals import load_retrievals
+from app.storage.soundings import find_sounding
 from retrieval_core.arrays import concatenate, take
 from retrieval_core.atmosphere.geography import HOUR_S
 from retrieval_core.calibration.collocation import with_sounding_pressure
@@ -26,6 +27,7 @@ class GuessFinder:
 
     def __init__(self, runtime: Runtime, library: Library, requests: Sequence[RetrievalRequest]) -> None:
         self._soundings, self._max_age_h = library.soundings, runtime.settings.first_guess_max_age_h
+        self._database = runtime.database
         self._sounding = cache(lambda row: take(library.soundings, slice(row, row + 1)))
         named = {request.first_guess_id for request in requests if request.first_guess_id}
         others = [name for name in named if name not in library.soundings.row_of]
@@ -44,6 +46,8 @@ class GuessFinder:
             return self._sounding(row)
         if self._retrievals is None or (row := self._retrievals.row_of.get(name)) is None:
             detail = f"no sounding or retrieval {name!r} is stored; see /v1/soundings and /v1/retrievals"
+            if self._database.query(find_sounding, name):
+                detail = f"{name} starts aloft, and a first guess has to reach the ground"
             raise InvalidInput.of("first_guess_id", detail)
         if self._retrievals.flag[row] == Severity.BAD:
             reasons.append(Cause.BAD_FIRST_GUESS(f"The first guess {name} is flagged bad."))

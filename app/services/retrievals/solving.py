@@ -16,6 +16,7 @@ from pydantic import ValidationError
 from app.errors import InvalidInput, Problem, Unavailable, problem_from
 from app.services.calibrations.versions import active_calibrations
 from app.services.coefficient_sets.lookup import coefficients_for
+from app.services.library.refits import Refits
 from app.services.operations import metrics
 from app.services.requests.retrieval import RetrievalRequest
 from app.services.requests.scenes import Located, locate, scenes_from
@@ -190,12 +191,25 @@ def _solve(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict[int, 
             return failed
         ready = np.array([task.position not in failed for task in tasks])
         tasks, items, scenes, sets = take((tasks, items, scenes, sets), ready)
-    calibrations = active_calibrations(runtime, library, scenes)
-    context = Context(library, first_guess, calibrations, sets, full_diagnostics=request.diagnostics == "full")
+    refit = partial(_refit, runtime, request, take(scenes, np.array([0])))
+    key = (request.method, repr(request.options), items[0].layout)
+    fitted = runtime.singleton(Refits).fitted_library(library, scenes, key, refit)
+    calibrations = active_calibrations(runtime, library, scenes, fitted)
+    source = fitted if METHODS[request.method].learns_from == "collocations" else library
+    context = Context(source, first_guess, calibrations, sets, full_diagnostics=request.diagnostics == "full")
     found = _with_inherited_soundings(retrieve(scenes, request.method, request.options, context), tasks)
     _count_misfits(scenes, found)
-    answered = results_from(items, scenes, found, library.revision)
+    answered = results_from(
+        items, scenes, found, {"library_revision": library.revision, "fit_revision": fitted.revision}
+    )
     return failed | {task.position: result for task, result in zip(tasks, answered, strict=True)}
+
+
+def _refit(runtime: Runtime, request: RetrievalRequest, scene: Scenes, library: Library) -> None:
+    """Leave with the library all that such a request has fitted from its collocations."""
+    calibrations = active_calibrations(runtime, library, scene)
+    if METHODS[request.method].learns_from == "collocations":
+        retrieve(scene, request.method, request.options, Context(library, calibrations=calibrations))
 
 
 def _with_inherited_soundings(found: Retrievals, tasks: list[_Task]) -> Retrievals:

@@ -1,5 +1,6 @@
 """A station's ensemble and inversions, applied to scenes that were measured alike."""
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, equal_rows, take
 from retrieval_core.cache import FitCache
-from retrieval_core.library import Library
+from retrieval_core.library import Library, Soundings
 from retrieval_core.methods.base import Solution
 from retrieval_core.methods.empirical.channel_sets import at_nadir, fit_key
 from retrieval_core.methods.empirical.estimates import profiles_over
@@ -48,7 +49,7 @@ def alike_rows(scenes: Scenes, station_elevation_m: float) -> Iterator[tuple[Int
 
 
 class StationStatistics:
-    """For scenes that `alike_rows` put together. Everything fitted is kept with the library."""
+    """For scenes that `alike_rows` put together. What is fitted lasts until its own soundings change."""
 
     def __init__(self, scenes: Scenes, library: Library, season: Season, conditions: EnsembleConditions) -> None:
         self._scenes, self._season = scenes, season
@@ -56,16 +57,13 @@ class StationStatistics:
         nadir_k, _ = nadir_and_limb_error_k(scenes)
         scales = tuple(None if v.optical_depth_scale is None else v.optical_depth_scale.tobytes() for v in views)
         key = (
-            "ensemble",
-            season.station_id,
-            season.month,
-            season.months_either_side,
+            library.fits_by_channels.get(season.rows.tobytes(), lambda: _digest(take(library.soundings, season.rows))),
             conditions,
             fit_key(scenes),
             scales,
         )
         from_above = at_nadir(scenes, nadir_k).observations
-        self._ensemble, self._fits = library.fits_by_channels.get(
+        self._ensemble, self._fits = library.lineage.fits.get(
             key, lambda: (simulate_ensemble(take(library.soundings, season.rows), from_above, conditions), FitCache(64))
         )
         self._vector = DataVector.of(scenes, self._ensemble, np.isfinite(readings[0]))
@@ -161,3 +159,11 @@ class StationStatistics:
 
 def _rounded(values: Array, step: float) -> Array:
     return np.asarray(np.round(values / step) * step + 0.0)  # adding 0 turns -0 into 0
+
+
+def _digest(soundings: Soundings) -> bytes:
+    air = soundings.profiles
+    facts = (soundings.time_s, soundings.latitude, soundings.elevation_m, soundings.origin)
+    tops = (soundings.measured_top_hpa, soundings.humidity_top_hpa)
+    numbers = np.column_stack([*facts, *tops, air.surface_pressure_hpa, air.temperature_k, air.mixing_ratio_gkg])
+    return hashlib.blake2b(repr(soundings.station_id).encode() + numbers.tobytes()).digest()
