@@ -121,7 +121,7 @@ class Provenance(BaseModel):
     library_revision: int
     fit_revision: int | None = Field(None, description="Of the collocations behind the fits; it may lag a little")
     software_version: str
-    notes: list[str] | None = Field(None, description="From the reader of an instrument's file")
+    notes: list[str] | None = Field(None, description="On reading the file, and on channels that were left out")
 
 
 class _Heading(BaseModel):

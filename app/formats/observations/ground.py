@@ -71,6 +71,8 @@ class Radiometer:
         if raining or (weather and weather.raining):
             detail = "The rain sensor was wet. Water on the radome emits, so the sky cannot be measured."
             return unusable(request, place, "rain", detail)
+        if not all(map(math.isfinite, views)):
+            return unusable(request, place, "missing", "This record has no valid elevation.")
         highest_deg = min(views, key=lambda elevation_deg: abs(90 - elevation_deg))
         observations = [
             observation
@@ -86,8 +88,8 @@ class Radiometer:
         frequency_ghz = self.instrument.frequency_ghz
         channels = [c for c in self.columns if not opaque_only or frequency_ghz[c - 1] >= OPAQUE_FROM_GHZ]
         chosen_k = [values_k[self.columns[channel]] for channel in channels]
-        measured_k = [round(value, 3) if 0 < value < math.inf else None for value in chosen_k]
-        if not any(measured_k):
+        measured_k = [round(value, 3) if math.isfinite(value) else None for value in chosen_k]
+        if not any(0 < value < math.inf for value in chosen_k):
             return None
         return {
             "instrument": self.instrument.id,

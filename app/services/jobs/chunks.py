@@ -68,7 +68,7 @@ def chunks_of(items: Iterable[Item]) -> Iterator[Chunk]:
 def retrieve_chunk(runtime: Runtime, options: FileOptions, first_item: int, content: bytes) -> ChunkResult:
     entries = _entries(content)
     requests = [entry.request | _DECIDED_BY_THE_JOB for entry in entries if not entry.error]
-    outcomes = retrieve_many(runtime, requests, options.request_defaults())
+    outcomes = retrieve_many(runtime, requests, options.request_defaults(), from_file=True)
     retrieved = iter(outcomes.answers)
     answers = [_failure(entry, entry.error) if entry.error else _annotated(next(retrieved), entry) for entry in entries]
     notes = {answer["id"]: entry.notes for answer, entry in zip(answers, entries, strict=True) if answer.get("id")}
@@ -109,7 +109,8 @@ def _annotated(answer: Document, entry: _Entry) -> Document:
 
 
 def _with_notes(answer: Document, notes: Sequence[str]) -> Document:
-    return answer | {"provenance": answer["provenance"] | {"notes": notes}} if notes else answer
+    provenance = answer["provenance"]
+    return answer | {"provenance": provenance | {"notes": [*notes, *provenance.get("notes", ())]}} if notes else answer
 
 
 def _row_with_notes(row: Document, notes: Sequence[str]) -> Document:

@@ -134,7 +134,11 @@ def _paired(
         scenes = scenes_from([seen for _, _, seen, _ in group])
         partners = take(matcher.soundings, np.array([row for *_, row in group]))
         for (index, item, seen, _), columns in zip(group, paired_columns(scenes, partners), strict=True):
-            notes = [*item.notes, *(reason.text for reason in seen.reasons if reason.code != "unknown_station")]
+            notes = [
+                *item.notes,
+                *seen.notes,
+                *(reason.text for reason in seen.reasons if reason.code != "unknown_station"),
+            ]
             if seen.station_id not in (None, columns["station_id"]):
                 notes.append(f"Station {seen.station_id} has no sounding in reach, so the nearest was taken.")
             pairs.append(_Pair(index, _where(item), notes, columns | _own_columns(seen)))
@@ -143,7 +147,8 @@ def _paired(
 
 def _located(runtime: Runtime, items: list[Item]) -> Iterator[_Measurement | Problem]:
     requests = [item.error or _request(item) for item in items]
-    located = iter(locate(runtime, [request for request in requests if isinstance(request, RetrievalRequest)]))
+    valid = [request for request in requests if isinstance(request, RetrievalRequest)]
+    located = iter(locate(runtime, valid, from_file=True))
     return (request if isinstance(request, Problem) else next(located) for request in requests)
 
 

@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from app.errors import InvalidInput
-from app.services.requests.retrieval import FieldOfView, Observation, Viewing
+from app.services.requests.channel_values import ValueScreen
+from app.services.requests.retrieval import Observation, Viewing
 from retrieval_core.errors import InputError
 from retrieval_core.library import SAME_ELEVATION_DEG
-from retrieval_core.radiation.instruments import Catalogue, Instrument, plausible_k
+from retrieval_core.radiation.instruments import Catalogue, Instrument
 from retrieval_core.results import Cause, Reason
 
 # Nearer the horizon, the transfer solver's simple curvature and refraction are not enough.
@@ -18,7 +17,6 @@ MAX_ZENITH_DEG = 80.0
 MIN_ELEVATION_DEG = 2.0
 
 _SAME_ZENITH_DEG = 2.5  # a real orbit's height varies
-_NOISE_MULTIPLE = 5.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,12 +35,14 @@ class Measured:
         return self.instrument.id, round(self.angle_deg / SAME_ELEVATION_DEG) if self.instrument.looks_up else 0
 
 
-def check_observations(observations: Sequence[Observation], known: Catalogue) -> tuple[list[Measured], list[Reason]]:
+def check_observations(
+    observations: Sequence[Observation], known: Catalogue, screen: ValueScreen
+) -> tuple[list[Measured], list[Reason]]:
     """Those observations that hold a value, and what the user should know about them."""
     measured, reasons = list[Measured](), list[Reason]()
     for position, observation in enumerate(observations):
         field = f"observations[{position}]"
-        part = _measured(observation, known, field)
+        part = _measured(observation, known, field, screen)
         if all(map(math.isnan, part.values_k)):
             text = f"{field} ({part.instrument.id}) has no usable channel and is left out."
             reasons.append(Cause.EMPTY_OBSERVATION(text))
@@ -53,8 +53,10 @@ def check_observations(observations: Sequence[Observation], known: Catalogue) ->
         _check_not_repeated(part, measured, field)
         measured.append(part)
     if not measured:
-        raise InvalidInput.of("observations", "there is no usable channel: every value is missing")
-    return measured, reasons
+        raise screen.first_fault or InvalidInput.of(
+            "observations", "there is no usable channel: every value is missing"
+        )
+    return measured, reasons + screen.reasons
 
 
 def check_viewing(viewing: Viewing, known: Catalogue, field: str) -> tuple[Instrument, tuple[int, ...], float]:
@@ -66,12 +68,12 @@ def check_viewing(viewing: Viewing, known: Catalogue, field: str) -> tuple[Instr
     return instrument, _channels(viewing.channels, instrument, field), _angle_deg(viewing, instrument, field)
 
 
-def _measured(observation: Observation, known: Catalogue, field: str) -> Measured:
+def _measured(observation: Observation, known: Catalogue, field: str, screen: ValueScreen) -> Measured:
     instrument, channels, angle_deg = check_viewing(observation, known, field)
-    group_k = [_kelvin(observation, instrument, channels, field)]
+    group_k = [screen.kelvin(observation, instrument, channels, field)]
     if observation.neighbours and instrument.traits.sees_cloud_top.any():
         neighbours = enumerate(observation.neighbours)
-        group_k += [_kelvin(other, instrument, channels, f"{field}.neighbours[{n}]") for n, other in neighbours]
+        group_k += [screen.kelvin(other, instrument, channels, f"{field}.neighbours[{n}]") for n, other in neighbours]
     if (ordered := tuple(sorted(channels))) != channels:
         group_k = [[values[channels.index(channel)] for channel in ordered] for values in group_k]
     return Measured(instrument, ordered, angle_deg, group_k[0], group_k[1:])
@@ -121,59 +123,6 @@ def _zenith_deg(viewing: Viewing, instrument: Instrument, field: str) -> float:
         detail = f"{scan_deg:g} means a zenith angle of {implied_deg:.1f}, but zenith_deg is {zenith_deg:g}; give one"
         raise InvalidInput.of(f"{field}.scan_angle_deg", detail)
     return math.copysign(zenith_deg, min(zenith_deg, scan_deg))
-
-
-def _kelvin(given: FieldOfView, instrument: Instrument, channels: tuple[int, ...], field: str) -> list[float]:
-    sent = given.brightness_temperature_k if given.radiance is None else given.radiance
-    if sent is None or (given.radiance is not None and given.brightness_temperature_k is not None):
-        raise InvalidInput.of(field, "give exactly one of brightness_temperature_k and radiance")
-    field += ".brightness_temperature_k" if given.radiance is None else ".radiance"
-    if len(sent) != len(channels):
-        wanted = f"`channels` lists {len(channels)}"
-        if channels is instrument.channel_numbers:
-            wanted = f"{instrument.id} has {len(channels)} channels; list a subset in `channels`, or send nulls"
-        raise InvalidInput.of(field, f"there are {len(sent)} values, but {wanted}")
-    values = [math.nan if value is None else value for value in sent]
-    values_k = values if given.radiance is None else _from_radiance_k(values, instrument, channels)
-    limits = plausible_k(instrument)
-    for channel, value_k in zip(channels, values_k, strict=True):
-        lowest, highest = limits[channel]
-        if value_k < lowest or value_k > highest:
-            value = values[channels.index(channel)]
-            found = f"{value:g} K" if given.radiance is None else f"{value:g}, or {value_k:.4g} K"
-            hint = _radiance_hint(values) if values_k is not values else _kelvin_hint(values, instrument, channels)
-            detail = f"{instrument.id} channel {channel} is {found}, outside {lowest:g} to {highest:g} K. {hint}"
-            raise InvalidInput.of(field, detail, channel=channel)
-    return values_k
-
-
-def _from_radiance_k(values: list[float], instrument: Instrument, channels: tuple[int, ...]) -> list[float]:
-    index, radiance = np.array(channels) - 1, np.array(values)
-    with np.errstate(all="ignore"):
-        values_k = np.where(radiance <= 0, 0, instrument.brightness_temperature_k(radiance, index))
-    # Over cold cloud a short-wave radiance is all noise, and may be negative: a true measurement, with no temperature.
-    too_cold = values_k < [plausible_k(instrument)[channel][0] for channel in channels]
-    noise = _NOISE_MULTIPLE * instrument.noise_radiance[index]
-    values_k[too_cold & (np.abs(radiance) < noise) & (instrument.wavenumber[index] > 2000)] = np.nan
-    return list(values_k.tolist())
-
-
-def _kelvin_hint(values: list[float], instrument: Instrument, channels: tuple[int, ...]) -> str:
-    def plausible(values_k: list[float]) -> bool:
-        limits = (plausible_k(instrument)[channel] for channel in channels)
-        return not any(value < low or value > high for value, (low, high) in zip(values_k, limits, strict=True))
-
-    if plausible(_from_radiance_k(values, instrument, channels)):
-        return "The values look like radiances: send them as `radiance`."
-    if plausible([value + 273.15 for value in values]):
-        return "The values look like degrees Celsius: add 273.15."
-    return "Send null for a missing or failed channel."
-
-
-def _radiance_hint(values: list[float]) -> str:
-    if not any(value < 100 or value > 350 for value in values):
-        return "The values look like kelvin: send them as `brightness_temperature_k`."
-    return "Radiance is in mW m-2 sr-1 per cm-1; send null for a missing or failed channel."
 
 
 def _check_not_repeated(part: Measured, earlier: list[Measured], field: str) -> None:

@@ -2,15 +2,18 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from app.errors import InvalidInput, Problem
+from app.services.requests.channel_values import ValueScreen
 from app.services.requests.fields import Surface, check_pressure_at_elevation
 from app.services.requests.observations import Measured, check_observations
 from app.services.requests.retrieval import SceneRequest
 from app.services.runtime import Runtime
+from app.storage.calibrations import find_choice
 from app.storage.stations import Station, find_stations
 from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.calibration.collocation import SAME_GROUND_KM
@@ -35,6 +38,7 @@ class Located(Generic[Request]):
     station: Station | None
     measured: list[Measured]
     reasons: list[Reason]
+    notes: list[str]
 
     @property
     def station_id(self) -> str | None:
@@ -47,17 +51,21 @@ class Located(Generic[Request]):
         return self.request.radiance_kind, *views
 
 
-def locate(runtime: Runtime, requests: Sequence[Request]) -> list[Located[Request] | Problem]:
-    """Check each request, and give it its station."""
+def locate(
+    runtime: Runtime, requests: Sequence[Request], *, from_file: bool = False
+) -> list[Located[Request] | Problem]:
+    """Check each request, and give it its station. In a file, an impossible value costs only its channel."""
     stations: dict[str, Station] = {}
     if names := {request.station_id for request in requests if request.station_id}:
         stations = runtime.database.query(find_stations, names)
     instruments = runtime.instruments()
+    switched_off = cache(lambda instrument_id: runtime.database.query(find_choice, instrument_id).switched_off)
     located: list[Located[Request] | Problem] = []
     for request in requests:
+        screen = ValueScreen(switched_off, from_file=from_file)
         try:
-            located.append(_locate(request, stations.get(request.station_id or ""), instruments))
-        except Problem as problem:
+            located.append(_locate(request, stations.get(request.station_id or ""), instruments, screen))
+        except InvalidInput as problem:
             located.append(problem)
     return located
 
@@ -70,8 +78,8 @@ def locate_one(runtime: Runtime, request: Request) -> Located[Request]:
     return located
 
 
-def _locate(request: Request, station: Station | None, instruments: Catalogue) -> Located[Request]:
-    measured, reasons = check_observations(request.observations, instruments)
+def _locate(request: Request, station: Station | None, instruments: Catalogue, screen: ValueScreen) -> Located[Request]:
+    measured, reasons = check_observations(request.observations, instruments, screen)
     latitude, longitude = _position(request, station)
     if request.station_id and not station:
         text = f"No station {request.station_id!r} is stored, so it supplies no statistics and no first guess."
@@ -81,7 +89,8 @@ def _locate(request: Request, station: Station | None, instruments: Catalogue) -
     if elevation_m is None and station and station.elevation_m is not None:
         away_km = distance_km(latitude, longitude, station.latitude, station.longitude)
         elevation_m = _station_elevation_m(station, surface) if away_km <= SAME_GROUND_KM else None
-    return Located(request, request.time.timestamp(), latitude, longitude, elevation_m, station, measured, reasons)
+    time_s = request.time.timestamp()
+    return Located(request, time_s, latitude, longitude, elevation_m, station, measured, reasons, screen.notes)
 
 
 def _position(request: SceneRequest, station: Station | None) -> tuple[float, float]:

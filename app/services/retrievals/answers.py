@@ -64,6 +64,9 @@ def results_from(items: Items, scenes: Scenes, found: Retrievals, revisions: dic
         _heading(item, longitude) | dict(zip(parts, values, strict=True))
         for item, longitude, *values in zip(items, scenes.longitude.tolist(), *parts.values(), strict=True)
     ]
+    for item, answer in zip(items, answers, strict=True):
+        if item.notes:
+            answer["provenance"]["notes"] = item.notes
     rows = _rows(items, answers, found, base_m)
     if is_full:
         add_first_guesses(answers, found.first_guess, base_m, levels)

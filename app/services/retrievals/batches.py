@@ -35,7 +35,8 @@ def retrieve_batch(runtime: Runtime, body: bytes, defaults: Mapping[str, Any]) -
     items = _json_items(body, runtime.settings, defaults) if is_json else [row.error or row.request for row in rows]
     _check_size(items, runtime.settings.max_batch_items, defaults)
     with runtime.singleton(_large_batch_turns) if len(items) > _LARGE_ITEMS else nullcontext():
-        outcomes = retrieve_many(runtime, items, defaults, threads=min(os.cpu_count() or 1, _MOST_THREADS))
+        threads = min(os.cpu_count() or 1, _MOST_THREADS)
+        outcomes = retrieve_many(runtime, items, defaults, threads=threads, from_file=not is_json)
     if outcomes.rows:
         runtime.database.change(insert_rows, retrievals, outcomes.rows)
     for row, answer in zip(rows, outcomes.answers, strict=False):

@@ -78,7 +78,12 @@ def _stored_results(runtime: Runtime, requests: list[RetrievalRequest]) -> list[
 
 
 def retrieve_many(
-    runtime: Runtime, items: Sequence[Any], defaults: Mapping[str, Any] | None = None, *, threads: int = 1
+    runtime: Runtime,
+    items: Sequence[Any],
+    defaults: Mapping[str, Any] | None = None,
+    *,
+    threads: int = 1,
+    from_file: bool = False,
 ) -> Outcomes:
     """Answer items shaped as requests, whose missing fields come from `defaults`. This stores nothing.
 
@@ -89,7 +94,8 @@ def retrieve_many(
 
     def answer(chunk: Sequence[Any]) -> list[Result | Problem]:
         requests = [_validated(item, defaults or {}) for item in chunk]
-        results = iter(_results(runtime, library, [one for one in requests if isinstance(one, RetrievalRequest)]))
+        valid = [one for one in requests if isinstance(one, RetrievalRequest)]
+        results = iter(_results(runtime, library, valid, from_file=from_file))
         return [request if isinstance(request, Problem) else next(results) for request in requests]
 
     chunks = _even_chunks(items)
@@ -128,11 +134,13 @@ def _label_of(item: Any) -> str | None:
     return str(label) if type(label) in (str, int) else None
 
 
-def _results(runtime: Runtime, library: Library, requests: Sequence[RetrievalRequest]) -> list[Result | Problem]:
+def _results(
+    runtime: Runtime, library: Library, requests: Sequence[RetrievalRequest], *, from_file: bool = False
+) -> list[Result | Problem]:
     guesses = GuessFinder(runtime, library, requests)
     results: dict[int, Result | Problem] = {}
     groups: dict[tuple[object, ...], list[_Task]] = defaultdict(list)
-    for position, item in enumerate(locate(runtime, requests)):
+    for position, item in enumerate(locate(runtime, requests, from_file=from_file)):
         if isinstance(item, Problem):
             results[position] = item
             continue
