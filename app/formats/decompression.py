@@ -1,4 +1,4 @@
-"""The files inside an upload, which may be plain, gzipped or zipped, as streams that can be read more than once."""
+"""The files inside an upload, which may be plain, gzipped, zipped or a workbook, as streams that can be read again."""
 
 import gzip
 import io
@@ -11,21 +11,23 @@ from pathlib import PurePosixPath
 from typing import Any, BinaryIO, cast
 
 from app.errors import InvalidInput, TooLarge
+from app.formats.workbook import sheets_as_csv
 from app.settings import MEGABYTE
 
 Source = bytes | BinaryIO
 """The content of a file, or a seekable stream of it."""
 
 DEFAULT_MAX_EXPANDED_BYTES = 1000 * MEGABYTE
+MAX_WORKBOOK_BYTES = 100 * MEGABYTE  # expanded. Its cells are held in memory, and are slow to read
 HEAD_BYTES = 65536
 
 _GZIP = b"\x1f\x8b"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _ZIP_ENTRY = b"PK\x01\x02"
 _MOST_GZIP_LAYERS = 2  # a .gz file that the client compressed once more
-_WORKBOOK = "a spreadsheet workbook. Save the sheet as CSV"
+_OTHER_WORKBOOK = "a workbook or document of a kind that is not read. Save the sheet as xlsx or CSV"
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": _WORKBOOK,
+    b"\xd0\xcf\x11\xe0": _OTHER_WORKBOOK,
     b"BZh9": "compressed with bzip2. Use gzip or zip",
     b"\xfd7zXZ": "compressed with xz. Use gzip or zip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Use gzip or zip",
@@ -57,8 +59,9 @@ def members(
     *,
     setting: str = "UPWELL_MAX_EXPANDED_MB",
     most_files: int | None = None,
+    max_workbook_bytes: int = MAX_WORKBOOK_BYTES,
 ) -> Iterator[Member]:
-    """Each file in the upload. `setting` is the one that a refusal names as its limit.
+    """Each file in the upload, and each sheet of a workbook as CSV. A refusal names `setting` as its limit.
 
     Compressed data is first expanded and thrown away. That costs far less than parsing it, and refuses a damaged or
     oversized file before any of it has been used.
@@ -67,13 +70,16 @@ def members(
     whole = Member(None, lambda: cast(BinaryIO, io.BufferedReader(_Cursor(stream), HEAD_BYTES)))
     if not whole.head:
         raise InvalidInput("The file is empty.")
-    budget = _Budget(max_expanded_bytes, setting)
+    budget = _Budget(max_expanded_bytes, setting, max_workbook_bytes)
     try:
-        if whole.head.startswith(_ZIP):
-            found = [_expanded(member, budget, packed=True) for member in _zipped(whole, budget, most_files)]
+        if whole.head.startswith(_ZIP) and not _is_workbook(_archive(whole, most_files)):
+            files = [_expanded(member, budget, packed=True) for member in _zipped(whole, budget)]
         else:
             budget.check(_foreseen_gzip_bytes(whole, max_expanded_bytes))
-            found = [_expanded(whole, budget, packed=False)]
+            files = [_expanded(whole, budget, packed=False)]
+        found = []
+        for file, is_zip in files:
+            found += _sheets(file, budget, most_files) if is_zip else [file]
     except (OSError, EOFError, ValueError, NotImplementedError, zlib.error, zipfile.BadZipFile) as error:
         raise InvalidInput(f"The compressed file is damaged or cut short ({error}). Download it again.") from error
     for member in found:
@@ -107,7 +113,8 @@ class _Cursor(io.RawIOBase):
 
 
 class _Budget:
-    def __init__(self, limit_bytes: int, setting: str) -> None:
+    def __init__(self, limit_bytes: int, setting: str, workbook_bytes: int) -> None:
+        self.workbook_bytes = min(workbook_bytes, limit_bytes)  # what is left for the upload's workbooks
         self._limit_bytes = limit_bytes
         self._setting = setting
         self._used_bytes = 0
@@ -139,13 +146,45 @@ def _foreseen_gzip_bytes(whole: Member, limit_bytes: int) -> float:
     return min(stated_bytes, packed_bytes * sample_bytes / (len(whole.head) - len(expander.unconsumed_tail)))
 
 
-def _zipped(whole: Member, budget: _Budget, most_files: int | None) -> Iterator[Member]:
+def _archive(whole: Member, most_files: int | None) -> zipfile.ZipFile:
     # Listing is slow. The margin is for what file managers add.
     if most_files is not None and whole.read().count(_ZIP_ENTRY) > 2 * most_files + 100:
         raise TooLarge(f"The zip archive holds more than {most_files:,} files. Send it in parts.")
+    return zipfile.ZipFile(whole.open())
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    """Or another document of an office program."""
+    return not {"[Content_Types].xml", "META-INF/manifest.xml"}.isdisjoint(archive.namelist())
+
+
+def _sheets(file: Member, budget: _Budget, most_files: int | None) -> list[Member]:
+    name = file.name or "The file"
+    with file.open() as stream:
+        content = stream.read(budget.workbook_bytes + 1)  # a zip is read by seeking, which is slow inside another
+    too_large = TooLarge(f"{name} is too large for a workbook or an inner archive. Save the sheet as CSV.")
+    if len(content) > budget.workbook_bytes:
+        raise too_large
+    workbook = Member(file.name, partial(io.BytesIO, content))
+    if not _is_workbook(archive := _archive(workbook, most_files)):
+        raise InvalidInput(f"{name} is an archive inside an archive. Send the inner one.")
+    if not any(part.startswith("xl/") and part.endswith("workbook.xml") for part in archive.namelist()):
+        raise InvalidInput(f"{name} is {_OTHER_WORKBOOK}.")
+    if (size_bytes := sum(entry.file_size for entry in archive.infolist())) > budget.workbook_bytes:
+        raise too_large
+    for part in _zipped(workbook, budget):
+        budget.spend(part)
+    sheets = sheets_as_csv(workbook.open(), budget.workbook_bytes)
+    budget.workbook_bytes -= max(size_bytes, sum(len(text) for _, text in sheets))
+    prefix = f"{file.name}, " if file.name else ""
+    return [
+        Member(f"{prefix}sheet {title}" if sheets[1:] else file.name, partial(io.BytesIO, text))
+        for title, text in sheets
+    ]
+
+
+def _zipped(whole: Member, budget: _Budget) -> Iterator[Member]:
     archive = zipfile.ZipFile(whole.open())
-    if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
-        raise InvalidInput(f"The file is {_WORKBOOK}.")
     entries = [entry for entry in archive.infolist() if not _is_clutter(entry)]
     if not entries:
         raise InvalidInput("The zip archive holds no files.")
@@ -164,7 +203,8 @@ def _is_clutter(entry: zipfile.ZipInfo) -> bool:
     return entry.file_size == 0 or name.startswith(".") or name in ("Thumbs.db", "desktop.ini")
 
 
-def _expanded(member: Member, budget: _Budget, *, packed: bool) -> Member:
+def _expanded(member: Member, budget: _Budget, *, packed: bool) -> tuple[Member, bool]:
+    """The file without its gzip, and whether it is a zip."""
     for _ in range(_MOST_GZIP_LAYERS):
         if member.head.startswith(_GZIP):
             if packed:
@@ -173,14 +213,14 @@ def _expanded(member: Member, budget: _Budget, *, packed: bool) -> Member:
     if packed:
         budget.spend(member)
     name = member.name or "The file"
-    if member.head.startswith((_GZIP, *_ZIP)):
+    if member.head.startswith(_GZIP):
         raise InvalidInput(f"{name} is an archive inside an archive. Send the inner one.")
     if member.head[257:262] == b"ustar":
         raise InvalidInput(f"{name} is a tar archive. Use zip, or send its files one by one.")
     for magic, description in _REFUSED.items():
         if member.head.startswith(magic):
             raise InvalidInput(f"{name} is {description}.")
-    return Member(member.name, member.open)
+    return Member(member.name, member.open), member.head.startswith(_ZIP)
 
 
 def _gunzip(open_packed: Callable[[], BinaryIO]) -> BinaryIO:

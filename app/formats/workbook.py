@@ -4,41 +4,52 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator
 from datetime import datetime, time, timedelta
-from itertools import islice
 from typing import Any, BinaryIO
 
-from app.errors import InvalidInput
+from app.errors import InvalidInput, TooLarge
 
-_MOST_COLUMNS = 1000
-_MOST_ROWS = 1_048_576  # Excel's own limit
+_BYTES_PER_CELL = 10  # empty cells take no room in the file, but take time to read
 
 
-def sheets_as_csv(stream: BinaryIO) -> Iterator[tuple[str, bytes]]:
+def sheets_as_csv(stream: BinaryIO, most_bytes: int) -> list[tuple[str, bytes]]:
     """The name and content of each sheet that is not empty. A formula gives the value that was saved with it."""
     import openpyxl
 
+    sheets = list[tuple[str, bytes]]()
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
-            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-            sheets = [(sheet.title, _as_csv(sheet)) for sheet in workbook.worksheets]
+            for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False).worksheets:
+                content, spent_bytes = _as_csv(sheet, most_bytes)
+                most_bytes -= spent_bytes
+                sheets.append((sheet.title, content))
+    except TooLarge:
+        raise
     except Exception as error:  # openpyxl has no error of its own for a damaged part
-        raise InvalidInput("The workbook is damaged, or is not xlsx. Save the sheet as xlsx or CSV.") from error
-    return ((name, content) for name, content in sheets if content.strip(b",\r\n"))
+        raise InvalidInput("The workbook is damaged, or is not xlsx. Save the sheet as CSV.") from error
+    if filled := [(name, content) for name, content in sheets if content.strip()]:
+        return filled
+    raise InvalidInput("The workbook is empty.")
 
 
-def _as_csv(sheet: Any) -> bytes:
+def _as_csv(sheet: Any, most_bytes: int) -> tuple[bytes, int]:
+    """Empty rows are kept, so that a line's number is its row's. Also gives how much of the limit was spent."""
     sheet.reset_dimensions()  # many programs state them wrongly
-    rows = []
-    for row in islice(sheet.iter_rows(), _MOST_ROWS):
-        cells = [_text(cell) for cell in row[:_MOST_COLUMNS]]
+    rows, widest, text_bytes, spent_bytes = list[list[str]](), 1, 0, 0
+    for row in sheet.iter_rows():
+        cells = [_text(cell) for cell in row]
         while cells and not cells[-1]:
             cells.pop()
         rows.append(cells)
+        widest, text_bytes = max(widest, len(row)), text_bytes + sum(map(len, cells))
+        if (spent_bytes := text_bytes + len(rows) * widest * _BYTES_PER_CELL) > most_bytes:
+            raise TooLarge("The workbook has too many cells. Save the sheet as CSV.")
     text, width = io.StringIO(), max(map(len, rows), default=0)
-    csv.writer(text).writerows(cells and cells + [""] * (width - len(cells)) for cells in rows)
-    return text.getvalue().encode(errors="replace")
+    if width == 1:  # a text file that was opened or pasted without being split into columns
+        text.writelines("".join(cells) + "\n" for cells in rows)
+    else:
+        csv.writer(text).writerows(cells and cells + [""] * (width - len(cells)) for cells in rows)
+    return text.getvalue().encode(errors="replace"), spent_bytes
 
 
 def _text(cell: Any) -> str:

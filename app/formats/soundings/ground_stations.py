@@ -56,20 +56,24 @@ def _read_eol(member: Member) -> Iterator[Item]:
 
 def _read_meteomodem(member: Member) -> Iterator[Item]:
     """The clock has no date, so the time must come with the upload. The position is in radians."""
-    for found in table.read(member, _meteomodem_meaning):
-        item = found
+    for item in table.read(member, _meteomodem_meaning):
         if isinstance(item, ReportedSounding):
-            item = replace(item, format="meteomodem", kind="radiosonde")
-            if (
-                item.latitude
-                and item.longitude
-                and abs(item.latitude) <= math.pi / 2
-                and abs(item.longitude) <= math.pi
-            ):
-                latitude, longitude = (round(math.degrees(angle), 5) for angle in (item.latitude, item.longitude))
-                notes = (*item.notes, "Read the position as radians.")
-                item = replace(item, latitude=latitude, longitude=longitude, notes=notes)
-        yield item
+            yield _in_degrees(replace(item, format="meteomodem", kind="radiosonde"))
+        else:
+            yield item
+
+
+def _in_degrees(item: ReportedSounding) -> ReportedSounding:
+    """Some versions write degrees. Those that could be radians would lie in the open Gulf of Guinea."""
+    if item.latitude is None or item.longitude is None:
+        return item
+    if item.latitude == item.longitude == 0:
+        note = "Ignored the position 0, 0, which means that there was no GPS fix."
+        return replace(item, latitude=None, longitude=None, notes=(*item.notes, note))
+    if abs(item.latitude) > math.pi / 2 or not -math.pi <= item.longitude <= math.tau:
+        return item
+    latitude, longitude = quantities.position(*(round(math.degrees(one), 5) for one in (item.latitude, item.longitude)))
+    return replace(item, latitude=latitude, longitude=longitude, notes=(*item.notes, "Read the position as radians."))
 
 
 def _meteomodem_meaning(heading: str) -> Meaning | None:

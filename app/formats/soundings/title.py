@@ -27,6 +27,7 @@ def facts_in(lines: Sequence[str]) -> tuple[Facts, list[str]]:
                     notes.append(f"Ignored line {number}: {error}.")
     if ("latitude" in facts) != ("longitude" in facts):
         facts = {name: value for name, value in facts.items() if name not in ("latitude", "longitude")}
+        notes.append("Ignored the position above the header, which lacks one of its coordinates.")
     if count := sum(bool(line.strip(" ,;\t|-=/#")) for line in lines) - len(used):
         others = f"; used line {', '.join(used)}" if used else ""
         notes.append(f"Ignored {count} line{'s' * (count > 1)} above the header{others}.")
@@ -46,7 +47,11 @@ def _coordinate(name: str, negative: str, positive: str) -> Callable[[str], Fact
         if not (found := re.fullmatch(rf"({_NUMBER})\s*[^\x00->@-~]{{0,2}}\s*([{negative}{positive}]?)", text)):
             raise ValueError(f"{text[:40]!r} is not a {name} in decimal degrees")
         value = float(found[1].replace(",", "."))
-        return {name: -abs(value) if found[2] == negative else value}
+        value = -abs(value) if found[2] == negative else value
+        latitude, longitude = quantities.position(*((value, 0) if name == "latitude" else (0, value)))
+        if latitude is None or longitude is None:
+            raise ValueError(f"the {name} is a fill value")
+        return {name: latitude if name == "latitude" else longitude}
 
     return read
 

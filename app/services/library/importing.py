@@ -43,8 +43,9 @@ class Importer:
         return upload_collocations(self.runtime, files, self.options, progress)
 
     def _kind(self, path: Path) -> Contents | Literal["rpg"]:
-        """Judged by the first file of an archive. What is not recognised counts as soundings, whose reader says why."""
+        """That of the first file or sheet that is recognised; else soundings, whose reader says what is wrong."""
         with path.open("rb") as stream, suppress(Problem):
-            member = next(members(stream, self.runtime.settings.max_expanded_bytes))
-            return "rpg" if is_rpg(member) else contents_of(member) or "soundings"
+            for member in members(stream, self.runtime.settings.max_expanded_bytes):
+                if contents := contents_of(member):
+                    return "rpg" if is_rpg(member) else contents
         return "soundings"

@@ -77,8 +77,14 @@ def _read(runtime: Runtime, files: Files) -> Iterator[ListedStation]:
     for name, source in files:
         with naming_file(name):
             for member in members(source, runtime.settings.max_expanded_bytes):
-                require_contents(member, "stations")
-                yield from read_stations(member)
+                try:
+                    require_contents(member, "stations")
+                    for listed in read_stations(member):
+                        yield replace(listed, where=f"{member.name}, {listed.where}") if member.name else listed
+                except InvalidInput as problem:
+                    if member.name is None:
+                        raise
+                    yield ListedStation(member.name, error=problem.detail)
 
 
 def _checked(listed: ListedStation) -> NewStation:

@@ -8,10 +8,11 @@ from app.formats.decompression import Member, members
 from app.formats.json_requests import too_many_items
 from app.formats.observation_table import ObservationRow, is_observation_table, observation_rows
 from app.formats.text import read_lines
-from app.settings import Settings
+from app.settings import MEGABYTE, Settings
 
 _DIGIT = re.compile("[0-9]")
 _MOST_TITLE_LINES = 100
+_MAX_WORKBOOK_BYTES = MEGABYTE  # its rows cannot be counted before they are read
 _MOST_FILLER_CHARACTERS = 3_000_000  # of blank lines and comments
 _CHARACTERS_PER_LINE = 40  # what skipping a line costs besides its length
 
@@ -22,7 +23,7 @@ def table_rows(body: bytes, settings: Settings) -> list[ObservationRow]:
         (settings.max_request_bytes, "UPWELL_MAX_REQUEST_MB"), (settings.max_expanded_bytes, "UPWELL_MAX_EXPANDED_MB")
     )
     most = settings.max_batch_items
-    tables = members(body, limit_bytes, setting=setting, most_files=most)
+    tables = members(body, limit_bytes, setting=setting, most_files=most, max_workbook_bytes=_MAX_WORKBOOK_BYTES)
     rows = chain.from_iterable(observation_rows(_within_limits(table, most)) for table in tables)
     if found := list(islice(rows, most + 1)):
         return found

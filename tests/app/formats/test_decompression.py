@@ -65,7 +65,7 @@ def test_the_limit_is_on_the_archive_as_a_whole():
         (gzip.compress(CONTENT)[:-20], "cut short"),
         (zipped({"a": CONTENT})[:-30], "cut short"),
         (zipped({}), "holds no files"),
-        (zipped({"[Content_Types].xml": b"x"}), "Save the sheet as CSV"),
+        (zipped({"[Content_Types].xml": b"x"}), "Save the sheet as xlsx or CSV"),
         (zipped({"a.zip": zipped({"a": b"x"})}), "archive inside an archive"),
         (zipped({"a": CONTENT}, zipfile.ZIP_BZIP2), "Deflate"),
     ],
