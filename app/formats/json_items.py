@@ -17,14 +17,18 @@ def is_json(member: Member) -> bool:
     return "".join(head_text(member)[:1000].split()).startswith(('{"', "[{", "{}", "[]", "{'"))
 
 
-def json_items(member: Member) -> Iterator[tuple[int, Any]]:
-    """Each item with its number, counted from 1."""
+def json_text(member: Member) -> str:
     with open_text(member) as stream:
         text = stream.read(MAX_BYTES + 1)
     if len(text) > MAX_BYTES:
         raise TooLarge(f"A JSON upload may hold {MAX_BYTES / MEGABYTE:g} MB. Send it in parts, or as a table.")
+    return text
+
+
+def json_items(member: Member) -> Iterator[tuple[int, Any]]:
+    """Each item with its number, counted from 1."""
     try:
-        document = orjson.loads(text)
+        document = orjson.loads(json_text(member))
     except orjson.JSONDecodeError as error:
         raise InvalidInput(f"The JSON is not valid: {error}.") from None
     items = document.get("items", document) if isinstance(document, dict) else document

@@ -6,11 +6,13 @@ and what is too large or malformed is refused before any of it is built.
 
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 from pydantic_core import from_json
 
 from app.errors import InvalidInput, TooLarge, field_path
@@ -36,7 +38,7 @@ def parse_request(body: bytes) -> Any:
     if problem := _excess_of_values(text):
         raise problem
     if len(text) > MEGABYTE:
-        _check_syntax(text)
+        check_syntax(text)
     return _parse(text)
 
 
@@ -52,11 +54,14 @@ class JsonBatch:
     _items: list[Any]  # a slice of the text stands for an object or a list
 
     @classmethod
-    def outline(cls, body: bytes, most_items: int, most_bytes: int) -> "JsonBatch":
+    def outline(cls, body: bytes, most_items: int, most_bytes: int, *, check_items: bool = True) -> "JsonBatch":
+        """Without `check_items`, an item may hold anything so long as its brackets and quotation marks pair up."""
         text = _as_utf8(body)
         if not re.match(rb"\s*\{", text):
             raise InvalidInput.of("items", _NOT_A_BATCH)
-        spans = _item_spans(text, most_items, most_bytes)
+        spans, deepest = _item_spans(text, most_items, most_bytes)
+        if check_items and deepest > MAX_DEPTH:
+            raise InvalidInput(_TOO_DEEP)
         # Each item gives way to its number, which leaves a small document to parse.
         edges = [0, *(edge for span in spans for edge in (span.start, span.stop)), len(text)]
         between = [text[start:stop] for start, stop in zip(edges[::2], edges[1::2], strict=True)]
@@ -65,7 +70,8 @@ class JsonBatch:
             raise too_many_items(most_items)
         if len(outer.translate(None, b" \t\r\n")) > 10 * most_items + MEGABYTE:
             raise InvalidInput.of("items", _NOT_A_BATCH)
-        _check_syntax(text)
+        if check_items:
+            check_syntax(text)
         return cls(text, [spans[item[0]] if isinstance(item, list) else item for item in _items_of(_parse(outer))])
 
     def __len__(self) -> int:
@@ -73,8 +79,20 @@ class JsonBatch:
 
     def items(self) -> list[Any]:
         """A problem stands for an item that is too large to be a request."""
-        texts = (self.text[item] if isinstance(item, slice) else item for item in self._items)
+        texts = self.unparsed()
         return [(_excess_of_values(item) or _parse(item)) if isinstance(item, bytes) else item for item in texts]
+
+    def unparsed(self) -> Iterator[Any]:
+        """Each object or list as bytes, and any other item as its value."""
+        return (self.text[item] if isinstance(item, slice) else item for item in self._items)
+
+
+def check_extent(text: bytes) -> None:
+    """Refuse one request that has too many values, or is nested too deep."""
+    if problem := _excess_of_values(text):
+        raise problem
+    if sum(map(text.count, b"[{")) > MAX_DEPTH and _nesting(text)[2].max() > MAX_DEPTH:
+        raise InvalidInput(_TOO_DEEP)
 
 
 def too_many_items(most: int) -> TooLarge:
@@ -125,26 +143,30 @@ def _longest_open_field(start: bytes) -> str:
     return field_path(path[: lengths.index(max(lengths)) - 1])
 
 
-def _item_spans(text: bytes, most_items: int, most_bytes: int) -> list[slice]:
-    """Where each object or list lies that is as deep as an item."""
+def _item_spans(text: bytes, most_items: int, most_bytes: int) -> tuple[list[slice], int]:
+    """Where each object or list lies that is as deep as an item, and the greatest depth."""
     room = max(most_bytes, 8 * MEGABYTE)
     marks_and_escapes = sum(map(text.count, _MARKS + b"\\"))
     if marks_and_escapes > room / _LEAST_BYTES_PER_MARK or text.count(b",") > room / _LEAST_BYTES_PER_VALUE:
         raise TooLarge(f"The JSON has more values than any batch. {too_many_items(most_items).detail}")
+    at, step, depth = _nesting(text)
+    starts, ends = at[(step > 0) & (depth == _ITEM_DEPTH)], at[(step < 0) & (depth == _ITEM_DEPTH - 1)]
+    if len(starts) > most_items + MAX_DEPTH:  # the margin lets a fault in the outer object be named
+        raise too_many_items(most_items)
+    spans = [slice(start, end + 1) for start, end in zip(starts.tolist(), ends.tolist(), strict=False)]
+    return spans, int(depth.max())
+
+
+def _nesting(text: bytes) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """For each bracket and quotation mark: where it is, how it changes the depth, and the depth after it."""
     unescaped = text.replace(b"\\\\", b"__").replace(b'\\"', b"__") if b'\\"' in text else text
     at = np.flatnonzero(np.frombuffer(unescaped.translate(_IS_MARK), bool))
     marks = np.frombuffer(text, np.uint8)[at]
     step = _DEPTH_STEP[marks] * ~np.logical_xor.accumulate(marks == ord('"'))
-    depth = np.cumsum(step, dtype=np.int32)
-    starts, ends = at[(step > 0) & (depth == _ITEM_DEPTH)], at[(step < 0) & (depth == _ITEM_DEPTH - 1)]
-    if len(starts) > most_items + MAX_DEPTH:  # the margin lets a fault in the outer object be named
-        raise too_many_items(most_items)
-    if depth.max() > MAX_DEPTH:
-        raise InvalidInput(_TOO_DEEP)
-    return [slice(start, end + 1) for start, end in zip(starts.tolist(), ends.tolist(), strict=False)]
+    return at, step, np.cumsum(step, dtype=np.int32)
 
 
-def _check_syntax(text: bytes) -> None:
+def check_syntax(text: bytes) -> None:
     """orjson reads a whole text before it builds any object, so a stray last character makes it check and stop."""
     finite = text.replace(b"NaN", b"0.0").replace(b"Infinity", b"0.000000")
     try:

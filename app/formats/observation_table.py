@@ -93,7 +93,7 @@ def observation_rows(member: Member) -> Iterator[ObservationRow]:
             f"{member.name or 'The file'} is not an observation table: no header names channels as instrument:channel, "
             f"like time,latitude,longitude,zenith_deg,atms:1,atms:2. Found {found[:120]!r}."
         )
-    table = Table(member, header, _interpret)
+    table = Table(member, header, _interpret, cut_long=True)
     _refuse_unknown_columns(table)
     reader = _RowReader(table)
     label = table.columns.get("label")

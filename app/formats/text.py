@@ -40,9 +40,9 @@ def head_text(member: Member) -> str:
     return member.head.decode(encoding, _errors(encoding)).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_lines(member: Member) -> Iterator[str]:
-    """Each line with its newline, in bounded memory."""
-    return chain.from_iterable(map(io.StringIO, _blocks_of_whole_lines(member)))
+def read_lines(member: Member, *, cut_long: bool = False) -> Iterator[str]:
+    """Each line with its newline, in bounded memory. One beyond MAX_LINE_CHARACTERS is refused, or cut just beyond."""
+    return chain.from_iterable(map(io.StringIO, _blocks_of_whole_lines(member, cut_long)))
 
 
 def read_records(
@@ -63,11 +63,15 @@ def read_records(
         yield record
 
 
-def _blocks_of_whole_lines(member: Member) -> Iterator[str]:
+def _blocks_of_whole_lines(member: Member, cut_long: bool) -> Iterator[str]:
     with open_text(member) as text:
         while block := text.read(_BLOCK_CHARACTERS):
             if len(rest := text.readline(MAX_LINE_CHARACTERS)) == MAX_LINE_CHARACTERS:
-                raise InvalidInput(f"A line is longer than {MAX_LINE_CHARACTERS:,} characters: ...{rest[:40]!r}...")
+                if not cut_long:
+                    raise InvalidInput(f"A line is longer than {MAX_LINE_CHARACTERS:,} characters: ...{rest[:40]!r}...")
+                skipped, rest = rest, rest.rstrip("\n") + " \n"
+                while skipped and not skipped.endswith("\n"):
+                    skipped = text.readline(MAX_LINE_CHARACTERS)
             yield block + rest
 
 

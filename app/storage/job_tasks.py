@@ -26,6 +26,8 @@ from app.storage.schema import UtcTime, metadata
 
 READING = 0
 """The `first_item` of the task that reads a job's files into chunks. Items count from 1."""
+LONG_READING = -1
+"""The same for files that take long to read. It runs aside from the other tasks, so that it holds none of them up."""
 
 job_tasks = Table(
     "job_tasks",
@@ -49,17 +51,17 @@ def add_task(connection: Connection, task: Task, chunk: bytes | None = None) -> 
     connection.execute(insert(job_tasks).values(**task._asdict(), chunk=chunk, failures=0, leased_until=_LONG_AGO))
 
 
-def waiting_jobs(connection: Connection) -> list[str]:
+def waiting_jobs(connection: Connection, aside: bool = False) -> list[str]:
     """Jobs with a task that nobody holds. The one that has waited longest comes first, so that jobs take turns."""
-    has_free_task = exists().where(job_tasks.c.job_id == jobs.c.id, _is_free())
+    has_free_task = exists().where(job_tasks.c.job_id == jobs.c.id, _is_free(aside))
     query = select(jobs.c.id).where(jobs.c.status.in_(UNFINISHED), has_free_task).order_by(jobs.c.updated_at)
     return list(connection.execute(query).scalars())
 
 
-def lease_task(connection: Connection, job_id: str, holder: str, duration_s: float) -> Task | None:
+def lease_task(connection: Connection, job_id: str, holder: str, duration_s: float, aside: bool = False) -> Task | None:
     """Take the job's first free task, if another replica has not just done so."""
     column = job_tasks.c
-    free = select(column.first_item).where(column.job_id == job_id, _is_free()).order_by(column.first_item)
+    free = select(column.first_item).where(column.job_id == job_id, _is_free(aside)).order_by(column.first_item)
     if (first_item := connection.execute(free.limit(1).with_for_update(skip_locked=True)).scalar()) is None:
         return None
     task = Task(job_id, first_item)
@@ -92,8 +94,9 @@ def _is(task: Task) -> ColumnElement[bool]:
     return (job_tasks.c.job_id == task.job_id) & (job_tasks.c.first_item == task.first_item)
 
 
-def _is_free() -> ColumnElement[bool]:
-    return job_tasks.c.leased_until <= datetime.now(UTC)
+def _is_free(aside: bool) -> ColumnElement[bool]:
+    is_long = job_tasks.c.first_item == LONG_READING
+    return (job_tasks.c.leased_until <= datetime.now(UTC)) & (is_long if aside else ~is_long)
 
 
 def _after(duration_s: float) -> datetime:

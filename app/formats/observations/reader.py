@@ -7,11 +7,12 @@ from typing import Any
 
 from app.errors import InvalidInput, Problem
 from app.formats.decompression import DEFAULT_MAX_EXPANDED_BYTES, Member, Source, members
-from app.formats.json_items import is_json, json_items
+from app.formats.json_items import is_json
 from app.formats.observation_table import is_observation_table, observation_rows
 from app.formats.observations.bufr import is_bufr, read_bufr
 from app.formats.observations.ground import WeatherLog
-from app.formats.observations.items import Item, unusable
+from app.formats.observations.items import Item
+from app.formats.observations.json_file import read_json
 from app.formats.observations.radiometrics import is_radiometrics, read_radiometrics
 from app.formats.observations.rpg import is_rpg_radiances, is_rpg_weather, read_rpg, read_rpg_weather
 from app.formats.text import head_text
@@ -53,7 +54,7 @@ def read_observations(
             elif is_bufr(member):
                 readers.append((name, _of_kind(read_bufr(member, instruments), kind)))
             elif is_json(member):
-                readers.append((name, _json_items(member)))
+                readers.append((name, read_json(member)))
             elif is_radiometrics(member):
                 _require_position(defaults)
                 readers.append((name, _of_kind(read_radiometrics(member, instruments, radiometer), kind)))
@@ -100,15 +101,6 @@ def _table_items(member: Member) -> Iterator[Item]:
         if row.error:
             row.error.members["reason"] = "damaged"
         yield Item(row.request or {"label": row.label}, {"line": row.line}, row.error)
-
-
-def _json_items(member: Member) -> Iterator[Item]:
-    for number, request in json_items(member):
-        place = {"item": number}
-        if isinstance(request, dict):
-            yield Item(request, place)
-        else:
-            yield unusable({}, place, "damaged", f"An item must be a request, as an object; got {request!r:.60}.")
 
 
 def _completed(item: Item, file_name: str | None, defaults: Mapping[str, Any]) -> Item:

@@ -4,6 +4,8 @@ import csv
 from collections import deque
 from collections.abc import Iterable, Iterator
 
+from app.formats.text import MAX_LINE_CHARACTERS
+
 Row = tuple[int, list[str]]
 """A line number and the cells."""
 
@@ -33,6 +35,8 @@ def split_rows(lines: Iterator[str], delimiter: str, width: int, line: int) -> I
     def feed() -> Iterator[str]:
         while len(taken) < MOST_LINES_IN_A_ROW and (text := returned.popleft() if returned else next(lines, "")):
             taken.append(text)
+            if len(text) > MAX_LINE_CHARACTERS:
+                raise csv.Error
             yield text
 
     while True:
@@ -48,7 +52,9 @@ def split_rows(lines: Iterator[str], delimiter: str, width: int, line: int) -> I
             else:
                 return
         except csv.Error:
-            if '"' not in taken[0]:
+            if len(taken[0]) > MAX_LINE_CHARACTERS:
+                fault = f"it is longer than {MAX_LINE_CHARACTERS:,} characters"
+            elif '"' not in taken[0]:
                 fault = f"a cell is longer than {csv.field_size_limit():,} characters"
         yield line, BadLine(_unquoted(taken[0], delimiter), fault)
         line += 1

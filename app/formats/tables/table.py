@@ -87,12 +87,13 @@ def _regrouped(words: list[str], line: str, below: list[str]) -> list[str] | Non
 class Table:
     """`columns` are those that were understood, by field; `unknown` are the headings of the rest."""
 
-    def __init__(self, member: Member, header: Header, interpret: Interpreter) -> None:
+    def __init__(self, member: Member, header: Header, interpret: Interpreter, *, cut_long: bool = False) -> None:
+        """With `cut_long`, an endless line is a bad row rather than the end of the reading."""
         self.header = header
         self.columns: dict[str, Column] = {}
         self.unknown: list[str] = []
         self.width = max(index for index, heading in enumerate(header.headings) if heading) + 1
-        self._member = member
+        self._member, self._cut_long = member, cut_long
         self._last_header_line = header.line
         self._choose_columns(self._with_units_row(interpret))
 
@@ -104,7 +105,7 @@ class Table:
         """The data rows, from the first each time. Check each with `check_width`."""
         headings, width = self.header.headings, self.width
         suspects = {"", *headings, *(heading.lower() for heading in headings), "\ufeff" + headings[0]}
-        lines = islice(read_lines(self._member), self._last_header_line, None)
+        lines = islice(read_lines(self._member, cut_long=self._cut_long), self._last_header_line, None)
         for line, cells in split_rows(lines, self.header.delimiter, width, self._last_header_line + 1):
             is_usual = len(cells) == width and cells[0] not in suspects and cells[0][0] not in "#`-=\t\xa0"
             if is_usual or self._is_data(line, cells):

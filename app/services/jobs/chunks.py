@@ -13,6 +13,7 @@ from app.errors import Problem
 from app.formats.observations import Item
 from app.formats.output import encode_json_lines
 from app.services.jobs.options import FileOptions
+from app.services.requests.sizes import MAX_NAME_CHARACTERS
 from app.services.retrievals.solving import retrieve_many
 from app.services.runtime import Runtime
 from app.storage.retrievals import pack_details, unpack_details
@@ -98,7 +99,9 @@ def _entries(content: bytes) -> list[_Entry]:
 def _failure(entry: _Entry, problem: Document) -> Document:
     reason = problem.get("reason") or ("invalid" if problem["status"] < 500 else "internal")
     label = entry.request.get("label")
-    shown = str(label) if type(label) in (str, int) else None  # the fault may lie in the label itself
+    shown = (
+        str(label)[:MAX_NAME_CHARACTERS] if type(label) in (str, int) else None
+    )  # the fault may lie in the label itself
     return {"label": shown, "error": {**problem, **entry.place, "reason": reason}}
 
 

@@ -16,7 +16,7 @@ from app.services.jobs.executors import Executor, open_executor
 from app.services.jobs.tasks import give_up, run_task, worker_settings
 from app.services.operations.background import repeating
 from app.services.runtime import Runtime
-from app.storage.job_tasks import Task, count_failure, extend_lease, lease_task, waiting_jobs
+from app.storage.job_tasks import LONG_READING, Task, count_failure, extend_lease, lease_task, waiting_jobs
 
 logger = logging.getLogger(__name__)
 
@@ -63,25 +63,31 @@ class Dispatcher:
         for task in [task for task, future in self._running.items() if future.done()]:
             self._settle(task, self._running.pop(task))
         self._renew_leases()
-        job_ids = self._runtime.database.query(waiting_jobs)
-        if job_ids or self._running:
+        with self._runtime.database.read() as connection:
+            job_ids, long_job_ids = waiting_jobs(connection), waiting_jobs(connection, aside=True)
+        if job_ids or long_job_ids or self._running:
             self._busy_s = time.monotonic()
-            self._start_tasks(job_ids)
+            self._start_tasks(job_ids, long_job_ids)
         elif time.monotonic() - self._busy_s > IDLE_S:
             self._drop_executor()
 
-    def _start_tasks(self, job_ids: list[str]) -> None:
+    def _start_tasks(self, job_ids: list[str], long_job_ids: list[str]) -> None:
         executor = self._executor = self._executor or open_executor(self._runtime.settings)
         try:
             slots = executor.slots()
         except Unavailable:
             self._drop_executor()
             raise
-        while job_ids and len(self._running) < slots:
+        self._fill(executor, job_ids, slots, aside=False)
+        self._fill(executor, long_job_ids, min(slots, 1), aside=True)
+
+    def _fill(self, executor: Executor, job_ids: list[str], slots: int, *, aside: bool) -> None:
+        while job_ids and sum((task.first_item == LONG_READING) == aside for task in self._running) < slots:
             job_id = job_ids.pop(0)
-            task = self._runtime.database.change(lease_task, job_id, self._name, self._lease_s)
+            task = self._runtime.database.change(lease_task, job_id, self._name, self._lease_s, aside)
             if task is not None and task not in self._running:
-                self._running[task] = executor.submit(run_task, worker_settings(self._runtime), task)
+                submit = executor.submit_aside if aside else executor.submit
+                self._running[task] = submit(run_task, worker_settings(self._runtime), task)
                 self._running[task].add_done_callback(lambda _: self.wake())
                 job_ids.append(job_id)
 

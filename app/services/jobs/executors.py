@@ -25,6 +25,9 @@ class Executor(Protocol):
     def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
         """Run it in another process. If that dies, the future fails and the executor carries on."""
 
+    def submit_aside(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
+        """Likewise, but in none of the slots."""
+
     def close(self) -> None:
         """Return promptly, abandoning whatever still runs."""
 
@@ -39,28 +42,34 @@ class LocalExecutor:
     def __init__(self, workers: int) -> None:
         self._context = multiprocessing.get_context("spawn")  # a fork would copy the server's threads and sockets
         self._lifeline, self._held_end = self._context.Pipe(duplex=False)
-        self._pools = [self._new_pool() for _ in range(workers)]
+        self._pools = [self._new_pool() for _ in range(workers + 1)]  # the last is aside; none starts until it is used
         self._futures: list[list[Future[Any]]] = [[] for _ in range(workers)]
 
     def slots(self) -> int:
-        return len(self._pools)
+        return len(self._futures)
 
     def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
         self._futures = [[future for future in futures if not future.done()] for futures in self._futures]
-        idlest = min(range(len(self._pools)), key=lambda index: len(self._futures[index]))
-        try:
-            future = self._pools[idlest].submit(function, *arguments)
-        except BrokenExecutor:
-            self._pools[idlest] = self._new_pool()
-            future = self._pools[idlest].submit(function, *arguments)
+        idlest = min(range(self.slots()), key=lambda index: len(self._futures[index]))
+        future = self._submit_to(idlest, function, *arguments)
         self._futures[idlest].append(future)
         return future
+
+    def submit_aside(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
+        return self._submit_to(self.slots(), function, *arguments)
 
     def close(self) -> None:
         self._held_end.close()
         for pool in self._pools:
             pool.shutdown(cancel_futures=True)
         self._lifeline.close()
+
+    def _submit_to(self, pool: int, function: Callable[..., T], *arguments: Any) -> Future[T]:
+        try:
+            return self._pools[pool].submit(function, *arguments)
+        except BrokenExecutor:
+            self._pools[pool] = self._new_pool()
+            return self._pools[pool].submit(function, *arguments)
 
     def _new_pool(self) -> ProcessPoolExecutor:
         return ProcessPoolExecutor(1, self._context, initializer=_start_worker, initargs=(self._lifeline,))
@@ -104,6 +113,16 @@ class DaskExecutor:
         future: Future[T] = self._executor.submit(function, *arguments)
         return future
 
+    def submit_aside(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
+        return self.submit(_outside_the_thread_pool, function, *arguments)
+
     def close(self) -> None:
         with suppress(OSError):
             self._client.close(timeout=SCHEDULER_TIMEOUT_S)
+
+
+def _outside_the_thread_pool(function: Callable[..., T], *arguments: Any) -> T:
+    from distributed import secede
+
+    secede()
+    return function(*arguments)

@@ -14,7 +14,7 @@ from app.services.runtime import Runtime
 from app.settings import MEGABYTE
 from app.storage.database import RowMapping, Table, delete_row, find_row, insert_rows
 from app.storage.ids import new_id
-from app.storage.job_tasks import READING, Task, add_task, job_tasks
+from app.storage.job_tasks import LONG_READING, READING, Task, add_task, job_tasks
 from app.storage.jobs import (
     UNFINISHED,
     JobStatus,
@@ -33,6 +33,7 @@ from app.storage.jobs import (
 from app.storage.queries import Paging
 
 ITEMS_PREVIEWED = 5000
+QUICK_READING_BYTES = 8 * MEGABYTE  # even to fetch and check more would hold up other jobs
 ABANDONED_AFTER = timedelta(days=1)
 _ROWS_PER_DELETE = {job_uploads: 10, job_tasks: 200, job_results: 10, job_errors: 5000}
 
@@ -50,9 +51,10 @@ def submit_job(runtime: Runtime, files: Sequence[tuple[str | None, BinaryIO]], o
     row = {"id": job_id, "status": JobStatus.QUEUED, "created_at": now, "updated_at": now, "error": None}
     row |= {"files": [name for name, _ in files], "options": options.model_dump()}
     row |= {"items_read": 0, "all_read": False, "tally": JobCounts().document()}
+    is_large = sum(stream.tell() for _, stream in files) > QUICK_READING_BYTES
     with runtime.database.write(durable=True) as connection:
         insert_rows(connection, jobs, [row])
-        add_task(connection, Task(job_id, READING))
+        add_task(connection, Task(job_id, LONG_READING if is_large else READING))
     return _describe(row)
 
 

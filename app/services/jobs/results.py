@@ -12,7 +12,7 @@ from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.storage import jobs
 from app.storage.database import find_row
-from app.storage.jobs import UNFINISHED, result_chunks
+from app.storage.jobs import UNFINISHED, JobStatus, result_chunks
 from retrieval_core.atmosphere.grid import NAMED_LEVELS_HPA
 
 
@@ -21,6 +21,9 @@ def job_results(runtime: Runtime, job_id: str, format_name: str) -> Iterator[byt
     job = get_job(runtime, job_id)
     if job["status"] in UNFINISHED:
         detail = f"The job is {job['status']}. Its results can be fetched once it has ended or been cancelled."
+        raise Conflict(detail, progress=job["progress"])
+    if job["status"] == JobStatus.FAILED:
+        detail = f"The job failed, so it has no whole results. {job['error']['detail']}"
         raise Conflict(detail, progress=job["progress"])
     options = FileOptions.model_validate(job["options"])
     first_items = runtime.database.query(result_chunks, job_id)

@@ -14,7 +14,7 @@ from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.settings import Settings
 from app.storage.database import Connection, find_row, insert_rows
-from app.storage.job_tasks import READING, Task, add_task, finish_task, has_tasks, job_tasks
+from app.storage.job_tasks import LONG_READING, READING, Task, add_task, finish_task, has_tasks, job_tasks
 from app.storage.jobs import (
     UNFINISHED,
     JobStatus,
@@ -27,6 +27,8 @@ from app.storage.jobs import (
 )
 from app.storage.retrievals import retrievals
 from retrieval_core.errors import InputError
+
+QUICK_READING_CHUNKS = 20  # about half a second's reading; what is left then goes to a task that runs aside
 
 
 def worker_settings(runtime: Runtime) -> Settings:
@@ -59,7 +61,7 @@ def perform(runtime: Runtime, task: Task) -> JobCounts:
     if job is None or job["status"] not in UNFINISHED:
         return JobCounts()
     options = FileOptions.model_validate(job["options"])
-    if task.first_item == READING and not job["all_read"]:
+    if task.first_item in (READING, LONG_READING) and not job["all_read"]:
         try:
             _read_files(runtime, task, job["files"], options)
         except (InvalidInput, TooLarge, InputError) as error:
@@ -71,7 +73,7 @@ def perform(runtime: Runtime, task: Task) -> JobCounts:
 
 def give_up(runtime: Runtime, task: Task, problem: Problem) -> JobCounts:
     """Fail a chunk's items and let the job go on; or, if the files cannot be read, fail the job."""
-    if task.first_item == READING:
+    if task.first_item in (READING, LONG_READING):
         end_job(runtime, task.job_id, JobStatus.FAILED, problem)
         return JobCounts()
     row = runtime.database.query(find_row, job_tasks, **task._asdict())
@@ -88,12 +90,21 @@ def _read_files(runtime: Runtime, task: Task, names: list[str | None], options: 
             if not (job := lock_unfinished_job(connection, task.job_id)) or job["all_read"]:
                 return
             update_job(connection, task.job_id, status=JobStatus.RUNNING)
-        if not all(_add_chunk(runtime, task.job_id, chunk) for chunk in chunks_of(options.read(runtime, files))):
-            return
+        for number, chunk in enumerate(chunks_of(options.read(runtime, files))):
+            if task.first_item == READING and number == QUICK_READING_CHUNKS:
+                runtime.database.change(_hand_over, task)
+                return
+            if not _add_chunk(runtime, task.job_id, chunk):
+                return
     with runtime.database.write() as connection:
         if lock_unfinished_job(connection, task.job_id) and finish_task(connection, task):
             update_job(connection, task.job_id, all_read=True, status=_status_now(connection, task.job_id))
     discard(runtime, job_uploads, task.job_id)
+
+
+def _hand_over(connection: Connection, task: Task) -> None:
+    if lock_unfinished_job(connection, task.job_id) and finish_task(connection, task):
+        add_task(connection, Task(task.job_id, LONG_READING))
 
 
 def _download(runtime: Runtime, job_id: str, number: int, file: BinaryIO) -> None:

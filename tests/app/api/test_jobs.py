@@ -13,7 +13,7 @@ from sqlalchemy import func, select, update
 
 from app.errors import Unavailable
 from app.services.jobs import chunks, dispatcher, lifecycle, tasks
-from app.storage.job_tasks import READING, Task, job_tasks, lease_task
+from app.storage.job_tasks import LONG_READING, READING, Task, job_tasks, lease_task
 from app.storage.jobs import job_errors, job_results, job_uploads, jobs
 from app.storage.retrievals import retrievals
 from tests.samples.library import measurement
@@ -144,6 +144,8 @@ def test_a_fault_deep_in_the_files_fails_the_job_and_is_named(client, runtime):
     work(runtime, job_id)
     job = client.get(f"/v1/jobs/{job_id}").json()
     assert (job["status"], job["error"]["file"], job["error"]["field"]) == ("failed", "b.csv", "lattitude")
+    refusal = client.get(f"/v1/jobs/{job_id}/results")
+    assert (refusal.status_code, "lattitude" in refusal.json()["detail"]) == (409, True)
 
 
 def test_cancelling_keeps_what_is_done_and_accepts_nothing_later(client, admin, runtime, monkeypatch):
@@ -212,11 +214,14 @@ def dispatch(runtime, monkeypatch, caplog):
                     future.set_exception(error)
                 return future
 
+            def submit_aside(self, function, settings, task):
+                return aside.submit(lambda: (before(task), tasks.perform(runtime, task))[1])
+
             def close(self):
                 pass
 
         monkeypatch.setattr(dispatcher, "open_executor", lambda settings: Immediate())
-        with runtime.singleton(dispatcher.Dispatcher).running():
+        with ThreadPoolExecutor(1) as aside, runtime.singleton(dispatcher.Dispatcher).running():
             wait_until(lambda: all(lifecycle.get_job(runtime, job_id)["finished_at"] for job_id in job_ids))
 
     return run
@@ -240,6 +245,47 @@ def test_a_small_job_does_not_wait_for_a_large_one(client, dispatch):
     large, small, order = submit(client, amsua_table(10)), submit(client, amsua_table(1)), []
     dispatch(lambda task: order.append(task.job_id), large, small)
     assert order == [large, small, large, small, large, large, large, large]
+
+
+@pytest.mark.parametrize("limit", [(tasks, "QUICK_READING_CHUNKS", 1), (lifecycle, "QUICK_READING_BYTES", 500)])
+def test_a_small_job_ends_while_a_large_one_is_being_read(client, runtime, dispatch, monkeypatch, limit):
+    monkeypatch.setattr(*limit)
+    large, small = submit(client, amsua_table(5)), []
+
+    def before(task):
+        if task == Task(large, LONG_READING):
+            small.append(submit(client, amsua_table(1)))
+            wait_until(lambda: lifecycle.get_job(runtime, small[0])["finished_at"])
+
+    dispatch(before, large)
+    assert [answer["label"] for answer in results(client, large)] == [f"row {number}" for number in range(1, 6)]
+    assert (len(small), len(results(client, small[0])), row_count(runtime, job_uploads)) == (1, 1, 0)
+
+
+def test_a_bad_line_or_json_item_costs_only_itself(client, runtime):
+    table = amsua_table(5, {2: '"-10', 3: "\0" * 2_500_000, 4: "\0"})
+    good = json.dumps(measurement(label="good"))
+    bad = ['{"label": ' + "[" * depth + "]" * depth + "}" for depth in (199, 300, 5000)]
+    bad += ['{"latitude": 1e999}', '{"label": "\\ud800"}', '{"label": "\\u0000"}', '{"label": 1,}']
+    files = [("file", ("a.csv", table)), ("file", ("b.json", f"[{','.join([good, *bad, good])}]"))]
+    job_id = client.post("/v1/jobs", files=files).json()["id"]
+    work(runtime, job_id)
+    answers = results(client, job_id)
+    assert [answer["item"] for answer in answers if "error" not in answer] == [1, 5, 6, 14]
+    causes = [
+        "quotation mark",
+        "longer than",
+        "latitude",
+        "label",
+        "200 deep",
+        "200 deep",
+        "JSON",
+        "JSON",
+        "NUL",
+        "JSON",
+    ]
+    for answer, cause in zip(answers[1:4] + answers[6:13], causes, strict=True):
+        assert cause in answer["error"]["detail"]
 
 
 def test_only_finished_jobs_expire(client, runtime):

@@ -245,3 +245,16 @@ def test_measured_files_are_recognised(shared, pattern, expected):
     items = read(*(path.read_bytes() for path in (shared / "measured").glob(pattern)))
     found = (reason or view(item)["instrument"] for item, reason in zip(items, reasons(items), strict=True))
     assert Counter(found) == expected
+
+
+@pytest.mark.parametrize("frame", ["%s", "[%s]", '{"items": [%s]}'])
+def test_nan_in_a_json_file_is_a_missing_value(frame):
+    (item,) = read(frame % '{"label": "NaN \\" NaN", "values": [NaN, 250]}', defaults={})
+    assert item.request == {"label": 'NaN " NaN', "values": [None, 250]}
+
+
+def test_json_in_an_unknown_code_page_costs_the_item_and_unpaired_brackets_the_file():
+    spoilt, whole = read('[{"label": "Красноярск"}, {"label": "Tomsk"}]'.encode("cp1251"))
+    assert ("UTF-8" in spoilt.error.detail, whole.request["label"]) == (True, "Tomsk")
+    with pytest.raises(InvalidInput, match="line 3"):
+        read('[{"label":\n1},\n{"label": 2, {"label": 3}]')
