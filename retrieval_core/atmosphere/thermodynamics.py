@@ -14,6 +14,7 @@ DRY_HEAT_CAPACITY_J_KG_K = 1004.67
 KAPPA = DRY_GAS_CONSTANT_J_KG_K / DRY_HEAT_CAPACITY_J_KG_K
 WATER_TO_AIR_GKG = 621.957  # ratio of the molar masses
 ZERO_CELSIUS_K = 273.15
+TRIPLE_POINT_K = 273.16
 DRIEST_GKG = 1e-4  # keeps ln(humidity) finite; thirty times drier than the stratosphere
 
 
@@ -22,6 +23,33 @@ def saturation_vapour_pressure_hpa(temperature_k: Values) -> Values:
     """Over liquid water, as radiosondes report humidity: 6.112 exp(17.67 t / (t + 243.5)), Bolton (1980) eq. 10."""
     celsius = temperature_k - ZERO_CELSIUS_K
     return 6.112 * np.exp(17.67 * celsius / (celsius + 243.5))  # type: ignore[no-any-return]
+
+
+def ifs_saturation_vapour_pressure_hpa(temperature_k: Array) -> Array:
+    """Over ice below 250.16 K, over water above the triple point, and a quadratic blend between.
+
+    Tetens's formula with the constants of ECMWF's IFS Documentation, part IV, for the mixed phase.
+    """
+    warmth_k = temperature_k - TRIPLE_POINT_K
+    water = 6.1121 * np.exp(17.502 * warmth_k / (temperature_k - 32.19))
+    ice = 6.1121 * np.exp(22.587 * warmth_k / (temperature_k + 0.7))
+    return np.asarray(ice + np.clip(1 + warmth_k / 23, 0, 1) ** 2 * (water - ice))
+
+
+def gfs_saturation_vapour_pressure_hpa(temperature_k: Array) -> Array:
+    """Over ice below 253.16 K, over water above the triple point, and a linear blend between.
+
+    Clausius and Clapeyron's equation for constant heat capacities, as in `fpvsnew` of NCEP's Unified Post Processor.
+    """
+    ratio = TRIPLE_POINT_K / temperature_k
+
+    def over(heat_capacity_j_kg_k: float, latent_heat_j_kg: float) -> Array:
+        power = (heat_capacity_j_kg_k - 1846.0) / 461.5  # vapour's heat capacity and gas constant
+        exponent = (power + latent_heat_j_kg / (461.5 * TRIPLE_POINT_K)) * (1 - ratio)
+        return np.asarray(6.1078 * ratio**power * np.exp(exponent))
+
+    water, ice = over(4185.5, 2.5e6), over(2106.0, 2.83358e6)
+    return np.asarray(ice + np.clip(1 + (temperature_k - TRIPLE_POINT_K) / 20, 0, 1) * (water - ice))
 
 
 def dewpoint_from_vapour_pressure_k(vapour_pressure_hpa: Array) -> Array:
@@ -47,6 +75,11 @@ def mixing_ratio_from_vapour_pressure_gkg(pressure_hpa: Values, vapour_hpa: Valu
 def mixing_ratio_from_dewpoint_gkg(pressure_hpa: Values, dewpoint_k: Values) -> Values:
     """Given the temperature in place of the dewpoint, this is the saturation mixing ratio."""
     return mixing_ratio_from_vapour_pressure_gkg(pressure_hpa, saturation_vapour_pressure_hpa(dewpoint_k))
+
+
+def mixing_ratio_from_specific_humidity_gkg(specific_humidity_gkg: Array) -> Array:
+    """w = q / (1 - q)."""
+    return specific_humidity_gkg / (1 - specific_humidity_gkg / 1000)
 
 
 def mixing_ratio_from_relative_humidity_gkg(pressure_hpa: Array, temperature_k: Array, percent: Array) -> Array:
