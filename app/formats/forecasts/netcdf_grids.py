@@ -40,7 +40,7 @@ class Grids:
         return (rows, columns) if rows != columns else None
 
     def is_swath(self, variable: Any) -> bool:
-        """Whether its points have only their positions, as a satellite's have, and nothing says that they are a grid."""
+        """Whether its points have only their positions, as a satellite's have, and nothing calls them a grid."""
         says_grid = any(text(variable, name) for name in ("grid_mapping", "GRIB_gridType", "stagger"))
         return self._axes(variable)[0].ndim > 1 and not says_grid
 
@@ -53,14 +53,15 @@ class Grids:
         return self._layouts[identity]
 
     def _axes(self, variable: Any) -> tuple[Any, Any]:
-        y, x, latitude, longitude = (
+        candidates: list[Any] = [
             min(
                 (one for one in found if set(one.dimensions) <= set(variable.dimensions)),
                 key=lambda one: (one.ndim, one.name not in one.dimensions),
                 default=None,
             )
             for found in self._coordinates.values()
-        )
+        ]
+        y, x, latitude, longitude = candidates
         is_placed = latitude is not None and longitude is not None and latitude.ndim == longitude.ndim
         is_mapped = y is not None and x is not None and y.ndim == x.ndim == 1
         if is_mapped and not (is_placed and (latitude.ndim == 1 or self._mapping(variable) is None)):

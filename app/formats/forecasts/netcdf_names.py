@@ -39,7 +39,8 @@ _ON_THE_GROUND = {
     Quantity.SKIN_TEMPERATURE: "surface_temperature skin_temperature surface_skin_temperature skt ts",
     Quantity.LAND_FRACTION: "land_area_fraction land_binary_mask land_sea_mask lsm land sftlf land_surface landsfc "
     "land_cover_0__sea_1__land_surface",
-    Quantity.SEA_ICE_FRACTION: "sea_ice_area_fraction sea_ice_cover siconc ci icec ice_cover_surface icec_surface icecsfc",
+    Quantity.SEA_ICE_FRACTION: "sea_ice_area_fraction sea_ice_cover siconc ci icec ice_cover_surface "
+    "icec_surface icecsfc",
 }
 AT_THE_SURFACE: dict[Quantity | Raw, Quantity] = {
     Quantity.TEMPERATURE: Quantity.SKIN_TEMPERATURE,

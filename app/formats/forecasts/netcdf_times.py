@@ -47,7 +47,7 @@ def times_of(variable: Any, coordinates: list[Any]) -> list[tuple[Times, Mapping
         run_s = valid_s - lead_s
     return [
         (
-            (_time(run_s[index]) if np.isfinite(run_s[index]) else None, _time(valid_s[index])),
+            (_time(run_s.item(index)) if np.isfinite(run_s[index]) else None, _time(valid_s.item(index))),
             dict(zip(sizes, index, strict=True)),
         )
         for index in np.ndindex(valid_s.shape)
@@ -77,9 +77,9 @@ def _epoch_s(coordinate: Any) -> Array:
     if calendar not in _REAL_CALENDARS:
         raise InvalidInput(f"The calendar {calendar[:40]!r} is not one of real dates. Use the standard calendar.")
     # Only the epoch goes through the library, which knows that NCEP's year 1 is in the Julian calendar.
-    epoch: Any = netCDF4.num2date(0, f"seconds since {unit.partition(' since ')[2]}", calendar or "standard")
+    epoch: Any = netCDF4.num2date([0], f"seconds since {unit.partition(' since ')[2]}", calendar or "standard")
     epoch_s: Any = netCDF4.date2num(epoch, "seconds since 1970-01-01", calendar or "standard")
-    return np.asarray(float(epoch_s) + _lead_s(coordinate))
+    return np.asarray(float(epoch_s[0]) + _lead_s(coordinate))
 
 
 def _lead_s(coordinate: Any) -> Array:

@@ -17,6 +17,6 @@ class ReportedStep:
     valid_time: datetime
     reference_time: datetime | None  # when the run began; None if the file does not say
     grid: Grid
-    # Each call decodes one field, of the grid's shape and with NaN for what is missing. A whole step can fill a gigabyte.
+    # Each call decodes one field, of the grid's shape and NaN where it is missing. A step can fill a gigabyte.
     fields: Mapping[Field, Callable[[], Single]]
     notes: list[str] = field(default_factory=list)  # what was converted, assumed or left unused
