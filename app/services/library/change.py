@@ -9,6 +9,7 @@ from app.services.runtime import Runtime
 from app.storage.database import Connection, Table, delete_row
 from app.storage.revision import advance_revision, current_revision, lock_library
 from app.storage.soundings import soundings
+from app.storage.verification import remember_deleted
 
 
 @dataclass
@@ -35,6 +36,8 @@ def changing_library(runtime: Runtime) -> Iterator[LibraryChange]:
 
 def delete_from_library(runtime: Runtime, table: Table, thing: str, row_id: str) -> None:
     with changing_library(runtime) as change:
+        if table is soundings and row_id.isprintable():  # PostgreSQL cannot even look up a NUL
+            remember_deleted(change.connection, [row_id], change.revision)
         if not delete_row(change.connection, table, row_id):
             raise NotFound.of(thing, row_id)
         (change.sounding_ids if table is soundings else change.collocation_ids).add(row_id)

@@ -20,6 +20,7 @@ from app.storage.database import delete_row
 from app.storage.queries import Box, Paging, TimeRange
 from app.storage.soundings import describe_stations, sounding_ids_of, station_page
 from app.storage.stations import Station, find_stations, preferred_id, require_station, save_stations, stations
+from app.storage.verification import remember_deleted
 from retrieval_core.atmosphere.geography import signed_longitude
 
 MAX_STATIONS = 100_000
@@ -151,5 +152,6 @@ def delete_station(runtime: Runtime, name: str, *, cascade: bool) -> None:
                 f"Station {station.id} has {count} soundings. Add ?cascade=true to delete them, and their "
                 "collocations, with it."
             )
+        remember_deleted(change.connection, change.sounding_ids, change.revision)
         delete_row(change.connection, stations, station.id)
         change.mark()

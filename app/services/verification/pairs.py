@@ -57,11 +57,9 @@ def independent_pairs(
 
 def _went_in(stored: StoredRetrievals, row: int, soundings: Soundings, sounding_row: int, known: Reference) -> bool:
     """By name, as training data, or as an inline first guess that copies it."""
-    learnt_since = known.first_revision.get(find_method(stored.method[row]).learns_from)
-    if (
-        soundings.id[sounding_row] in stored.sounding_ids[row]
-        or (learnt_since or np.inf) <= stored.library_revision[row]
-    ):
+    learnable = known.learnable_revisions.get(find_method(stored.method[row]).learns_from, [])
+    revision = int(stored.library_revision[row])
+    if not known.ids.isdisjoint(stored.sounding_ids[row]) or any(revision in span for span in learnable):
         return True
     guess, sounding = take(stored.first_guess, np.array([row])), take(soundings.profiles, np.array([sounding_row]))
     miss_k = np.abs(guess.temperature_difference_k(sounding, known.levels["pressure_hpa"][-1]))

@@ -147,6 +147,22 @@ class TestOnSqlite:
         report = verified(client)["counts"]
         assert (report["verified"], report["not_independent"]) == (1, 4)
 
+    @pytest.mark.parametrize("whole_station", [False, True])
+    def test_deleting_a_sounding_and_uploading_it_again_does_not_make_it_independent(
+        self, client, admin, whole_station
+    ):
+        upload(admin)
+        from_station = retrieved(client, at(station_id="north"))
+        batch(client, [at(first_guess_id=from_station["id"]), at(method="auto"), at()])
+        (sounding_id,) = from_station["provenance"]["sounding_ids"]
+        path = "/v1/stations/north?cascade=true" if whole_station else f"/v1/soundings/{sounding_id}"
+        admin.delete(path).raise_for_status()
+        retrieved(client, at(method="auto"))  # while it is away, so this counts, as does the one that learns nothing
+        again = sounding_rows("renamed" if whole_station else "north", NOON, 50.0, 10, 1.0)
+        assert counts(admin.post("/v1/soundings", content=HEADER + again))[0] == 1
+        report = verified(client)["counts"]
+        assert (report["verified"], report["not_independent"]) == (2, 3)
+
     def test_the_next_sounding_serves_when_the_nearest_went_in(self, client, admin):
         upload(admin)
         admin.post("/v1/soundings", content=HEADER + sounding_rows("north", "2020-06-01T18:00:00Z", warming_k=3))
