@@ -24,7 +24,9 @@ _CLOCKS = [
     )
 ]
 # Python also takes 11.45 for 0.45 s past 11, and 11-05 for an hour with an offset.
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(T\d\d|[T ]\d\d(:?)\d\d(\2\d\d([.,]\d+)?)?| \d\d$)(Z|[+-]\d\d(:?[0-5]\d)?)?")
+_ISO = re.compile(
+    r"\d{4}-\d\d-\d\d(T\d\d(?!-\d\d$)|[T ]\d\d(:?)\d\d(\2\d\d([.,]\d+)?)?| \d\d$)(Z|[+-]\d\d(:?[0-5]\d)?)?"
+)
 _OFFSET = re.compile(r"(?:z|utc|gmt)?\s*(?:([+-]?)(\d\d?)(?::(\d\d)(?::00)?|([.,]\d+))?|([+-]?)(\d\d)(\d\d))?\s*h?")
 _STATED_ZONE = re.compile(r"(?i)\d\s*(z|utc|gmt)\b|:\d\d(?:[.,]\d+)?\s*[+-]\d")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:([-/. ])(\d\d?)\2(\d\d?)|()(\d\d)(\d\d))")

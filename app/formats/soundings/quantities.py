@@ -51,7 +51,7 @@ _STANDS_IN_FOR = {
     "northward_wind_m_s": "wind_direction_deg",
 }
 _MEANINGS = columns.vocabulary(
-    Quantity("elapsed_s", "elapsedtime elapsed flighttime time", columns.SECONDS),
+    Quantity("elapsed_s", "elapsedtime elapsed flighttime time", columns.SECONDS | {"mmss": SAME, "mins": SAME}),
     Quantity("balloon_angle_deg", "elevation elev", columns.DEGREES),
     *columns.TIME_AND_PLACE,
     *_LEVEL_QUANTITIES,

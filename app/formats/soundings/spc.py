@@ -10,6 +10,7 @@ from app.formats.decompression import Member
 from app.formats.soundings import quantities
 from app.formats.soundings.quantities import Series
 from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, Unreadable, time_from_digits
+from app.formats.tables.cells import readable_text
 from app.formats.tables.columns import CELSIUS, KNOT, SAME, ignored
 from app.formats.text import head_text, read_lines
 from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
@@ -58,6 +59,7 @@ def _sounding(start: int, title: re.Match[str] | None, rows: list[tuple[int, str
         time = time_from_digits(facts["date"], facts["clock"]) if facts else None
         if not is_complete:
             raise ValueError("%END% is missing, so the file may have been cut short")
+        station_id = readable_text(facts.get("station") or "").replace("/", "-") or None
         levels, notes = _levels(rows)
         latitude, longitude = quantities.position(
             *(float(facts.get(key) or math.nan) for key in ("latitude", "longitude"))
@@ -68,7 +70,7 @@ def _sounding(start: int, title: re.Match[str] | None, rows: list[tuple[int, str
         where,
         "spc",
         levels,
-        station_id=facts.get("station"),
+        station_id=station_id,
         time=time,
         latitude=latitude,
         longitude=longitude,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from datetime import datetime
 from typing import Any
 
 from app.formats.soundings import quantities
@@ -25,6 +26,8 @@ def facts_in(lines: Sequence[str]) -> tuple[Facts, list[str]]:
                     used.append(str(number))
                 except ValueError as error:
                     notes.append(f"Ignored line {number}: {error}.")
+    if "launch_time" in facts:
+        facts.setdefault("time", nominal_time(facts["launch_time"]))
     if ("latitude" in facts) != ("longitude" in facts):
         facts = {name: value for name, value in facts.items() if name not in ("latitude", "longitude")}
         notes.append("Ignored the position above the header, which lacks one of its coordinates.")
@@ -34,11 +37,18 @@ def facts_in(lines: Sequence[str]) -> tuple[Facts, list[str]]:
     return facts, notes
 
 
-def _launch(text: str) -> Facts:
-    launch = parse_time(re.sub(r"^(\d{4}), *(\d\d?), *(\d\d?),", r"\1-\2-\3", text))
+def _time(text: str) -> datetime:
+    time = parse_time(re.sub(r"^(\d{4}), *(\d\d?), *(\d\d?),", r"\1-\2-\3", text))
     if not re.search(r"\d:\d", text):
         raise ValueError(f"{text[:40]!r} has no time of day")
-    return {"launch_time": launch, "time": nominal_time(launch)}
+    return time
+
+
+def _site(text: str) -> Facts:
+    """CLASS files end the name with the WMO number, where there is one."""
+    if found := re.fullmatch(r"(.*\S) */ *(\d{5})", text):
+        return {"station_name": found[1], "station_id": found[2]}
+    return {"station_name": text}
 
 
 def _coordinate(name: str, negative: str, positive: str) -> Callable[[str], Facts]:
@@ -77,11 +87,15 @@ def _label(words: str, units: str = r"[^)\]]*") -> re.Pattern[str]:
 
 _PLACE = r"(?:release point |launch |station )?"
 _LABELS: tuple[tuple[re.Pattern[str], Callable[[str], Facts]], ...] = (
-    (_label(r"(?:balloon |utc |gmt )?(?:release|launch) (?:date and |date/)?time|started at", "utc|y,m.*?"), _launch),
+    (
+        _label(r"(?:balloon |utc |gmt )?(?:release|launch) (?:date and |date/)?time|started at", "utc|y,m.*?"),
+        lambda text: {"launch_time": _time(text)},
+    ),
+    (_label("nominal (?:release |launch )?time", "utc|y,m.*?"), lambda text: {"time": _time(text)}),
     (_label(_PLACE + "latitude", "°?n?|deg"), _coordinate("latitude", "S", "N")),
     (_label(_PLACE + "longitude", "°?e?|deg"), _coordinate("longitude", "W", "E")),
     (_label("(?:launch|release) location", "lon,lat,alt"), _location),
     (_label("release point height from sea level|station (?:height|elevation|altitude)", "m"), _elevation),
-    (_label("station(?: name)?|launch site|(?:launch|release) site type/site id"), lambda text: {"station_name": text}),
+    (_label("station(?: name)?|launch site|(?:launch|release) site type/site id"), _site),
     (_label("wmo (?:number|id|station number)"), lambda text: {"station_id": text} if text.isdecimal() else {}),
 )

@@ -30,7 +30,8 @@ _TITLE = re.compile(
     r" (?P<time>\d\d(?::?\d\d)? ?(?:Z|UTC) \d\d? \w{3} \d{4})"
 )
 _FACT = re.compile(
-    r"(?i)((?<=station )(?:identifier|number)|latitude|longitude|elevation|observation time): *([\w./-]+)"
+    r"(?i)((?<=station )(?:identifier|number)|latitude|longitude|elevation|observation time): *"
+    r"([\w./-]+(?:°? ?[NSEW]\b)?)"
 )
 _NUMBER = re.compile(r"(?<!\S)[-+]?[\d.,]*\d[.,]?(?!\S)")
 _TAG = re.compile(r"<[^<>]*>")
@@ -67,7 +68,7 @@ def read(member: Member) -> Iterator[Item]:
             listing.facts["name"] = line.strip()
         elif listing.names and not listing.rows and line.split()[:1] in (["hPa"], ["mb"]):
             listing.units = line
-        elif listing.names and _is_level(line):
+        elif listing.names and _is_level(line, bool(listing.rows) and listing.rows[-1][0] == number - 1):
             if len(listing.rows) <= MOST_LEVELS:
                 listing.rows.append((number, line))
         else:
@@ -76,9 +77,18 @@ def read(member: Member) -> Iterator[Item]:
         yield _sounding(listing)
 
 
-def _is_level(line: str) -> bool:
+def _is_level(line: str, follows_level: bool) -> bool:
     """Mostly numbers, so that a damaged level is refused and not passed over. The indices below have colons."""
-    return ":" not in line and 2 * len(_NUMBER.findall(line)) >= max(1, len(line.split()))
+    if ":" in line:
+        return False
+    return 2 * len(_NUMBER.findall(line)) >= max(1, len(line.split())) or bool(
+        follows_level and _NUMBER.match(line.lstrip())
+    )
+
+
+def _degrees(text: str) -> float:
+    value = float(re.sub("°? ?[NSEW]$", "", text))
+    return -abs(value) if text.endswith(("S", "W")) else value
 
 
 def _sounding(listing: _Listing) -> Item:
@@ -99,7 +109,7 @@ def _sounding(listing: _Listing) -> Item:
             time = time_from_digits(*facts["observation time"].partition("/")[::2])
         levels, notes = _levels(listing)
         latitude, longitude = quantities.position(
-            *(float(facts.get(name, "nan")) for name in ("latitude", "longitude"))
+            *(_degrees(facts.get(name, "nan")) for name in ("latitude", "longitude"))
         )
         elevation_m = quantities.known(float(facts.get("elevation", "nan")))
     except ValueError as error:
@@ -138,7 +148,9 @@ def _levels(listing: _Listing) -> tuple[ReportedLevels, list[str]]:
         first = name_edges[0] if is_indented and edges[0] > name_edges[0] else edges[0]
         try:
             indexes = range(len(names)) if len(cells) == len(names) else [column_at[edge - first] for edge in edges]
-            values[indexes, level] = [math.nan if set(cell) == {"*"} else float(cell) for cell in cells]
+            values[indexes, level] = [
+                math.nan if cell == "M" or not cell.strip("*/") else float(cell) for cell in cells
+            ]
         except (KeyError, ValueError):
             raise ValueError(f"line {number}, {line.strip()!r}, does not hold numbers under the column names") from None
     series, unknown = {}, []

@@ -191,4 +191,4 @@ def _adds_nothing(unit_key: str, named: str, meaning: Meaning) -> bool:
     """Whether a cell in the row of units only repeats its heading, or describes a column that has no unit."""
     if unit_key in UNITS:
         return named.endswith(unit_key) and meaning.unit == UNITS[unit_key]
-    return named.endswith(unit_key) or bool(re.match("yy|iso|text|id|none|1$", unit_key))
+    return named.endswith(unit_key) or bool(re.match("yy|hhmm|iso|text|id|none|1$", unit_key))

@@ -41,12 +41,14 @@ class TimeColumns:
             time = parse_time(text, day_first=self._day_first, needs_clock=self._is_split)
         if "utc_offset" not in self._index or self._is_in_utc or states_zone(text):
             return time
-        return time - parse_utc_offset(cell_text(cells[self._index["utc_offset"]]))
+        if not (offset := cell_text(cells[self._index["utc_offset"]])) and self._has_offsets:
+            raise ValueError(f"{text[:40]!r} has no offset from UTC, although other rows have one")
+        return time - parse_utc_offset(offset)
 
     def unused(self, cells: list[str]) -> list[str]:
         """The headings of those columns that have no part in this row's time."""
         text, used = self._text(cells)
-        if text and not (self._is_in_utc or states_zone(text)):
+        if text and not (self._is_in_utc or states_zone(text)) and self._has_offsets:
             used |= {"utc_offset"}
         return [self._table.columns[field].heading for field in self._index if field not in used]
 
@@ -71,6 +73,13 @@ class TimeColumns:
             digits = clock.zfill(2).ljust(4, "0") if len(clock) <= 2 else clock.zfill(len(clock) + len(clock) % 2)
             clock = ":".join(digits[start : start + 2] for start in range(0, len(digits), 2))
         return f"{date} {clock} {parts.get('half_of_day', '')}".strip(), {*dated, *timed, "half_of_day"}
+
+    @cached_property
+    def _has_offsets(self) -> bool:
+        index = self._index.get("utc_offset")
+        return index is not None and any(
+            cell_text("".join(cells[index : index + 1])) for _, cells in self._table.rows()
+        )
 
     @cached_property
     def _day_first(self) -> bool | None:

@@ -28,7 +28,7 @@ def is_fixed_station(station_id: str) -> bool:
     return re.fullmatch(r"\d{5}", station_id) is not None
 
 
-def rank(counts: tuple[int, int, int], start: datetime) -> tuple[int, ...]:
+def rank(counts: tuple[int, ...], start: datetime) -> tuple[int, ...]:
     """Larger for the report with humidity, then for that with more values, then for that which knows its launch."""
     return counts[1] > 0, *counts, not _is_synoptic(start)
 
@@ -59,7 +59,7 @@ class Report:
         return Part.of(ReportedLevels.of(**unpack_columns(self.uploaded)), self.format, self.bottom_hpa, self.top_hpa)
 
     @cached_property
-    def counts(self) -> tuple[int, int, int]:
+    def counts(self) -> tuple[int, ...]:
         return fullness(self.part.levels)
 
     def agrees_with(self, other: "Report", limit_k: float = SAME_AIR_K) -> bool:

@@ -1,5 +1,6 @@
 """Where and when a sounding was made: from its file, else from the upload's parameters, else from its station."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, Self
@@ -79,7 +80,7 @@ class Placer:
         position = own.position or given.position or (station and (station.latitude, station.longitude))
         time = own.time or self._parameters.time
         if not (names and position and time):
-            raise _lacking(names, position, time, is_bulletin=reported.day_and_hour is not None)
+            raise _lacking(names, position, time, reported)
         if reported.day_and_hour:
             time = time_near(reported.day_and_hour, time)
         launch_time = (
@@ -137,15 +138,17 @@ def _readable_name(name: str | None, notes: list[str]) -> str | None:
     return "".join(filter(str.isprintable, name or "")).strip()[:200] or None
 
 
-def _lacking(names: list[str], position: object, time: object, *, is_bulletin: bool) -> InvalidInput:
+def _lacking(names: list[str], position: object, time: object, reported: ReportedSounding) -> InvalidInput:
     needs = {"station_id": names, "time": time, "latitude": position, "longitude": position}
     missing = [name for name, value in needs.items() if not value]
     things = [thing for thing, value in {"station": names, "time": time, "position": position}.items() if not value]
     remedy = f"Give {', '.join(missing)} with the upload"
     if not position:
         remedy += f", or first store station {names[0]}" if names else "; a stored station supplies its position"
-    if is_bulletin:
+    if reported.day_and_hour:
         absent = " and no ".join("month or year" if thing == "time" else thing for thing in things)
         hint = "" if time else " Any time within two weeks of the ascent will do."
         return InvalidInput(f"This TEMP bulletin gives no {absent}. {remedy}.{hint}")
-    return InvalidInput(f"The file gives no {' and no '.join(things)}. {remedy}.")
+    # A time under a heading that is not known, such as "Time (local)", is the likely cause.
+    unread = [note for note in reported.notes if not time and re.match("(?i)Ignored.*(time|date)", note)]
+    return InvalidInput(" ".join([f"The file gives no {' and no '.join(things)}. {remedy}.", *unread]))

@@ -11,7 +11,7 @@ from app.services.library.sounding_placement import Placement
 from app.storage import binary
 from retrieval_core.atmosphere.cleaning.ground import Site
 from retrieval_core.atmosphere.cleaning.levels import describe
-from retrieval_core.atmosphere.cleaning.parts import Part, join
+from retrieval_core.atmosphere.cleaning.parts import NEAR, Part, join
 from retrieval_core.atmosphere.cleaning.sounding import CleanSounding, clean
 
 
@@ -54,8 +54,9 @@ def rows_of(report: Report, cleaned: CleanSounding, notes: Sequence[str]) -> Sou
 def joined_rows(reports: Sequence[Report]) -> SoundingRows:
     """Of the sounding that some reports make together. Raises InputError, or UpperPart."""
     levels, base = join([report.part for report in reports])[0], lowest(reports)
-    # The elevation of a report without heights may be only the standard atmosphere's.
-    with_heights = [report for report in reports if "height_m" in report.part.levels.columns()]
+    # The elevation of a report without heights may be only the standard atmosphere's, and that of one aloft the map's.
+    at_bottom = (report for report in reports if report.bottom_hpa >= base.bottom_hpa / NEAR)
+    with_heights = [report for report in at_bottom if "height_m" in report.part.levels.columns()]
     elevations_m = (report.elevation_m for report in (base, *reports) if report in with_heights)
     elevation_m = next((one for one in elevations_m if one is not None), base.elevation_m)
     cleaned = clean(levels, Site(base.time.timestamp(), base.latitude, base.longitude, elevation_m))

@@ -19,7 +19,7 @@ from app.services.library.sounding_placement import Placer, SoundingFacts
 from app.services.library.sounding_rows import reported, rows_of
 from app.services.library.sounding_store import Prepared, SoundingStore
 from app.services.library.spool import spooling
-from app.services.library.station_directory import StationDirectory
+from app.services.library.station_directory import StationDirectory, is_at
 from app.services.library.upload_report import Files, Progress, UploadReport, at_most, naming_file, no_progress
 from app.services.runtime import Runtime
 from app.storage.stations import Station, preferred_id, save_stations
@@ -112,9 +112,18 @@ def _prepare(
     except UpperPart:
         return Prepared(index, item.where, reported(item, place, station_id, None), None, notes), None
     report = reported(item, place, station_id, cleaned)
-    station = place.station or Station(station_id, None, place.latitude, place.longitude, report.elevation_m)
-    station = directory.put(replace(station, name=station.name or place.station_name), place.names)
+    # The ground under a sounding that starts aloft is a guess, which must not pass to later soundings.
+    ground_m = place.elevation_m if cleaned.starts_aloft else report.elevation_m
+    seen = Station(station_id, place.station_name, place.latitude, place.longitude, ground_m)
+    station = directory.put(_completed(place.station or seen, seen), place.names)
     return Prepared(index, item.where, report, rows_of(report, cleaned, notes), notes), station
+
+
+def _completed(station: Station, seen: Station) -> Station:
+    """With what it lacks and a sounding has shown."""
+    if station.elevation_m is None and not station.declared and is_at(station, seen.latitude, seen.longitude):
+        station = replace(station, elevation_m=seen.elevation_m)
+    return replace(station, name=station.name or seen.name)
 
 
 def _store_stations(change: LibraryChange, wanted: Iterable[Station]) -> tuple[dict[str, str], bool]:
@@ -124,7 +133,7 @@ def _store_stations(change: LibraryChange, wanted: Iterable[Station]) -> tuple[d
     directory.find(name for names in names_of.values() for name in names)
     for station, names in names_of.items():
         stored = next(iter(directory.find(names)), station)
-        ids[station.id] = directory.put(replace(stored, name=stored.name or station.name), names).id
+        ids[station.id] = directory.put(_completed(stored, station), names).id
     save_stations(change.connection, list(directory.changed.values()))
     return ids, bool(directory.changed)
 

@@ -53,13 +53,13 @@ class Part:
         return float(np.mean(distance < 0.002))
 
 
-def fullness(levels: ReportedLevels) -> tuple[int, int, int]:
-    """How many pressures have a temperature, a humidity and a wind."""
+def fullness(levels: ReportedLevels) -> tuple[int, ...]:
+    """How many pressures have a temperature, a humidity and a wind; and 1 if there are heights."""
     humidities = [levels.dewpoint_k, levels.relative_humidity_percent, levels.mixing_ratio_gkg]
     has_temperature = np.isfinite(levels.temperature_k)
     known = (has_temperature, np.isfinite(humidities).any(axis=0), np.isfinite(levels.wind_speed_m_s))
     temperatures, humid, winds = (len(set(levels.pressure_hpa[has_temperature & has].tolist())) for has in known)
-    return temperatures, humid, winds
+    return temperatures, humid, winds, int(np.isfinite(levels.height_m[has_temperature]).any())
 
 
 def join(parts: Sequence[Part]) -> tuple[ReportedLevels, list[bool]]:
@@ -84,7 +84,10 @@ def _within(pressure_hpa: Array, parts: Sequence[Part], margin: float) -> BoolAr
 
 def _interleaves(first: Part, second: Part) -> bool:
     """A station may send its standard levels in one report, and its significant levels in another."""
-    fewest, most = sorted(np.sum(~np.isin(part.levels.pressure_hpa, STANDARD_LEVELS_HPA)) for part in (first, second))
+    others = (~np.isin(part.levels.pressure_hpa, STANDARD_LEVELS_HPA) for part in (first, second))
+    (fewest, lacks_standard), (most, _) = sorted((np.sum(is_other), is_other.all()) for is_other in others)
+    if lacks_standard:
+        return False
     overlap = (
         _within(first.levels.pressure_hpa, [second], 1.0).any()
         or _within(second.levels.pressure_hpa, [first], 1.0).any()

@@ -7,7 +7,8 @@ import pytest
 from typer.testing import CliRunner
 
 from app.cli import create_cli
-from tests.samples.library import listed, measurement, sounding_document
+from tests.samples.library import listed, measurement, sounding_document, sounding_table
+from tests.samples.sounding_files import WYOMING
 
 
 @pytest.fixture
@@ -53,3 +54,11 @@ def test_a_radiometers_files_are_paired_together_with_their_weather(upwell_impor
     first = listed(admin, "/v1/collocations")[0]
     assert first["instruments"] == ["hatpro"]
     assert "air_temperature_k" in admin.get(f"/v1/collocations/{first['id']}").json()["surface"]
+
+
+def test_soundings_that_name_stations_and_positions_are_not_a_list_of_stations(upwell_import, client, tmp_path):
+    table = sounding_table().replace("time,", "launch_time,").replace("pressure_hpa", "p_hpa")
+    for name, text in {"table": table, "wyoming": WYOMING}.items():
+        (tmp_path / name).write_text(text)
+    assert upwell_import(tmp_path / "table", tmp_path / "wyoming").exit_code == 0
+    assert [one["station_id"] for one in listed(client, "/v1/soundings")] == ["01001", "01234"]

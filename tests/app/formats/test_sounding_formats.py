@@ -14,151 +14,27 @@ from hypothesis import strategies as st
 from app.errors import InvalidInput
 from app.formats.soundings.reader import read_soundings
 from app.formats.soundings.reported import ReportedSounding, Unreadable
-from retrieval_core.atmosphere.cleaning.levels import ReportedLevels
 from retrieval_core.errors import InputError
-from tests.samples.soundings import assert_same_levels, cleaned_as_placed, only_reason, only_sounding
-
-NAN = np.nan
-MIDNIGHT, LAUNCH = datetime(2020, 3, 1, tzinfo=UTC), datetime(2020, 2, 29, 23, 15, tzinfo=UTC)
-FLIGHT = ReportedLevels.of(
-    pressure_hpa=[1000, 985, 850, 700, 500],
-    height_m=[85, 210, 1425, 2975, 5530],
-    temperature_k=[NAN, 285.65, 277.15, 268.05, 251.75],
-    dewpoint_k=[NAN, 281.15, NAN, 258.05, 240.75],
-    wind_direction_deg=[NAN, 180, 220, 250, 270],
-    wind_speed_m_s=[NAN, 3.6, 10.3, 18.0, 25.7],
+from tests.samples.sounding_files import (
+    BUFKIT,
+    EOL,
+    FLIGHT,
+    FSL,
+    IGRA,
+    IOWA,
+    IOWA_LEVELS,
+    LAUNCH,
+    LISTS,
+    MIDNIGHT,
+    PLACE,
+    SPC,
+    VAISALA,
+    WYOMING,
+    WYOMING_CSV,
+    arm_file,
+    bufr_message,
 )
-IGRA = """\
-#NOM00001234 2020 03 01 00 2315    5 ncdc-gts           605000   -75000
-10 -9999 100000    85 -9999 -9999 -9999 -9999 -9999
-21     0  98500B  210B  125B-9999    45   180    36
-10   400  85000  1425A   40B-9999 -8888   220   103
-10   900  70000  2975B  -51B-9999   100   250   180
-10  1800  50000  5530B -214B-9999   110   270   257
-"""
-WYOMING = """\
-01234 ENXX Nowhere Island Observations at 00Z 01 Mar 2020
-
---------------------------------------------------------
-   PRES   HGHT   TEMP   DWPT   RELH   MIXR   DRCT   SKNT
-    hPa     m      C      C      %    g/kg    deg   knot
---------------------------------------------------------
- 1000.0     85
-  985.0    210   12.5    8.0                  180      7
-  850.0   1425    4.0                         220     20
-  700.0   2975   -5.1  -15.1                  250     35
-  500.0   5530  -21.4  -32.4                  270     50
-
-Station information and sounding indices
-          Station latitude: 60.50
-         Station longitude: -7.50
-         Station elevation: 210.0
-    Bulk Richardson Number: 12.34
-"""
-WYOMING_CSV = """\
-time,longitude,latitude,pressure_hPa,geopotential height_m,temperature_C,dew point temperature_C,\
-ice point temperature_C,wind direction_degree,wind speed_m/s
-2020-02-29 23:15:00,-7.5000,60.5000,1000.0,   85,     ,     ,     ,   ,
-2020-02-29 23:15:00,-7.5000,60.5000, 985.0,  210, 12.5,  8.0,  8.0,180, 3.6
-2020-02-29 23:19:00,-7.4900,60.5100, 850.0, 1425,  4.0,     ,     ,220,10.3
-2020-02-29 23:24:00,-7.4500,60.5300, 700.0, 2975, -5.1,-15.1,-13.5,250,18.0
-2020-02-29 23:33:00,-7.3000,60.5400, 500.0, 5530,-21.4,-32.4,-29.4,270,25.7
-"""
-SPC = """\
-%TITLE%
- 01234   200301/0000 60.5,-7.5
-
-   LEVEL       HGHT       TEMP       DWPT       WDIR       WSPD
-%RAW%
- 1000.00,    85.00, -9999.00, -9999.00, -9999.00, -9999.00
-  985.00,   210.00,    12.50,     8.00,   180.00,     7.00
-  850.00,  1425.00,     4.00, -9999.00,   220.00,    20.00
-  700.00,  2975.00,    -5.10,   -15.10,   250.00,    35.00
-  500.00,  5530.00,   -21.40,   -32.40,   270.00,    50.00
-%END%
-CAPE: 0 J/kg
-"""
-IOWA_LEVELS = [
-    dict(zip(("pres", "hght", "tmpc", "dwpc", "drct", "sknt"), level, strict=True))
-    for level in [
-        (1000, 85, None, None, None, None),
-        (985, 210, 12.5, 8, 180, 7),
-        (850, 1425, 4, None, 220, 20),
-        (700, 2975, -5.1, -15.1, 250, 35),
-        (500, 5530, -21.4, -32.4, 270, 50),
-    ]
-]
-IOWA = json.dumps({"profiles": [{"profile": IOWA_LEVELS, "station": "ENXX", "valid": "2020-03-01T00:00:00Z"}]})
-PLACE = {"station_id": "01234", "time": "2020-03-01T00:00:00Z", "latitude": 60.5, "longitude": 352.5}
-LISTS = {name: values.tolist() for name, values in FLIGHT.columns().items()}
-
-
-def bufr_message(stations=(234,), call_sign=None):
-    """Template 3 09 052, with a wind-shear level after the others."""
-    import eccodes
-
-    def each(values):
-        return np.tile(np.nan_to_num(np.array(values, float), nan=eccodes.CODES_MISSING_DOUBLE), len(stations))
-
-    handle = eccodes.codes_bufr_new_from_samples("BUFR4")
-    eccodes.codes_set(handle, "numberOfSubsets", len(stations))
-    eccodes.codes_set(handle, "compressedData", 0)
-    eccodes.codes_set_array(handle, "inputExtendedDelayedDescriptorReplicationFactor", [5] * len(stations))
-    eccodes.codes_set_array(handle, "inputDelayedDescriptorReplicationFactor", [1] * len(stations))
-    eccodes.codes_set_array(handle, "unexpandedDescriptors", [309052])
-    if call_sign:
-        eccodes.codes_set(handle, "shipOrMobileLandStationIdentifier", call_sign)
-    else:
-        eccodes.codes_set_array(handle, "stationNumber", list(stations))
-    values = {
-        "blockNumber": [1],
-        "timeSignificance": [18],
-        "latitude": [60.5],
-        "longitude": [-7.5],
-        "year": [2020],
-        "month": [2],
-        "day": [29],
-        "hour": [23],
-        "minute": [15],
-        "pressure": [*FLIGHT.pressure_hpa * 100, 25000],
-        "nonCoordinateGeopotentialHeight": FLIGHT.height_m,
-        "airTemperature": FLIGHT.temperature_k,
-        "dewpointTemperature": FLIGHT.dewpoint_k,
-        "windDirection": FLIGHT.wind_direction_deg,
-        "windSpeed": FLIGHT.wind_speed_m_s,
-    }
-    for key, written in values.items():
-        eccodes.codes_set_double_array(handle, key, each(written))
-    eccodes.codes_set(handle, "pack", 1)
-    message = eccodes.codes_get_message(handle)
-    eccodes.codes_release(handle)
-    return message
-
-
-def arm_file(pressure_name="pres"):
-    import netCDF4
-
-    dataset = netCDF4.Dataset("flight", "w", format="NETCDF3_CLASSIC", memory=1)
-    dataset.setncatts({"site_id": "xyz", "facility_id": "C1: Nowhere Island"})
-    dataset.createDimension("time", None)
-    dataset.createVariable("base_time", "i4")[...] = LAUNCH.timestamp() - 600
-    variables = {
-        "time_offset": ("s", 600 + np.arange(5)),
-        pressure_name: ("hPa", FLIGHT.pressure_hpa),
-        "alt": ("meters above Mean Sea Level", FLIGHT.height_m),
-        "tdry": ("C", FLIGHT.temperature_k - 273.15),
-        "dp": ("degC", FLIGHT.dewpoint_k - 273.15),
-        "deg": ("deg", FLIGHT.wind_direction_deg),
-        "wspd": ("m/s", FLIGHT.wind_speed_m_s),
-        "lat": ("degree_N", 60.5 + np.arange(5) / 10),
-        "lon": ("degree_E", np.full(5, -7.5)),
-    }
-    for name, (unit, values) in variables.items():
-        variable = dataset.createVariable(name, "f4", ("time",))
-        variable.setncatts({"units": unit, "missing_value": np.float32(-9999)})
-        variable[:] = np.nan_to_num(values, nan=-9999)
-    return bytes(dataset.close())
-
+from tests.samples.soundings import assert_same_levels, cleaned_as_placed, only_reason, only_sounding
 
 TEXTS = {
     "igra2": (IGRA, "NOM00001234", LAUNCH),
@@ -167,6 +43,12 @@ TEXTS = {
     "wyoming_text unindented": ("\n".join(line.strip() for line in WYOMING.splitlines()), "01234", None),
     "wyoming_csv": (WYOMING_CSV, None, LAUNCH),
     "spc": (SPC, "01234", None),
+    "wyoming_text with hemispheres": (WYOMING.replace("60.50", "60.50 N").replace("-7.50", "7.50 W"), "01234", None),
+    "wyoming_text with M": (WYOMING.replace("1000.0     85", "1000.0     85      M      M"), "01234", None),
+    "fsl": (FSL, "01234", LAUNCH),
+    "bufkit": (BUFKIT, "01234", None),
+    "table from Vaisala": (VAISALA, "01234", LAUNCH),
+    "eol": (EOL, "01234", LAUNCH),
     "iowa_json": (IOWA, "ENXX", None),
     "json": (json.dumps(PLACE | LISTS), "01234", None),
     "json with a profile": (json.dumps({"items": [PLACE | {"profile": LISTS}]}).replace("NaN", "null"), "01234", None),

@@ -219,6 +219,40 @@ def test_an_endless_line_is_refused():
         soundings([*data_rows(), "0" * 2_000_000])
 
 
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.data())
+def test_however_a_table_is_saved_it_gives_the_same_sounding_and_names_what_it_ignores(data):
+    def one_of(*choices):
+        return data.draw(st.sampled_from(choices))
+
+    delimiter = one_of(",", ";", "\t", "|")
+    mark = "." if delimiter == "," else one_of(".", ",")
+    columns = [
+        (one_of("station_id", "WMO ID"), "01001"),
+        (one_of("time", "Date/Time"), one_of("2024-03-25T12:00:00Z", "25.03.2024 12:00", "2024-03-25 07:00-05:00")),
+        one_of(("P [hPa]", AIR.pressure_hpa), ("Pressure (Pa)", AIR.pressure_hpa * 100)),
+        one_of(("height_m", AIR.height_m), ("Altitude (ft)", AIR.height_m / 0.3048)),
+        one_of(("T", AIR.temperature_k), ("Temp (°C)", AIR.temperature_k - 273.15)),
+        one_of(("dewpoint_k", AIR.dewpoint_k), ("DPD", AIR.temperature_k - AIR.dewpoint_k)),
+        ("Operator", "Zoë"),
+    ]
+    cells = [
+        [
+            heading,
+            *([values] * len(AIR) if isinstance(values, str) else (f"{v:.4f}".replace(".", mark) for v in values)),
+        ]
+        for heading, values in data.draw(st.permutations(columns))
+    ]
+    quote = one_of("", '"')
+    lines = [delimiter.join(quote + cell + quote for cell in row) for row in zip(*cells, strict=True)]
+    lines.insert(data.draw(st.integers(0, len(lines))), one_of("", "# checked", lines[0]))
+    text = one_of("\n", "\r\n", "\r").join([*one_of([], ["Ascents of March", ""]), *lines])
+    sounding = only_sounding(text.encode(one_of("utf-8", "utf-8-sig", "utf-16", "cp1252")))
+    assert (sounding.station_id, sounding.time) == ("01001", NOON)
+    assert_same_levels(sounding.levels, AIR, 1e-3)
+    assert "'Operator'" in " ".join(sounding.notes)
+
+
 def test_the_examples_in_the_manual_load_and_need_no_correction():
     pages = (Path(__file__).parents[3] / "docs" / "reference" / f"{name}-files.md" for name in ("sounding", "input"))
     manual = "".join(page.read_text(encoding="utf-8") for page in pages)

@@ -1,11 +1,11 @@
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.formats.soundings.reported import nominal_time
-from app.formats.times import parse_time
+from app.formats.times import parse_time, parse_utc_offset
 
 SPELLINGS = [
     *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M:%S UTC", "%Y/%m/%d %H:%M", "%Y-%m-%d_%H:%M:%S"),
@@ -14,10 +14,36 @@ SPELLINGS = [
 ]
 
 
+@settings(derandomize=True)
 @given(st.datetimes(datetime(1900, 1, 1), datetime(2100, 1, 1), timezones=st.just(UTC)), st.sampled_from(SPELLINGS))  # noqa: DTZ001
 def test_every_spelling_gives_the_same_instant(time, spelling):
     time = time.replace(second=0, microsecond=0)
     assert parse_time(time.strftime(spelling)) == time
+
+
+@settings(derandomize=True)
+@given(
+    st.integers(0, 50_000_000),
+    st.sampled_from([-600, -210, -60, 0, 120, 330, 345, 840]),
+    st.sampled_from(["%Y-%m-%dT%H:%M", "%Y/%m/%d %H:%M ", "%d.%m.%Y %H:%M:%S UTC", "%d %b %Y %I:%M %p "]),
+)
+def test_an_offset_from_utc_is_obeyed_in_every_spelling(minutes, ahead_minutes, spelling):
+    time, ahead = datetime(1950, 1, 1, tzinfo=UTC) + timedelta(minutes=minutes), timedelta(minutes=ahead_minutes)
+    local = time.astimezone(timezone(ahead))
+    for offset in (local.strftime("%z"), local.isoformat()[-6:]):
+        assert parse_time(local.strftime(spelling) + offset) == time
+        assert parse_utc_offset(offset) == ahead
+
+
+@settings(derandomize=True)
+@given(st.integers(0, 23), st.integers(1, 59), st.sampled_from([*":.,h- ", ""]), st.sampled_from(" T"))
+def test_minutes_are_read_as_minutes_or_refused(hour, minute, mark, between):
+    try:
+        time = parse_time(f"2023-07-14{between}{hour:02}{mark}{minute:02}")
+    except ValueError:
+        assert mark != ":"
+    else:
+        assert time == datetime(2023, 7, 14, hour, minute, tzinfo=UTC)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +65,7 @@ def test_noon_in_other_zones_and_orders(text):
         ("2024-03-25 12:00 EST", "'EST' is not"),
         ("2024-02-30T00:00:00Z", "day is out of range|must be in range"),
         ("2024-03-25 25:00", "out of range"),
+        ("2024-03-25T11-05", "not a time"),
         ("12:00", "needs a day"),
         ("45376.5", "needs a day"),
         ("1711368000", "not a time"),

@@ -1,10 +1,8 @@
 """xlsx workbooks, whose sheets are read as files."""
 
 import gzip
-import io
 from datetime import UTC, date, datetime, time
 
-import openpyxl
 import pytest
 from typer.testing import CliRunner
 
@@ -16,6 +14,7 @@ from app.formats.soundings.reader import read_soundings
 from tests.app.formats.test_decompression import zipped
 from tests.samples.library import counts, listed, sounding_table
 from tests.samples.observations import amsua_table
+from tests.samples.sounding_files import workbook
 from tests.samples.soundings import assert_same_levels, only_sounding, standard_air
 
 AIR = standard_air()
@@ -27,18 +26,6 @@ ASCENT = [
     *(["01001", date(2024, 3, 25), time(11, 45), 70.94, -8.67, *level] for level in LEVELS),
 ]
 NOTES = [["Typed from the log book"]]
-
-
-def workbook(formats=None, **sheets):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-        for cell, number_format in (formats or {}).items():
-            sheet[cell].number_format = number_format
-    book.save(buffer)
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda content: zipped({"march.xlsx": content})])
