@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from functools import cache, partial
 
+import numpy as np
+
 from app.formats.forecasts import humidity
 from app.formats.forecasts.decoded import DecodedStep, Decoder, Key
 from app.formats.forecasts.limits import checked
@@ -11,6 +13,7 @@ from app.formats.forecasts.steps import ReportedStep
 from app.formats.forecasts.winds import turned_winds, y_axis_bearing_rad
 from retrieval_core.arrays import Single
 from retrieval_core.forecasts.fields import Field, Quantity
+from retrieval_core.forecasts.grids import Grid
 
 _ABOVE_THE_GROUND = {
     Quantity.TEMPERATURE: Quantity.AIR_TEMPERATURE,
@@ -46,13 +49,20 @@ def reported_steps(decoded: Iterable[DecodedStep]) -> list[ReportedStep]:
 def _joined(decoded: Iterable[DecodedStep]) -> Iterable[DecodedStep]:
     """One step for each centre, run, valid time and grid."""
     steps: dict[object, DecodedStep] = {}
+    outline = cache(_outline)
     for step in decoded:
-        grid = step.grid.x.round(4).tobytes(), step.grid.y.round(4).tobytes(), step.grid.projection
-        identity = step.origin.centre, step.reference_time, step.valid_time, grid
+        identity = step.origin.centre, step.reference_time, step.valid_time, outline(step.grid)
         if (first := steps.setdefault(identity, step)) is not step:
             first.origin = first.origin if first.origin.saturation else step.origin
-            first.fields, first.notes = step.fields | first.fields, first.notes + step.notes
+            first.fields = first.fields | {key: one for key, one in step.fields.items() if key not in first.fields}
+            first.notes = list(dict.fromkeys(first.notes + step.notes))
     return steps.values()
+
+
+def _outline(grid: Grid) -> object:
+    """Equal for the same grid in GRIB 1 and GRIB 2, which ECMWF mixes in one file."""
+    ends = np.round([grid.x[[0, -1]], grid.y[[0, -1]]], 0 if grid.projection else 3)
+    return grid.shape, grid.projection, *ends.ravel().tolist()
 
 
 def _named(fields: dict[Key, Decoder]) -> dict[Field, Decoder]:

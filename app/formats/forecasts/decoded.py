@@ -6,13 +6,21 @@ from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from app.errors import InvalidInput
 from app.formats.forecasts.origins import Origin
+from app.formats.tables.columns import Unit
 from retrieval_core.arrays import Single
+from retrieval_core.atmosphere.thermodynamics import GRAVITY_M_S2
 from retrieval_core.forecasts.fields import Quantity
 from retrieval_core.forecasts.grids import Grid
 
 Decoder = Callable[[], Single]
+
+MOST_FIELDS = 500_000  # in one file
+GEOPOTENTIAL = Unit(1 / GRAVITY_M_S2)
+KG_PER_KG = Unit(1000)
 
 _MOST_NAMED = 12
 
@@ -36,6 +44,10 @@ class Key(NamedTuple):
         return self.quantity.value + (f" at {self.pressure_hpa:g} hPa" if self.pressure_hpa else "")
 
 
+AT_THE_SURFACE: dict[Quantity | Raw, Quantity] = {
+    Quantity.TEMPERATURE: Quantity.SKIN_TEMPERATURE,
+    Quantity.HEIGHT: Quantity.ELEVATION,
+}
 ALONG_GRID: dict[Quantity | Raw, Raw] = {Quantity.EASTWARD_WIND: Raw.X_WIND, Quantity.NORTHWARD_WIND: Raw.Y_WIND}
 
 
@@ -47,6 +59,11 @@ class DecodedStep:
     grid: Grid
     fields: dict[Key, Decoder] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+
+def converted(values: Single, unit: Unit) -> Single:
+    with np.errstate(over="ignore"):
+        return values * np.float32(unit.scale) + np.float32(unit.offset)
 
 
 def screen_height_m(quantity: Quantity | Raw) -> float:

@@ -10,6 +10,7 @@ from retrieval_core.atmosphere.geography import signed_longitude
 from retrieval_core.forecasts.grids import Grid
 
 MOST_POINTS = 30_000_000  # Compression lets a small file declare any number
+SPHERE_M = 6_371_229  # the radius of NCEP's and ECMWF's models
 REGRID = "Interpolate it to a regular grid of latitude and longitude"
 
 _SAME_MERIDIAN_DEG = 1e-3
@@ -47,10 +48,12 @@ def layout_of(x: Array, y: Array, projection: str | None = None) -> Layout:
     return Layout(Grid(x, y, projection), rows, columns)
 
 
-def rotated_pole_projection(pole_latitude: float, pole_longitude: float, radius_m: float) -> str:
-    """For a grid whose north pole is at this place. Its x and y are the rotated angles times the radius."""
-    centre = float(signed_longitude(np.array(pole_longitude + 180)))
-    return f"+proj=ob_tran +o_proj=eqc +o_lat_p={pole_latitude:.9g} +o_lon_p=0 +lon_0={centre:.9g} +R={radius_m:.9g}"
+def rotated_pole_layout(longitude: Array, latitude: Array, pole_latitude: float, pole_longitude: float) -> Layout:
+    """For a grid whose north pole is at that place. Its x and y are the rotated angles, as metres on the sphere."""
+    centre = signed_longitude(np.array(pole_longitude + 180))
+    projection = f"+proj=ob_tran +o_proj=eqc +o_lat_p={pole_latitude:.9g} +o_lon_p=0 +lon_0={centre:.9g} +R={SPHERE_M}"
+    x, y = np.radians(signed_longitude(longitude)) * SPHERE_M, np.radians(latitude) * SPHERE_M
+    return layout_of(x, y, projection)
 
 
 def _eastward(longitude: Array) -> tuple[Array, IntArray]:

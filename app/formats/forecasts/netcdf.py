@@ -11,7 +11,16 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.formats.decompression import Member
-from app.formats.forecasts.decoded import ALONG_GRID, DecodedStep, Decoder, Key, no_known_field, unused
+from app.formats.forecasts.decoded import (
+    ALONG_GRID,
+    MOST_FIELDS,
+    DecodedStep,
+    Decoder,
+    Key,
+    converted,
+    no_known_field,
+    unused,
+)
 from app.formats.forecasts.layouts import REGRID, Layout
 from app.formats.forecasts.netcdf_file import Slices, is_numeric, library, opened, text
 from app.formats.forecasts.netcdf_grids import Grids
@@ -26,8 +35,6 @@ from retrieval_core.forecasts.fields import Quantity
 from retrieval_core.forecasts.grids import Grid
 
 __all__ = ["holds_grid", "read", "recognises"]
-
-MOST_FIELDS = 500_000
 
 _MEMBERS = re.compile(r"(?i)number|realization|ens.*|member.*")
 _OVER_A_PERIOD = re.compile(r"time\w*: *(mean|max|min|sum)")
@@ -177,4 +184,4 @@ def _decode(slices: Slices, positions: list[dict[str, int]], layout: Layout, uni
     for position in positions[1:]:
         if np.isnan(values).all():
             values = slices.read(position)
-    return layout.arrange(values) * np.float32(unit.scale) + np.float32(unit.offset)
+    return converted(layout.arrange(values), unit)

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from app.errors import InvalidInput
-from app.formats.forecasts.layouts import REGRID, Layout, check_size, layout_of, rotated_pole_projection
+from app.formats.forecasts.layouts import REGRID, SPHERE_M, Layout, check_size, layout_of, rotated_pole_layout
 from app.formats.forecasts.netcdf_file import is_numeric, numbers, text
 from app.formats.tables.columns import HEIGHT, heading_key
 from retrieval_core.arrays import Array
 
-_SPHERE_M = 6_371_229.0  # of NCEP's and ECMWF's models
 # The standard name, the usual names and the units of each kind of coordinate. The first that fits counts.
 _COORDINATES = {
     "y": ("projection_y_coordinate grid_latitude", "rlat", ""),
@@ -77,13 +76,14 @@ class Grids:
             return _from_positions(latitude, longitude, self._projection(variable))
         if _coordinate_kind(y) == "latitude":
             return layout_of(numbers(x), numbers(y))
-        if (projection := self._projection(variable)) is None:
+        mapping = self._mapping(variable)
+        pole = [text(mapping, f"grid_north_pole_{of}") for of in ("latitude", "longitude") if mapping is not None]
+        if pole and all(pole) and not float(text(mapping, "north_pole_grid_longitude") or 0):
+            return rotated_pole_layout(numbers(x), numbers(y), *map(float, pole))
+        if self._projection(variable) is None:
             raise InvalidInput(
                 f"{variable.name!r} has x and y, but no grid_mapping that says where they are. {REGRID}."
             )
-        if "ob_tran" in projection:
-            rotated_x = np.unwrap((numbers(x) + 180) % 360 - 180, period=360)
-            return layout_of(np.radians(rotated_x) * _SPHERE_M, np.radians(numbers(y)) * _SPHERE_M, projection)
         return layout_of(numbers(x) * _metres(x), numbers(y) * _metres(y), self._projection(variable, _metres(x)))
 
     def _projection(self, variable: Any, axis_unit_m: float = 1) -> str | None:
@@ -94,7 +94,7 @@ class Grids:
             first, second, centre = (
                 float(text(variable, f"GRIB_{key}InDegrees")) for key in ("Latin1", "Latin2", "LoV")
             )
-            return f"+proj=lcc +lat_1={first} +lat_2={second} +lat_0={first} +lon_0={centre} +R={_SPHERE_M}"
+            return f"+proj=lcc +lat_1={first} +lat_2={second} +lat_0={first} +lon_0={centre} +R={SPHERE_M}"
         return None
 
 
@@ -120,11 +120,8 @@ def _cf_projection(mapping: dict[str, Any], axis_unit_m: float) -> str | None:
     if name == "latitude_longitude":
         return None
     try:
-        if name == "rotated_latitude_longitude" and not mapping.get("north_pole_grid_longitude"):
-            pole = float(mapping["grid_north_pole_latitude"]), float(mapping["grid_north_pole_longitude"])
-            return rotated_pole_projection(*pole, _SPHERE_M)
         if not mapping.keys() & {"earth_radius", "semi_major_axis", "reference_ellipsoid_name"}:
-            mapping["earth_radius"] = _SPHERE_M
+            mapping["earth_radius"] = SPHERE_M
         for offset in mapping.keys() & {"false_easting", "false_northing"}:  # CF gives them in the axes' unit
             mapping[offset] = float(mapping[offset]) * axis_unit_m
         # Naming the meridian saves a slow search of PROJ's database.

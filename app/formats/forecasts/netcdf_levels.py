@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from app.formats.forecasts.decoded import Key, is_screen_height
+from app.formats.forecasts.decoded import AT_THE_SURFACE, Key, is_screen_height
 from app.formats.forecasts.netcdf_file import is_numeric, numbers, text
-from app.formats.forecasts.netcdf_names import AT_THE_SURFACE, Meaning
+from app.formats.forecasts.netcdf_names import Meaning
 from app.formats.tables.columns import HEIGHT, PASCAL, PRESSURE, SAME, heading_key
 from retrieval_core.arrays import Array
 from retrieval_core.forecasts.fields import Quantity

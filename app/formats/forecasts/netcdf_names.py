@@ -3,11 +3,10 @@
 import re
 from typing import Any, NamedTuple
 
-from app.formats.forecasts.decoded import Raw, is_screen_height
+from app.formats.forecasts.decoded import AT_THE_SURFACE, GEOPOTENTIAL, KG_PER_KG, Raw, is_screen_height
 from app.formats.forecasts.netcdf_file import text
 from app.formats.tables import columns
 from app.formats.tables.columns import PASCAL, SAME, Unit, heading_key
-from retrieval_core.atmosphere.thermodynamics import GRAVITY_M_S2
 from retrieval_core.forecasts.fields import Quantity
 
 
@@ -42,10 +41,6 @@ _ON_THE_GROUND = {
     Quantity.SEA_ICE_FRACTION: "sea_ice_area_fraction sea_ice_cover siconc ci icec ice_cover_surface "
     "icec_surface icecsfc",
 }
-AT_THE_SURFACE: dict[Quantity | Raw, Quantity] = {
-    Quantity.TEMPERATURE: Quantity.SKIN_TEMPERATURE,
-    Quantity.HEIGHT: Quantity.ELEVATION,
-}
 _MEANINGS = {
     heading_key(name): Meaning(quantity, place)
     for quantity, place, names in (
@@ -61,9 +56,8 @@ _WITH_LEVEL = re.compile(
     r"|_?(?P<metres>2|10)m(?:aboveground)?)(?:_ens)?"
 )
 
-_GEOPOTENTIAL = Unit(1 / GRAVITY_M_S2)
-_HEIGHT = columns.HEIGHT | dict.fromkeys(("m2s2", "jkg", "jkg1"), _GEOPOTENTIAL) | {"gpmeter": SAME}
-_MASS_RATIO = columns.MASS_RATIO | dict.fromkeys(("1", "", "gg1"), Unit(1000)) | {"gramskg": SAME}
+_HEIGHT = columns.HEIGHT | dict.fromkeys(("m2s2", "jkg", "jkg1"), GEOPOTENTIAL) | {"gpmeter": SAME}
+_MASS_RATIO = columns.MASS_RATIO | dict.fromkeys(("1", "", "gg1"), KG_PER_KG) | {"gramskg": SAME}
 _FRACTION = dict.fromkeys(("", "1", "01", "fraction", "proportion", "dimensionless"), SAME) | {"percent": Unit(0.01)}
 # The empty unit is what a variable that states none is taken to be in.
 _UNITS: dict[Quantity | Raw, dict[str, Unit]] = {
@@ -95,7 +89,7 @@ def meaning_of(variable: Any) -> Meaning | None:
 def unit_of(variable: Any, quantity: Quantity | Raw) -> Unit:
     stated = text(variable, "units")
     if not stated and variable.name.lower() in ("z", "geopotential", "geopotential_at_surface", "phis"):
-        return _GEOPOTENTIAL
+        return GEOPOTENTIAL
     if quantity == Quantity.LAND_FRACTION and heading_key(stated) not in _FRACTION:
         return SAME  # a mask's unit is often its legend
     if (unit := _UNITS[quantity].get(heading_key(stated))) is None:

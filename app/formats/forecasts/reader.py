@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from app.errors import InvalidInput
 from app.formats.decompression import Member
 from app.formats.file_kinds import what_it_is
-from app.formats.forecasts import netcdf
+from app.formats.forecasts import grib, netcdf
 from app.formats.forecasts.conversion import reported_steps
 from app.formats.forecasts.decoded import DecodedStep
 from app.formats.forecasts.steps import ReportedStep
@@ -14,7 +14,7 @@ from app.formats.forecasts.steps import ReportedStep
 
 def is_forecast(member: Member) -> bool:
     """GRIB, or netCDF with a horizontal grid."""
-    return netcdf.holds_grid(member)
+    return grib.recognises(member) or netcdf.holds_grid(member)
 
 
 @contextmanager
@@ -34,4 +34,6 @@ def read_forecasts(member: Member, *partners: Member) -> Iterator[list[ReportedS
 def _decoded(member: Member, files: ExitStack) -> list[DecodedStep]:
     if netcdf.recognises(member):
         return files.enter_context(netcdf.read(member))
+    if grib.recognises(member):
+        return files.enter_context(grib.read(member))
     raise InvalidInput(f"The file {what_it_is(member)}. A forecast must be GRIB or netCDF.")
