@@ -38,7 +38,7 @@ def is_rpg(member: Member) -> bool:
     return is_rpg_radiances(member) or is_rpg_weather(member)
 
 
-def require_contents(member: Member, wanted: Contents) -> None:
+def require_contents(member: Member, wanted: Contents, called: str = "") -> None:
     """What is not recognised passes, so that the reader can say what is wrong with it."""
     if (found := contents_of(member)) not in (None, wanted):
-        raise InvalidInput(f"This is {_DESCRIPTIONS[found]}, not {wanted}. Upload it as {found}.")
+        raise InvalidInput(f"This is {_DESCRIPTIONS[found]}, not {called or wanted}. Upload it as {found}.")

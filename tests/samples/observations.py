@@ -59,6 +59,26 @@ def atovs_bufr(values_k, *, satellite=223, sensor=3, first_code=28, compressed=T
     return message
 
 
+def atms_bufr(**values):
+    """One field of view of template 3 10 061. `values` are by key; a list gives one for each channel."""
+    import eccodes
+
+    handle = eccodes.codes_bufr_new_from_samples("BUFR4")
+    eccodes.codes_set(handle, "masterTablesVersionNumber", 30)
+    eccodes.codes_set_array(handle, "inputExtendedDelayedDescriptorReplicationFactor", [22])
+    eccodes.codes_set_array(handle, "unexpandedDescriptors", [310061])
+    usual = {"satelliteIdentifier": 224, "satelliteInstruments": 621, "channelNumber": list(range(1, 23))}
+    usual |= {"year": 2021, "month": 12, "day": 12, "hour": 0, "minute": 45, "second": 46}
+    usual |= {"latitude": -10, "longitude": 101, "satelliteZenithAngle": 32, "brightnessTemperature": [250] * 22}
+    for key, value in (usual | values).items():
+        if value is not None:
+            eccodes.codes_set_double_array(handle, key, np.array(value, float, ndmin=1))
+    eccodes.codes_set(handle, "pack", 1)
+    message = eccodes.codes_get_message(handle)
+    eccodes.codes_release(handle)
+    return message
+
+
 def _floats(*values):
     return struct.pack(f"<{len(values)}f", *values)
 

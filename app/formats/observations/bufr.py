@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from app.errors import InvalidInput
 from app.formats.decompression import Member
+from app.formats.observations.bufr_flags import Flags, by_channel, read_flags
 from app.formats.observations.bufr_messages import DamagedMessage, Message, messages
 from app.formats.observations.items import Item, iso_time, unusable
+from app.formats.observations.refusals import NCEP_BUFR, why_unsupported
 from app.formats.observations.satellites import ATOVS_SENSORS, OTHER_SENSORS, Sensor, recognise
 from retrieval_core.arrays import Array, BoolArray
 from retrieval_core.radiation.instruments import Catalogue
@@ -18,22 +21,13 @@ from retrieval_core.radiation.instruments import Catalogue
 TIME_KEYS = ("year", "month", "day", "hour", "minute", "second")
 CHANNEL_KEYS = ("tovsOrAtovsOrAvhrrInstrumentationChannelNumber", "channelNumber")
 
-# WMO flag tables as (key, width): the bits, counted from the left, that rule a value out. Others are warnings.
-SCAN_FAULTS = {
-    ("scanLineStatusFlagsForAtovs", 24): {1: "not to be used", 4: "not calibrated", 5: "not located"},
-    ("scanLineQualityFlagsForAtovs", 24): {
-        2: "badly timed",
-        **dict.fromkeys((5, 7, 10), "not calibrated"),
-        **dict.fromkeys((13, 16), "not located"),
-        **dict.fromkeys((18, 19, 20), "a view of a calibration target"),
-    },
-    ("scanLevelQualityFlags", 20): dict.fromkeys((18, 19), "calibrated with the antenna out of position"),
-}
-CHANNEL_FAULTS = {
-    ("channelQualityFlagsForAtovs", 24): (1, 2, 3),  # no good black-body, space or thermometer readings
-    ("channelDataQualityFlags", 12): (4, 6, 7),  # gain error; too few space or black-body samples
-}
-FIELD_OF_VIEW_FLAGS = ("fieldOfViewQualityFlagsForAtovs", 24)  # bit n + 1 rules out channel n
+TABLES_CATEGORY = b"\x0b"  # in table A. NCEP's files start with the tables that they are written in
+
+_SAME_AS_ANTENNA = (
+    "The file's brightness temperatures equal its antenna temperatures, so they may lack the antenna correction. "
+    "If they do, their radiance_kind is antenna."
+)
+_ONLY_ANTENNA = "The file has no brightness temperatures here, so its antenna temperatures were read."
 
 
 def is_bufr(member: Member) -> bool:
@@ -42,15 +36,22 @@ def is_bufr(member: Member) -> bool:
     return start >= 0 and member.head[start + 7 : start + 8] in (b"\x02", b"\x03", b"\x04")
 
 
+def data_category(member: Member) -> bytes:
+    """Of the first message. Its place in section 1 depends on the edition."""
+    message = member.head[member.head.find(b"BUFR") :]
+    return message[18:19] if message[7] == 4 else message[16:17]
+
+
 def read_bufr(member: Member, instruments: Catalogue) -> Iterator[Item]:
     """One item for each subset, and one for each message that cannot be read at all."""
+    if data_category(member) == TABLES_CATEGORY:
+        raise InvalidInput(NCEP_BUFR)
     for number, message in enumerate(messages(member), start=1):
         place = {"message": number}
         if isinstance(message, DamagedMessage):
             yield unusable({}, place, "damaged", f"The BUFR message cannot be decoded: {message.cause}.")
         elif (views := _decode(message)) is None:
-            detail = "The BUFR message holds no brightness temperatures of AMSU-A, MHS, HIRS or ATMS."
-            yield unusable({}, place, "unsupported", detail)
+            yield unusable({}, place, "unsupported", why_unsupported(message))
         else:
             yield from _items(views, number, instruments)
 
@@ -65,33 +66,29 @@ class _Views:
     time: Array  # (subset, 6)
     geometry: Array  # (subset, 3): latitude, longitude, signed zenith angle
     measured_k: Array  # (subset, channel)
-    ruled_out: BoolArray  # (subset, channel)
-    scan_faults: list[str | None]
+    only_antenna: BoolArray  # (subset,): `measured_k` holds antenna temperatures
+    same_as_antenna: BoolArray  # (subset,)
+    flags: Flags
 
 
 def _decode(message: Message) -> _Views | None:
     sensor = _sensor(message)
-    values_k = message.values("brightnessTemperature")
     codes = next((found for key in CHANNEL_KEYS if (found := message.values(key)).size), None)
-    if sensor is None or codes is None or not values_k.size:
+    if sensor is None or codes is None:
+        return None
+    brightness_k, antenna_k = message.values("brightnessTemperature"), message.values("antennaTemperature")
+    if not (slots := min(max(brightness_k.shape[1], antenna_k.shape[1]), codes.shape[1])):
         return None
 
     # Templates have a fixed number of slots. Unused ones are missing or zero, and so fall outside the channels.
-    slots = min(values_k.shape[1], codes.shape[1])
     channel = codes[:, :slots] - sensor.first_code
-    subset, slot = np.nonzero((channel >= 0) & (channel < sensor.channel_count) & (values_k[:, :slots] > 0))
-    cells = subset, channel[subset, slot].astype(int)
-    measured_k = np.full((message.subset_count, sensor.channel_count), np.nan)
-    measured_k[cells] = values_k[subset, slot].round(2)
-
-    ruled_out = np.zeros(measured_k.shape, bool)
-    for (key, width), bits in CHANNEL_FAULTS.items():
-        if (flags := message.values(key)).shape[1] >= slots:
-            ruled_out[cells] |= _any_bit(flags[subset, slot], width, *bits)
-    key, width = FIELD_OF_VIEW_FLAGS
-    flags = message.first(key)
-    for index in range(sensor.channel_count):
-        ruled_out[:, index] |= _any_bit(flags, width, index + 2)
+    slot_of = np.full((message.subset_count, sensor.channel_count), -1)
+    subset, slot = np.nonzero((channel >= 0) & (channel < sensor.channel_count))
+    slot_of[subset, channel[subset, slot].astype(int)] = slot
+    brightness_k, antenna_k = (by_channel(values_k, slot_of).round(2) for values_k in (brightness_k, antenna_k))
+    only_antenna = np.asarray(~(brightness_k > 0).any(axis=1))
+    measured_k = np.where(only_antenna[:, None], antenna_k, brightness_k)
+    measured_k[measured_k <= 0] = np.nan
 
     def columns(*keys: str) -> Array:
         return np.stack([message.first(key) for key in keys], axis=1)
@@ -106,8 +103,9 @@ def _decode(message: Message) -> _Views | None:
         time=columns(*TIME_KEYS),
         geometry=geometry,
         measured_k=measured_k,
-        ruled_out=ruled_out,
-        scan_faults=_scan_faults(message),
+        only_antenna=only_antenna,
+        same_as_antenna=((measured_k == antenna_k) | np.isnan(measured_k)).all(axis=1),
+        flags=read_flags(message, slot_of),
     )
 
 
@@ -117,21 +115,6 @@ def _sensor(message: Message) -> Sensor | None:
         if len(codes := np.unique(codes[~np.isnan(codes)])) == 1:
             return sensors.get(int(codes[0]))
     return None
-
-
-def _any_bit(flags: Array, width: int, *bits: int) -> BoolArray:
-    mask = sum(1 << (width - bit) for bit in bits)
-    return np.asarray(np.nan_to_num(flags).astype(np.int64) & mask != 0)
-
-
-def _scan_faults(message: Message) -> list[str | None]:
-    faults: list[str | None] = [None] * message.subset_count
-    for (key, width), meanings in SCAN_FAULTS.items():
-        flags = message.first(key)
-        for bit, meaning in meanings.items():
-            for subset in np.flatnonzero(_any_bit(flags, width, bit)):
-                faults[subset] = faults[subset] or f"{meaning} ({key}, bit {bit})"
-    return faults
 
 
 def _items(views: _Views, message_number: int, instruments: Catalogue) -> Iterator[Item]:
@@ -153,15 +136,18 @@ def _items(views: _Views, message_number: int, instruments: Catalogue) -> Iterat
         elif fault := _fault(views, subset, known | {"zenith angle": zenith_deg}):
             yield unusable(request, place, *fault)
         else:
-            usable_k = np.where(views.ruled_out[subset], np.nan, views.measured_k[subset]).tolist()
+            usable_k = np.where(views.flags.ruled_out[subset], np.nan, views.measured_k[subset]).tolist()
             observation = {
                 "instrument": instrument_id,
                 "zenith_deg": zenith_deg,
                 "brightness_temperature_k": [None if math.isnan(value) else value for value in usable_k],
             }
             notes: tuple[str, ...] = (remark,) if remark else ()
-            if left_out := _flagged_channels(views, subset):
-                notes += (f"Channels of {instrument_id} that the file flags as bad were left out: {left_out}.",)
+            notes += tuple(_flag_notes(views, subset, instrument_id))
+            if views.only_antenna[subset]:
+                request["radiance_kind"], notes = "antenna", (*notes, _ONLY_ANTENNA)
+            elif views.same_as_antenna[subset]:
+                notes += (_SAME_AS_ANTENNA,)
             yield Item(request | {"observations": [observation]}, place, notes=notes)
 
 
@@ -169,18 +155,29 @@ def _fault(views: _Views, subset: int, needed: dict[str, Any]) -> tuple[str, str
     absent = np.isnan(views.measured_k[subset])
     if absent.all():
         return "missing", "Every brightness temperature of this field of view is missing."
-    if fault := views.scan_faults[subset]:
+    if fault := views.flags.refusals[subset]:
         return "flagged", f"The file flags this scan as {fault}."
-    if (absent | views.ruled_out[subset]).all():
+    if (absent | views.flags.ruled_out[subset]).all():
         return "flagged", "The file flags every channel of this field of view as bad."
     if lacking := [name for name, value in needed.items() if _is_missing(value)]:
         return "missing", f"This field of view has no valid {' or '.join(lacking)}."
     return None
 
 
-def _flagged_channels(views: _Views, subset: int) -> str:
-    flagged = views.ruled_out[subset] & ~np.isnan(views.measured_k[subset])
-    return ", ".join(str(index + 1) for index in np.flatnonzero(flagged))
+def _flag_notes(views: _Views, subset: int, instrument_id: str) -> Iterator[str]:
+    """Without the place, so that a job can count equal notes."""
+    present = ~np.isnan(views.measured_k[subset])
+    if (left_out := present & views.flags.ruled_out[subset]).any():
+        yield f"Channels of {instrument_id} that the file flags as bad were left out: {_listed(left_out)}."
+    used = present & ~left_out
+    for meaning, raised in views.flags.warnings.items():
+        if (warned := used & raised[subset]).any():
+            which = "" if (warned == used).all() else f" in channels {_listed(warned)}"
+            yield f"The file warns of {meaning}{which}. The values of {instrument_id} were used."
+
+
+def _listed(channels: BoolArray) -> str:
+    return ", ".join(str(index + 1) for index in np.flatnonzero(channels))
 
 
 def _is_missing(value: Any) -> bool:

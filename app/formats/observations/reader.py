@@ -1,6 +1,6 @@
 """Recognises each observation file by its content, and hands it to its reader."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -14,15 +14,11 @@ from app.formats.observations.ground import WeatherLog
 from app.formats.observations.items import Item
 from app.formats.observations.json_file import read_json
 from app.formats.observations.radiometrics import is_radiometrics, read_radiometrics
+from app.formats.observations.refusals import why_unread
 from app.formats.observations.rpg import is_rpg_radiances, is_rpg_weather, read_rpg, read_rpg_weather
-from app.formats.text import head_text
 from retrieval_core.radiation.instruments import Catalogue
 
 SITE_FIELDS = ("station_id", "latitude", "longitude", "surface")
-ACCEPTED = (
-    "Accepted are the observation table (CSV with columns such as time,latitude,longitude,zenith_deg,atms:1), "
-    "WMO BUFR of AMSU-A, MHS, HIRS or ATMS, RPG BRT and BLB with MET, Radiometrics level-1 CSV, and requests as JSON."
-)
 
 
 def read_observations(
@@ -33,16 +29,16 @@ def read_observations(
     max_expanded_bytes: int = DEFAULT_MAX_EXPANDED_BYTES,
     radiometer: str | None = None,
     utc_offset_h: float | None = None,
+    refuse_stray: Callable[[Member], None] = lambda member: None,
 ) -> Iterator[Item]:
     """Every field of view of the named files, in order.
 
     `defaults` is shaped like a request, and fills in what an item lacks. `radiometer` chooses between definitions
     with the same frequencies, and `utc_offset_h` serves RPG files in local time. A file of an unknown kind raises
-    InvalidInput before the first item.
+    InvalidInput before the first item; `refuse_stray` may do so first, if it knows where the file belongs.
     """
     defaults = defaults or {}
-    # All of these instruments' formats hold brightness temperatures, but some centres put antenna ones in their place.
-    weather, kind = WeatherLog(), defaults.get("radiance_kind", "brightness")
+    weather, kind = WeatherLog(), defaults.get("radiance_kind")
     readers: list[tuple[str | None, Iterator[Item]]] = []
     for name, member in _expanded(files, max_expanded_bytes):
         with _naming(name):
@@ -61,7 +57,8 @@ def read_observations(
             elif is_observation_table(member):
                 readers.append((name, _table_items(member)))
             else:
-                raise InvalidInput(f"This is no known kind of file; it starts {head_text(member)[:60]!r}. {ACCEPTED}")
+                refuse_stray(member)
+                raise InvalidInput(why_unread(member))
     if not readers:
         raise InvalidInput("An RPG MET file holds only the weather. Send it together with its BRT or BLB file.")
     for name, items in readers:
@@ -92,8 +89,11 @@ def _require_position(defaults: Mapping[str, Any]) -> None:
         raise InvalidInput(detail, field="latitude")
 
 
-def _of_kind(items: Iterator[Item], kind: str) -> Iterator[Item]:
-    return (item if item.error else replace(item, request=item.request | {"radiance_kind": kind}) for item in items)
+def _of_kind(items: Iterator[Item], kind: str | None) -> Iterator[Item]:
+    """The user's word comes before the file's, since some centres put antenna temperatures in the brightness field."""
+    for item in items:
+        chosen = kind or item.request.get("radiance_kind", "brightness")
+        yield item if item.error else replace(item, request=item.request | {"radiance_kind": chosen})
 
 
 def _table_items(member: Member) -> Iterator[Item]:

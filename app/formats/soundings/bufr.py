@@ -9,7 +9,7 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.formats.decompression import Member
-from app.formats.observations.bufr import TIME_KEYS, is_bufr
+from app.formats.observations.bufr import TABLES_CATEGORY, TIME_KEYS, data_category, is_bufr
 from app.formats.observations.bufr_messages import DamagedMessage, Message, messages
 from app.formats.soundings import quantities
 from app.formats.soundings.reported import DESCENT, Item, ReportedSounding, Unreadable, nominal_time
@@ -38,24 +38,17 @@ _REPORT_KEYS = ("latitude", "longitude", "timeSignificance", *TIME_KEYS)
 _WIGOS_KEYS = ("wigosIdentifierSeries", "wigosIssuerOfIdentifier", "wigosIssueNumber")
 _WIGOS_LOCAL_KEY = "wigosLocalIdentifierCharacter"
 _SATELLITE_CATEGORIES = (b"\x03", b"\x15")  # soundings and radiances, in table A
-_TABLES_CATEGORY = b"\x0b"
 _DESCENT, _HIGH_RESOLUTION = 309056, (309052, 309053, 309057)
 _LAUNCH_TIME = 18  # in code table 0 08 021
 
 
 def recognises(member: Member) -> bool:
     """BUFR of any data category but a satellite's."""
-    return is_bufr(member) and _category(member) not in _SATELLITE_CATEGORIES
-
-
-def _category(member: Member) -> bytes:
-    """Its place in section 1 depends on the edition."""
-    message = member.head[member.head.find(b"BUFR") :]
-    return message[18:19] if message[7] == 4 else message[16:17]
+    return is_bufr(member) and data_category(member) not in _SATELLITE_CATEGORIES
 
 
 def read(member: Member) -> Iterator[Item]:
-    if _category(member) == _TABLES_CATEGORY:
+    if data_category(member) == TABLES_CATEGORY:
         raise InvalidInput(
             "This is NCEP BUFR, such as PREPBUFR, which is written with tables of its own. Send the WMO BUFR TEMP or "
             "the IGRA2 file of the same ascents, or write them as a sounding table with NCEPLIBS-bufr."

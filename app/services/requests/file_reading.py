@@ -1,11 +1,13 @@
 """What has to be said about observation files besides their content."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from app.errors import InvalidInput
+from app.formats.contents import require_contents
 from app.formats.decompression import Source
 from app.formats.observations import Item, read_observations
 from app.services.requests.fields import KIND_MEANING, KindName, Name, Strict
@@ -44,6 +46,7 @@ class ReadingOptions(Strict):
             max_expanded_bytes=runtime.settings.max_expanded_bytes,
             radiometer=self.radiometer,
             utc_offset_h=self.utc_offset_h,
+            refuse_stray=partial(require_contents, wanted="collocations", called="measurements"),
         )
 
     def check_station(self, runtime: Runtime) -> None:

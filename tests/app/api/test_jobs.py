@@ -121,6 +121,7 @@ def test_radiometer_files_take_their_place_from_a_station_and_netcdf_columns_are
     ("content", "options", "cause"),
     [
         (b"hello", {}, "Accepted are"),
+        (b"station_id,time,pressure_hpa,temperature_k\nA,2024-03-25,1000,288\n", {}, "soundings, not measurements"),
         (amsua_table(0), {}, "no observations"),
         (amsua_table(2, {1: "x", 2: "y"}), {}, "None of the 2 items"),
         (amsua_table(1), {"levels": "85000"}, "divide by 100"),

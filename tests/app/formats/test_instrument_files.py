@@ -17,6 +17,7 @@ from tests.samples.observations import (
     HATPRO_K,
     RADIOMETRICS,
     amsua_table,
+    atms_bufr,
     atovs_bufr,
     rpg_blb,
     rpg_brt,
@@ -82,6 +83,69 @@ def test_missing_and_flagged_values_are_left_out_and_warnings_are_not():
     assert items[2].error.members == {"reason": "flagged", "message": 1, "subset": 3}
     kept = [view(item)["brightness_temperature_k"] for item in items if not item.error]
     assert [[index + 1 for index, value in enumerate(row) if value is None] for row in kept] == [[7], [3], [1], []]
+    assert items[5].notes == (
+        "The file warns of a gap before the scan. The values of amsua_n19 were used.",
+        "The file warns of secondary calibration. The values of amsua_n19 were used.",
+        "The file warns of some bad calibration readings in channels 3. The values of amsua_n19 were used.",
+    )
+
+
+def outcome(item):
+    """The reason of a refusal, the channels left out, or "noted"."""
+    if item.error:
+        return item.error.members["reason"]
+    values_k = view(item)["brightness_temperature_k"]
+    return [channel for channel, value in enumerate(values_k, 1) if value is None] or (item.notes and "noted")
+
+
+@pytest.mark.parametrize(
+    ("key", "width", "expected"),
+    [
+        ("scanLineStatusFlagsForAtovs", 24, "fnnffnn"),
+        ("scanLineQualityFlagsForAtovs", 24, "nfnnfnfnnffffnnfffff-"),
+        ("fieldOfViewQualityFlagsForAtovs", 24, "n" + "l" * 15 + "-----fn"),
+        ("channelQualityFlagsForAtovs", 24, "lllnnnn"),
+    ],
+)
+def test_every_atovs_flag_is_obeyed_or_noted(key, width, expected):
+    """`expected` has a letter for each bit: flagged, left out, noted, or nothing."""
+    bits = [1 << (width - bit) for bit in range(1, len(expected) + 1)]
+    found = map(outcome, read(atovs_bufr([AMSUA_K] * len(bits), flags={(key, 1): bits})))
+    assert "".join("-" if not one else "l" if isinstance(one, list) else one[0] for one in found) == expected
+
+
+@pytest.mark.parametrize(
+    ("key", "width", "bits", "expected"),
+    [
+        ("scanLevelQualityFlags", 20, (7, 10, 16), list(range(1, 16))),
+        ("scanLevelQualityFlags", 20, (8, 11, 17), list(range(16, 23))),
+        ("scanLevelQualityFlags", 20, (9, 12, 13, 14, 15), "noted"),
+        ("scanLevelQualityFlags", 20, (18, 19), "flagged"),
+        ("granuleLevelQualityFlags", 16, (6, 14), "noted"),
+        ("granuleLevelQualityFlags", 16, (15,), ()),
+        ("channelDataQualityFlags", 12, (4, 6, 7, 8, 9), [2]),
+        ("channelDataQualityFlags", 12, (3, 5, 10, 11), "noted"),
+    ],
+)
+def test_every_atms_flag_is_obeyed_or_noted(key, width, bits, expected):
+    for bit in bits:
+        value = 1 << (width - bit)
+        (item,) = read(atms_bufr(**{key: [0, value, *[0] * 20] if key.startswith("channel") else value}))
+        assert outcome(item) == expected
+
+
+def test_atms_without_an_ephemeris_is_refused():
+    items = read(b"".join(atms_bufr(geolocationQuality=code) for code in range(4)))
+    assert [outcome(item) for item in items] == [(), "noted", "noted", "flagged"]
+
+
+def test_antenna_temperatures_are_read_as_such_and_a_copy_of_them_is_noted():
+    files = [atms_bufr(antennaTemperature=[249] * 22, brightnessTemperature=k and [k] * 22) for k in (None, 249, 250)]
+    alone, copied, corrected = items = read(*files)
+    assert [item.request["radiance_kind"] for item in items] == ["antenna", "brightness", "brightness"]
+    assert [view(item)["brightness_temperature_k"][0] for item in items] == [249, 249, 250]
+    assert ("were read" in alone.notes[0], "may lack" in copied.notes[0], corrected.notes) == (True, True, ())
+    assert read(files[0], defaults={"radiance_kind": "simulated"})[0].request["radiance_kind"] == "simulated"
 
 
 @pytest.mark.parametrize("damage", [lambda whole: whole[:100], lambda whole: whole[50:]])
@@ -221,8 +285,10 @@ def test_files_of_several_kinds_may_share_a_zip_and_the_site_moves_no_footprint(
         (rpg_met([(0, 0, 1000, 280, 50)]), "together with its BRT"),
         (rpg_met([(0, 0, 1000, 280, 50)])[:20], "ends inside its header"),
         ("Notes on BUFR files\n", "Accepted are"),
+        ((567846000).to_bytes(4, "little") + bytes(200), "RPG BLS file.* send the BRT or BLB"),
+        (b"CDF\x01" + bytes(200), "is a netCDF file.* as an observation table"),
     ],
-    ids=["radiometrics", "brt", "met alone", "cut header", "prose"],
+    ids=["radiometrics", "brt", "met alone", "cut header", "prose", "bls", "netcdf"],
 )
 def test_a_file_that_cannot_be_used_says_what_it_needs(content, message):
     with pytest.raises(InvalidInput, match=message):
@@ -258,3 +324,22 @@ def test_json_in_an_unknown_code_page_costs_the_item_and_unpaired_brackets_the_f
     assert ("UTF-8" in spoilt.error.detail, whole.request["label"]) == (True, "Tomsk")
     with pytest.raises(InvalidInput, match="line 3"):
         read('[{"label":\n1},\n{"label": 2, {"label": 3}]')
+
+
+@pytest.mark.parametrize(
+    ("pattern", "name"),
+    [
+        ("satellite/crit_202.bufr", "CrIS"),
+        ("satellite/iasi_241.bufr", "IASI"),
+        ("satellite/smis_49.bufr", "SSMIS"),
+        ("satellite/gdas.*", "NCEP BUFR"),
+        ("satellite/NSS.*", "level 1b"),
+        ("radiometer/*.tbr", "MTP-5"),
+        ("radiometer/*.HKD", "HKD"),
+        ("soundings/temp-gts3.bufr", "TEMP"),
+    ],
+)
+def test_real_files_that_are_not_read_are_named(shared, pattern, name):
+    (path,) = (shared / "samples").glob(pattern)
+    with pytest.raises(InvalidInput, match=name):
+        raise next(read_observations([(None, path.read_bytes())], catalogue())).error

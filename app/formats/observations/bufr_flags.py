@@ -1,0 +1,132 @@
+"""What the quality flags of sounder BUFR say, from the WMO's tables 0 33 030 to 0 33 033 and 0 33 078 to 0 33 081.
+
+Bits count from the left. Reserved ones, and those that only describe normal operation, are not listed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from app.formats.observations.bufr_messages import Message
+from retrieval_core.arrays import Array, BoolArray, IntArray
+
+
+class Effect(Enum):
+    REFUSE = auto()
+    LEAVE_OUT = auto()
+    NOTE = auto()
+
+
+@dataclass(frozen=True)
+class _Flag:
+    bits: tuple[int, ...]  # in a code table, values
+    effect: Effect
+    meaning: str
+    channels: slice | None = None  # if it concerns only some
+
+
+_REFUSE, _LEAVE_OUT, _NOTE = Effect
+_KAV, _WG = slice(0, 15), slice(15, 22)  # each of ATMS's two antennas has a black body of its own
+_CODE_TABLE = 0  # in place of the width of a flag table
+_OF_A_VIEW = {
+    ("scanLineStatusFlagsForAtovs", 24): (
+        _Flag((1,), _REFUSE, "not to be used"),
+        _Flag((4,), _REFUSE, "not calibrated"),
+        _Flag((5,), _REFUSE, "not located"),
+        _Flag((2,), _NOTE, "a time out of sequence"),
+        _Flag((3,), _NOTE, "a gap before the scan"),
+        _Flag((6,), _NOTE, "a clock update"),
+        _Flag((7,), _NOTE, "a change of the instrument's status"),
+    ),
+    ("scanLineQualityFlagsForAtovs", 24): (
+        _Flag((2,), _REFUSE, "badly timed"),
+        _Flag((5, 7, 10), _REFUSE, "not calibrated"),
+        _Flag((11, 12), _REFUSE, "calibrated with the antenna out of position"),
+        _Flag((13, 16, 17), _REFUSE, "not located"),
+        _Flag((18, 19, 20), _REFUSE, "a view of a calibration target"),
+        _Flag((1, 3, 4), _NOTE, "a doubtful time"),
+        _Flag((6,), _NOTE, "calibration from fewer scans than usual"),
+        _Flag((8,), _NOTE, "calibration from marginal thermometer readings"),
+        _Flag((9,), _NOTE, "uncalibrated channels in the scan"),
+        _Flag((14, 15), _NOTE, "a doubtful position"),
+    ),
+    ("fieldOfViewQualityFlagsForAtovs", 24): (
+        *(_Flag((n + 1,), _LEAVE_OUT, "an unreasonable value", slice(n - 1, n)) for n in range(1, 21)),
+        _Flag((22,), _REFUSE, "missing every channel"),
+        _Flag((1,), _NOTE, "secondary calibration"),
+        _Flag((23,), _NOTE, "a suspect field of view"),
+    ),
+    ("geolocationQuality", _CODE_TABLE): (
+        _Flag((3,), _REFUSE, "located without attitude and ephemeris data"),
+        _Flag((1, 2), _NOTE, "a gap in the attitude and ephemeris data"),
+    ),
+    ("granuleLevelQualityFlags", 16): (_Flag(tuple(range(6, 15)), _NOTE, "a failed health check"),),
+    ("scanLevelQualityFlags", 20): (
+        _Flag((18, 19), _REFUSE, "calibrated with the antenna out of position"),
+        _Flag((7, 10, 16), _LEAVE_OUT, "no good thermometer readings", _KAV),
+        _Flag((8, 11, 17), _LEAVE_OUT, "no good thermometer readings", _WG),
+        _Flag((9,), _NOTE, "a failed reading of the receivers' temperature"),
+        _Flag((12,), _NOTE, "inconsistent thermometer readings", _KAV),
+        _Flag((13,), _NOTE, "inconsistent thermometer readings", _WG),
+        _Flag((14,), _NOTE, "a time out of sequence"),
+        _Flag((15,), _NOTE, "a gap before the scan"),
+    ),
+}
+_OF_A_CHANNEL = {
+    ("channelQualityFlagsForAtovs", 24): (
+        _Flag((1, 2, 3), _LEAVE_OUT, "no good black-body, space or thermometer readings"),
+        _Flag((4, 5, 6), _NOTE, "some bad calibration readings"),
+        _Flag((7,), _NOTE, "reduced quality"),
+    ),
+    ("channelDataQualityFlags", 12): (
+        _Flag((4,), _LEAVE_OUT, "a gain error"),
+        _Flag((6, 7, 8, 9), _LEAVE_OUT, "calibration readings that are too few or out of range"),
+        _Flag((3,), _NOTE, "the Moon in the view of space"),
+        _Flag((5,), _NOTE, "calibration from fewer readings than usual"),
+        _Flag((10, 11), _NOTE, "inconsistent calibration readings"),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Flags:
+    refusals: list[str | None]  # for each subset
+    ruled_out: BoolArray  # (subset, channel)
+    warnings: dict[str, BoolArray]  # likewise, by meaning
+
+
+def read_flags(message: Message, slot_of: IntArray) -> Flags:
+    """`slot_of` is (subset, channel): which repetition of the template holds that channel, or -1."""
+    found = Flags([None] * message.subset_count, np.zeros(slot_of.shape, bool), {})
+    for flag, source, raised in _raised(message, slot_of):
+        if flag.effect is _REFUSE:
+            for subset in np.flatnonzero(raised.any(axis=1)):
+                found.refusals[subset] = found.refusals[subset] or f"{flag.meaning} ({source})"
+        elif flag.effect is _LEAVE_OUT:
+            found.ruled_out[raised] = True
+        else:
+            found.warnings[flag.meaning] = raised | found.warnings.get(flag.meaning, False)
+    return found
+
+
+def _raised(message: Message, slot_of: IntArray) -> Iterator[tuple[_Flag, str, BoolArray]]:
+    for (key, width), flags in (_OF_A_VIEW | _OF_A_CHANNEL).items():
+        values = message.first(key)[:, None] if (key, width) in _OF_A_VIEW else by_channel(message.values(key), slot_of)
+        if not (codes := np.nan_to_num(values).astype(np.int64)).any():
+            continue
+        for flag in flags:
+            concerned = np.zeros(slot_of.shape, bool)
+            concerned[:, flag.channels or slice(None)] = True
+            for bit in flag.bits:
+                is_set = codes == bit if width == _CODE_TABLE else codes & (1 << (width - bit)) != 0
+                if (raised := concerned & is_set).any():
+                    yield flag, f"{key}, {'code' if width == _CODE_TABLE else 'bit'} {bit}", raised
+
+
+def by_channel(values: Array, slot_of: IntArray) -> Array:
+    """From (subset, slot) to (subset, channel), with NaN for what the message lacks."""
+    if not values.size or values.shape[1] <= slot_of.max():
+        return np.full(slot_of.shape, np.nan)
+    return np.where(slot_of >= 0, np.take_along_axis(values, slot_of, axis=1), np.nan)
