@@ -5,16 +5,18 @@ from contextlib import ExitStack, asynccontextmanager
 from itertools import chain
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, FastAPI, Header, Query, Response
+from fastapi import APIRouter, Depends, FastAPI, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
+from pydantic import TypeAdapter, ValidationError
 
 from app.api.bodies import Uploads, file_body
-from app.api.dependencies import ADMIN, CLIENT, READER, PagingQuery, Service
+from app.api.dependencies import ADMIN, CLIENT, READER, PagingQuery, RoleGuard, Service
 from app.api.examples import EXAMPLE_TABLE
 from app.api.openapi import problem_responses
 from app.api.responses import Listing
 from app.api.schemas.jobs import Job, JobError
 from app.formats.output import FORMATS
+from app.roles import Role
 from app.services.jobs import lifecycle
 from app.services.jobs.dispatcher import Dispatcher
 from app.services.jobs.options import FileOptions
@@ -39,7 +41,22 @@ async def _run_jobs(app: FastAPI) -> AsyncIterator[None]:
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], lifespan=_run_jobs)
 
 
-@router.post("", status_code=202, dependencies=[CLIENT], openapi_extra=file_body({"text/csv": EXAMPLE_TABLE}))
+async def _only_admins_teach(request: Request) -> None:
+    """A dependency, so that the refusal comes before the files are received."""
+    try:
+        learn = TypeAdapter(bool).validate_python(request.query_params.get("learn", False))
+    except ValidationError:
+        return  # `FileOptions` refuses it, and says why
+    if learn:
+        await RoleGuard(Role.ADMIN).check(request)
+
+
+@router.post(
+    "",
+    status_code=202,
+    dependencies=[CLIENT, Depends(_only_admins_teach)],
+    openapi_extra=file_body({"text/csv": EXAMPLE_TABLE}),
+)
 def submit_job(runtime: Service, files: Uploads, options: Annotated[FileOptions, Query()], response: Response) -> Job:
     """Retrieve every field of view in an observation table, in BUFR, RPG or Radiometrics files, or in JSON.
 

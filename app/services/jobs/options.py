@@ -16,6 +16,7 @@ class FileOptions(ReadingOptions):
     )
     diagnostics: Literal["summary", "full"] = "summary"
     store: bool = Field(False, description="Also keep each sounding under /v1/retrievals")
+    learn: bool = Field(False, description="Let the radiances teach the calibration. Needs an admin key")
 
     def request_defaults(self) -> dict[str, Any]:
         return self.model_dump(include={"method", "diagnostics", "store"}) | {"levels": levels_from_text(self.levels)}

@@ -12,7 +12,9 @@ import pytest
 from sqlalchemy import func, select, update
 
 from app.errors import Unavailable
+from app.roles import Role
 from app.services.jobs import chunks, dispatcher, lifecycle, tasks
+from app.services.operations.keys import create_key
 from app.storage.job_tasks import LONG_READING, READING, Task, job_tasks, lease_task
 from app.storage.jobs import job_errors, job_results, job_uploads, jobs
 from app.storage.retrievals import retrievals
@@ -312,3 +314,17 @@ def test_a_json_batch_can_be_a_job_and_accept_chooses_the_format(client, runtime
     assert rows == [("first", "500.0"), ("", ""), ("", "")]
     errors = client.get(f"/v1/jobs/{job_id}/errors").json()["items"]
     assert [(error["item"], error["error"]["reason"]) for error in errors] == [(2, "damaged"), (3, "invalid")]
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_only_an_admin_can_make_a_job_teach(client, admin, runtime):
+    table, key = amsua_table(1), {"Authorization": f"Bearer {create_key(runtime, Role.CLIENT)}"}
+    for query in ("learn=true", "learn=1", "learn=YES", "learn=false&learn=on"):
+        refused = client.post(f"/v1/jobs?{query}", content=table, headers=key)
+        assert refused.status_code == 403
+        assert "the admin role; this key's role is client" in refused.json()["detail"]
+    assert client.post("/v1/jobs?learn=true", content=table).status_code == 401
+    assert client.post("/v1/jobs?learn=perhaps", content=table).json()["field"] == "learn"
+    assert row_count(runtime, jobs) == 0
+    assert client.post("/v1/jobs?learn=true&learn=false", content=table).json()["options"]["learn"] is False
+    assert admin.post("/v1/jobs?learn=true", content=table).json()["options"]["learn"] is True
