@@ -23,6 +23,7 @@ MEASURES = frozenset(_ON_LEVELS)
 # Below this, water freezes by itself before the air is saturated over it (Koop et al. 2000).
 _NO_LIQUID_K = 230
 _CIRRUS_HPA = (200, 400)
+_SAMPLE_POINTS = 100_000
 # Low and mild air is never drier than this all over a grid, unless fractions were labelled as percent or g/kg.
 _LEAST_MAXIMUM = {Raw.RELATIVE_HUMIDITY: 1.2, Raw.SPECIFIC_HUMIDITY: 0.04, Quantity.MIXING_RATIO: 0.04}
 
@@ -30,17 +31,17 @@ _LEAST_MAXIMUM = {Raw.RELATIVE_HUMIDITY: 1.2, Raw.SPECIFIC_HUMIDITY: 0.04, Quant
 def saturation_of(step: DecodedStep) -> tuple[Saturation, str]:
     """The definition of the step's relative humidity, and the note that says so. This may decode a few fields."""
     documented = step.origin.saturation
-    # NCEP's newer post-processor can write GFS over water. A whole globe always holds cirrus, so it shows which.
-    if documented and not (documented is GFS and step.grid.wraps):
+    # NCEP's newer post-processor can write GFS over water, so there the documentation is checked.
+    temperature_k, percent = _cold_air(step.fields if documented in (None, GFS) else {})
+    if _stops_at_ice_saturation(temperature_k, percent):
+        return WATER, "Relative humidity stops where cold air is saturated over ice, so it was taken as over water."
+    if documented:
         return documented, f"Relative humidity was taken as {documented.description}."
-    share = _saturated_share_of_cold_air(step.fields)
-    if documented and share != 0:
-        return documented, f"Relative humidity was taken as {documented.description}."
-    if share is not None and share > 0.005:
+    coldest = percent[temperature_k < _NO_LIQUID_K]
+    if (coldest >= 97).sum() > 0.005 * len(coldest):
         over_ice = GFS if step.origin.centre == "ncep" else IFS
         return over_ice, f"Relative humidity reaches 100% in very cold air, so it was taken as {over_ice.description}."
-    why = "The file does not show how it is defined" if share is None else "It stays below 100% in very cold air"
-    return WATER, f"Relative humidity was assumed to be over water. {why}."
+    return WATER, "Relative humidity was assumed to be over water, since the file does not show otherwise."
 
 
 def needs_saturation(fields: Fields) -> bool:
@@ -120,14 +121,22 @@ def _read(fields: Fields, key: Key) -> Array:
     return values
 
 
-def _saturated_share_of_cold_air(fields: Fields) -> float | None:
-    """None if there is too little such air to tell."""
+def _cold_air(fields: Fields) -> tuple[Array, Array]:
+    """A sample of temperatures and relative humidities, from where cirrus forms."""
     levels = [level for level in _levels(fields) if level and _CIRRUS_HPA[0] <= level <= _CIRRUS_HPA[1]]
-    cold_count = saturated_count = 0
-    for level in sorted(levels)[:: 1 + len(levels) // 4]:
-        keys = Key(Raw.RELATIVE_HUMIDITY, level), Key(Quantity.TEMPERATURE, level)
+    pairs = [np.empty((2, 0))]
+    for level in sorted(levels)[:: 1 + len(levels) // 6]:
+        keys = Key(Quantity.TEMPERATURE, level), Key(Raw.RELATIVE_HUMIDITY, level)
         if all(key in fields for key in keys):
-            percent = fields[keys[0]]()[fields[keys[1]]() < _NO_LIQUID_K]
-            cold_count += int(np.isfinite(percent).sum())
-            saturated_count += int((percent >= 97).sum())
-    return saturated_count / cold_count if cold_count >= 100 or saturated_count else None
+            pair = np.array([fields[key]().ravel() for key in keys])
+            pairs.append(pair[:, :: 1 + pair.shape[1] // _SAMPLE_POINTS].astype(float))
+    sample = np.concatenate(pairs, axis=1)
+    temperature_k, percent = sample[:, np.isfinite(sample).all(axis=0)]
+    return temperature_k, percent
+
+
+def _stops_at_ice_saturation(temperature_k: Array, percent: Array) -> bool:
+    """Whether the values, taken as over water, have that ceiling at two temperatures, where it is 57% and 76%."""
+    over_ice = percent * WATER.vapour_pressure_hpa(temperature_k) / IFS.vapour_pressure_hpa(temperature_k)
+    bands = (over_ice[np.abs(temperature_k - middle_k) < 5] for middle_k in (215, 245))
+    return all(len(band) >= 500 and 95 < np.percentile(band, 99) < 115 for band in bands)

@@ -1,5 +1,6 @@
 """A netCDF file on disk, read one horizontal field at a time."""
 
+import errno
 import itertools
 import math
 import mmap
@@ -29,6 +30,8 @@ def library() -> Iterator[None]:
         with LIBRARY_LOCK, np.errstate(all="ignore"):
             yield
     except (OSError, RuntimeError, UnicodeError) as error:
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:  # no fault of the file
+            raise
         raise InvalidInput(_DAMAGED) from error
     except (ValueError, TypeError, OverflowError, AttributeError, IndexError, KeyError) as error:
         raise InvalidInput(f"The netCDF file cannot be read as a forecast: {error}.") from error

@@ -122,6 +122,8 @@ def _cf_projection(mapping: dict[str, Any], axis_unit_m: float) -> str | None:
     try:
         if not mapping.keys() & {"earth_radius", "semi_major_axis", "reference_ellipsoid_name"}:
             mapping["earth_radius"] = SPHERE_M
+        if float(mapping.get("earth_radius", SPHERE_M)) < SPHERE_M / 100:  # older THREDDS gives km
+            mapping["earth_radius"] = 1000 * float(mapping["earth_radius"])
         for offset in mapping.keys() & {"false_easting", "false_northing"}:  # CF gives them in the axes' unit
             mapping[offset] = float(mapping[offset]) * axis_unit_m
         # Naming the meridian saves a slow search of PROJ's database.

@@ -14,8 +14,9 @@ from retrieval_core.forecasts.fields import Quantity
 
 MOST_LEVELS = 1000
 
+_OROGRAPHY_NAMES = ("z", "geopotential", "hgt")  # if they have no level
 _PRESSURE_NAME = re.compile(r"(?i)(p?lev(el)?s?|pressure(_?levels?)?|isobaric\w*)\d*")
-_OTHER_LEVELS = re.compile(r"(?i)hybrid|sigma|model.?level|layer|difference|depth|eta\b")
+_OTHER_LEVELS = re.compile(r"(?i)hybrid|sigma|model.?level|layer|difference|depth|eta\b|pfull")
 
 
 def levels_of(variable: Any, meaning: Meaning, coordinates: list[Any]) -> list[tuple[Key, dict[str, int]]]:
@@ -26,8 +27,10 @@ def levels_of(variable: Any, meaning: Meaning, coordinates: list[Any]) -> list[t
     if place:
         return [(Key(quantity), {})]
     level_type = text(variable, "GRIB_typeOfLevel")
-    if level_type == "surface" and "isobaricInhPa" not in variable.dimensions:
+    if level_type == "surface":
         return [(Key(AT_THE_SURFACE[quantity]), {})] if quantity in AT_THE_SURFACE else []
+    if any(_is_other_level(one) for one in coordinates if one.name in variable.dimensions):
+        return []
     for axis in (one for one in coordinates if one.ndim <= 1 and one.size <= MOST_LEVELS and is_numeric(one)):
         if (pressure_hpa := _pressures_hpa(axis)) is not None:
             levels = enumerate(pressure_hpa.tolist())
@@ -41,25 +44,25 @@ def levels_of(variable: Any, meaning: Meaning, coordinates: list[Any]) -> list[t
     stated = re.search(r"\b(2|10) ?m\b", f"{text(variable, 'level_desc')} {text(variable, 'long_name')}")
     if stated and is_screen_height(quantity, int(stated[1])):
         return [(Key(quantity), {})]
-    is_aloft = level_type or any(_OTHER_LEVELS.search(_description(one)) for one in coordinates)
-    return [(Key(Quantity.ELEVATION), {})] if quantity == Quantity.HEIGHT and not is_aloft else []
+    is_orography = variable.name.lower() in _OROGRAPHY_NAMES and not any(map(_is_other_level, coordinates))
+    return [(Key(Quantity.ELEVATION), {})] if is_orography and not level_type else []
 
 
 def _along(axis: Any, index: int) -> dict[str, int]:
     return dict.fromkeys(axis.dimensions, index)
 
 
-def _description(axis: Any) -> str:
-    return " ".join([axis.name, text(axis, "standard_name"), text(axis, "long_name")])
+def _is_other_level(axis: Any) -> bool:
+    description = " ".join([axis.name, text(axis, "standard_name"), text(axis, "long_name")])
+    return bool(_OTHER_LEVELS.search(description) or text(axis, "formula_terms"))
 
 
 def _pressures_hpa(axis: Any) -> Array | None:
     """None if it is another kind of axis."""
     stated = heading_key(text(axis, "units"))
     is_named = text(axis, "standard_name") == "air_pressure" or _PRESSURE_NAME.fullmatch(axis.name)
-    if _OTHER_LEVELS.search(_description(axis)) or text(axis, "formula_terms"):
-        return None
-    if not (stated in PRESSURE if stated else is_named) or not (is_named or axis.ndim):
+    has_unit = stated in PRESSURE and (is_named or axis.name in axis.dimensions)
+    if _is_other_level(axis) or not (has_unit if stated else is_named):
         return None
     values = numbers(axis).ravel()
     highest = np.fmax.reduce(values, initial=0)

@@ -50,6 +50,7 @@ _MEANINGS = {
     )
     for name in names.split()
 }
+_SOMETHING_ELSE = re.compile("potential_temperature|virtual|anomaly|tendency|sea_water|standard_error")
 # THREDDS, NOMADS and wgrib2 add the level to the name.
 _WITH_LEVEL = re.compile(
     r"(?P<name>.+?)(?:_isobaric|_height_above_ground|prs|_(?P<hpa>\d+)mb|(?P<surface>_surface|sfc)"
@@ -79,9 +80,9 @@ def meaning_of(variable: Any) -> Meaning | None:
     own = _by_name(variable.name.lower())
     standard_name = text(variable, "standard_name")
     standard = _MEANINGS.get(heading_key(standard_name))
-    if " " in standard_name and _MEANINGS.get(heading_key(standard_name.split()[0])):  # such as its standard_error
+    if _SOMETHING_ELSE.search(standard_name):
         return None
-    if own and standard and AT_THE_SURFACE.get(standard.quantity) != own.quantity and own.quantity != standard.quantity:
+    if own and standard and own.quantity not in (standard.quantity, AT_THE_SURFACE.get(standard.quantity)):
         return standard
     return own or standard
 
