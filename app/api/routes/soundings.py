@@ -18,9 +18,11 @@ router = APIRouter(prefix="/v1/soundings", tags=["library"])
 
 @router.post("", dependencies=[ADMIN], response_model=Report, openapi_extra=file_body(library_examples.SOUNDINGS))
 def upload_soundings(runtime: Service, files: Uploads, parameters: Annotated[SoundingFacts, Query()]) -> JsonResponse:
-    """Store the soundings in IGRA2, Wyoming, SPC, BUFR TEMP, ARM netCDF or Iowa Mesonet files, a table, or JSON.
+    """Store the soundings in a file, and join reports of one ascent. A poorer report never replaces a fuller one.
 
-    The format is recognised by content, plain, gzipped or zipped. The parameters stand in for what a file lacks.
+    Takes IGRA2, Wyoming, SPC, FSL, BUFKIT, TEMP as BUFR or bulletins, CF netCDF, Iowa Mesonet, the text of Vaisala,
+    Meteomodem and EOL stations, a table as text or xlsx, or JSON. The format is recognised by content, plain, gzipped
+    or zipped. The parameters stand in for what a file lacks.
     """
     return JsonResponse(sounding_upload.upload_soundings(runtime, files, parameters))
 

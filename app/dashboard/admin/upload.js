@@ -14,7 +14,7 @@ const SITE = { station_id: "Station", latitude: "Latitude, °N", longitude: "Lon
 const KINDS = {
   soundings: {
     name: "Soundings",
-    formats: "IGRA2, Wyoming, SPC, BUFR TEMP, ARM netCDF, Iowa Mesonet, a table or JSON.",
+    formats: "IGRA2, Wyoming, SPC, FSL, BUFKIT, TEMP, BUFR, netCDF, a station's export, a table, xlsx or JSON.",
     facts: { ...SITE, time: "Time (UTC)" },
   },
   collocations: {

@@ -21,7 +21,8 @@ from app.formats.soundings import (
 _FORMATS = (netcdf, bufr, json_document, igra, spc, wyoming, fsl, bufkit, temp, ground_stations, table)
 ACCEPTED = (
     "IGRA2, University of Wyoming text, HTML or CSV, SPC text, FSL, BUFKIT, TEMP as BUFR or as bulletins, CF netCDF, "
-    "the text of Vaisala, Meteomodem and EOL ground stations, JSON, or a table with pressure_hpa and temperature_k"
+    "the text of Vaisala, Meteomodem and EOL ground stations, JSON, or a table or xlsx sheet with "
+    "pressure_hpa and temperature_k"
 )
 
 

@@ -135,7 +135,7 @@ def _readable_name(name: str | None, notes: list[str]) -> str | None:
     if name and "\ufffd" in name:
         notes.append("Ignored the station's name, whose code page cannot be told. Save the file as UTF-8.")
         return None
-    return "".join(filter(str.isprintable, name or "")).strip()[:200] or None
+    return "".join(filter(str.isprintable, " ".join((name or "").split()))).strip()[:200] or None
 
 
 def _lacking(names: list[str], position: object, time: object, reported: ReportedSounding) -> InvalidInput:

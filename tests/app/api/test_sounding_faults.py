@@ -144,6 +144,11 @@ def test_titles_give_the_whole_name_and_the_launch(admin):
     assert (stored(admin)[0]["launch_time"], stored(admin)[0]["level_count"]) == ("2020-03-02T11:15:00Z", 4)
 
 
+def test_any_kind_of_space_in_a_stations_name_stays_a_space(admin):
+    send(admin, table(station_name="Jan\xa0Mayen\tIsland"))
+    assert admin.get("/v1/stations/01001").json()["name"] == "Jan Mayen Island"
+
+
 def test_a_station_list_loses_no_column_and_no_name(admin):
     text = "id,name,lat,lon,Height (ft),Owner\n27612,Москва,55.8,37.6,500,State"
     assert "UTF-8" in admin.post("/v1/stations", content=text.encode("cp1251")).json()["detail"]
