@@ -160,8 +160,8 @@ TTAA 51005 01234 99985 12444 18007 00085 ///// ///// 85425 040// 22020 70975 051
 """
 
 
-def bufr_message(stations=(234,), call_sign=None):
-    """Template 3 09 052, with a wind-shear level after the others."""
+def bufr_message(stations=(234,), call_sign=None, appended=None):
+    """Template 3 09 052, with a wind-shear level after the others. `appended` is one more (descriptor, key, value)."""
     import eccodes
 
     def each(values):
@@ -172,7 +172,7 @@ def bufr_message(stations=(234,), call_sign=None):
     eccodes.codes_set(handle, "compressedData", 0)
     eccodes.codes_set_array(handle, "inputExtendedDelayedDescriptorReplicationFactor", [5] * len(stations))
     eccodes.codes_set_array(handle, "inputDelayedDescriptorReplicationFactor", [1] * len(stations))
-    eccodes.codes_set_array(handle, "unexpandedDescriptors", [309052])
+    eccodes.codes_set_array(handle, "unexpandedDescriptors", [309052, *(appended or ())[:1]])
     if call_sign:
         eccodes.codes_set(handle, "shipOrMobileLandStationIdentifier", call_sign)
     else:
@@ -194,6 +194,8 @@ def bufr_message(stations=(234,), call_sign=None):
         "windDirection": FLIGHT.wind_direction_deg,
         "windSpeed": FLIGHT.wind_speed_m_s,
     }
+    if appended:
+        values[appended[1]] = [*values[appended[1]], appended[2]]
     for key, written in values.items():
         eccodes.codes_set_double_array(handle, key, each(written))
     eccodes.codes_set(handle, "pack", 1)

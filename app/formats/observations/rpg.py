@@ -50,7 +50,8 @@ def read_rpg_weather(member: Member, log: WeatherLog, utc_offset_h: float | None
     with member.open() as stream:
         header = _weather_header(stream, utc_offset_h)
         records = np.concatenate([np.empty(0, header.record_type), *_blocks(stream, header)])
-    readings = np.column_stack([records["sensors"][:, :3], records["flag"] & RAIN_BIT])
+    with np.errstate(invalid="ignore"):  # damaged bytes may spell a signalling NaN
+        readings = np.column_stack([records["sensors"][:, :3].astype(float), records["flag"] & RAIN_BIT])
     log.add(header.epoch.timestamp() + records["time"].astype(float), readings)
 
 

@@ -343,3 +343,9 @@ def test_real_files_that_are_not_read_are_named(shared, pattern, name):
     (path,) = (shared / "samples").glob(pattern)
     with pytest.raises(InvalidInput, match=name):
         raise next(read_observations([(None, path.read_bytes())], catalogue())).error
+
+
+def test_a_signalling_nan_in_the_weather_costs_only_its_reading():
+    weather = rpg_met([(0, 0, 1000, 280, 50)], old=True)[:-4] + bytes.fromhex("0100807f")
+    (item,) = read(rpg_brt([(0, 0, HATPRO_K, ZENITH)]), weather)
+    assert item.request["surface"] == {"elevation_m": 108, "pressure_hpa": 1000, "air_temperature_k": 280}

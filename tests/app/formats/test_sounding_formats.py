@@ -164,3 +164,18 @@ def test_damage_gives_a_sounding_or_a_reason_and_never_a_crash(content, place, l
         return
     assert items
     assert all(np.isfinite(profile.temperature_k).all() for profile in profiles)
+
+
+@pytest.mark.parametrize(
+    ("appended", "named"),
+    [
+        ((7004, "pressure", 99000), "pressure_hpa"),
+        ((12101, "airTemperature", 300), "temperature_k"),
+        ((11002, "windSpeed", 40), "wind_speed_m_s"),
+    ],
+)
+def test_an_element_after_the_temp_template_is_named_and_is_no_level(appended, named):
+    first, second = read_soundings(bufr_message((234, 235), appended=appended))
+    for sounding in (first, second):
+        assert_same_levels(sounding.levels, FLIGHT, 0.025)
+        assert named in sounding.notes[0]
