@@ -11,6 +11,7 @@ from app.services.requests.channel_values import ValueScreen
 from app.services.requests.observations import check_observations
 from app.services.requests.retrieval import Observation
 from retrieval_core.radiation.instruments import catalogue
+from tests.samples.library import listed, sounding_table
 from tests.samples.observations import AMSUA_K, HATPRO_K, amsua_table, atovs_bufr, rpg_brt
 
 NETCDF_FILL = 9.96921e36
@@ -86,6 +87,16 @@ def test_an_instruments_file_keeps_its_own_notes_too(runtime):
     assert ("NOAA-18" in nominal, dead) == (True, note("amsua", 7))
     (answer,), _ = as_a_job(runtime, rpg_brt([(0, 0, spoilt(HATPRO_K, {3: -40}), 900_000_000)]))
     assert answer["provenance"]["notes"][-1] == note("hatpro", 3)
+
+
+def test_a_collocation_is_stored_without_its_dead_channel(admin):
+    admin.post("/v1/soundings", content=sounding_table()).raise_for_status()
+    table = f"time,station_id,zenith_deg,msu:2,msu:3\n2020-06-01T12:00Z,01001,0,{NETCDF_FILL},226\n"
+    reply = admin.post("/v1/collocations", content=table)
+    assert (reply.json()["created"], note("msu", 2) in reply.text) == (1, True)
+    (summary,) = listed(admin, "/v1/collocations")
+    (view,) = admin.get(f"/v1/collocations/{summary['id']}").json()["observations"]
+    assert [value for value in view["brightness_temperature_k"] if value is not None] == [226]
 
 
 def test_json_is_refused_until_the_channel_is_switched_off(client, admin):
