@@ -27,7 +27,10 @@ def retrieve(
         list[Path],
         typer.Argument(exists=True, dir_okay=False, help="Observation tables, BUFR, RPG or Radiometrics files."),
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="A .nc, .csv or .jsonl file; - for standard output.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .nc, .csv or .jsonl file; - for standard output.")
+    ] = None,
+    store: Annotated[bool, typer.Option("--store", help="Keep the soundings in the database.")] = False,
     format_name: Annotated[
         str | None, typer.Option("--format", help="netcdf, csv or jsonl, if the output's name does not say.")
     ] = None,
@@ -54,28 +57,30 @@ def retrieve(
     from app.services.jobs.foreground import retrieve_files
     from app.services.jobs.options import FileOptions
 
-    format_name = _format_for(output, format_name)
-    if output.exists() and any(map(output.samefile, files)):
+    if output is None and not store:
+        raise InvalidInput("Say where the soundings go: --output FILE, --store, or both.")
+    format_name = _format_for(output or STANDARD_OUTPUT, format_name)
+    if output and output.exists() and any(map(output.samefile, files)):
         raise InvalidInput(f"The output {output} is one of the input files. Choose another name.")
     site = {"station_id": station_id, "latitude": latitude, "longitude": longitude, "elevation_m": elevation_m}
     reading = {"radiometer": radiometer, "utc_offset_h": utc_offset_h, "radiance_kind": radiance_kind}
     options = FileOptions.model_validate(
-        {"method": method, "levels": levels, "diagnostics": diagnostics, **site, **reading}
+        {"method": method, "levels": levels, "diagnostics": diagnostics, "store": store, **site, **reading}
     )
     with ExitStack() as stack:
         inputs = [(path.name, stack.enter_context(path.open("rb"))) for path in files]
         if piped := [name for name, stream in inputs if not stream.seekable()]:
             raise InvalidInput(f"{piped[0]} is a pipe. Save it as a file first; it may stay compressed.")
         tally = retrieve_files(
-            stack.enter_context(_runtime()),
+            stack.enter_context(_runtime(must_last=store)),
             inputs,
             options,
-            stack.enter_context(_replacing(output)),
+            stack.enter_context(_replacing(output)) if output else None,
             format_name,
             workers=workers or _usable_cores(),
             on_progress=stack.enter_context(_progress_bar()),
         )
-    _report(tally, output)
+    _report(tally, output, store)
     if not tally.flags:
         raise typer.Exit(1)
 
@@ -97,8 +102,8 @@ def _usable_cores() -> int:
 
 
 @contextmanager
-def _runtime() -> Iterator["Runtime"]:
-    """With no database named or present, an empty one stands in and is not left behind."""
+def _runtime(*, must_last: bool) -> Iterator["Runtime"]:
+    """With no database named or present, an empty one stands in and is not left behind, unless it must last."""
     from app.services.runtime import Runtime
     from app.settings import Settings
 
@@ -107,7 +112,7 @@ def _runtime() -> Iterator["Runtime"]:
         is_named = "database_url" in settings.model_fields_set
         if not is_named and not Path(settings.database_url.removeprefix("sqlite:///")).exists():
             typer.echo("There is no database here, so the built-in climatology is the only prior.", err=True)
-            settings = Settings(database_url=f"sqlite:///{folder}/upwell.db")
+            settings = settings if must_last else Settings(database_url=f"sqlite:///{folder}/upwell.db")
         with Runtime.open(settings) as runtime:
             yield runtime
 
@@ -147,11 +152,13 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: progress.update(bar, description="Retrieving", completed=done, total=total)
 
 
-def _report(tally: "JobCounts", output: Path) -> None:
+def _report(tally: "JobCounts", output: Path | None, stored: bool) -> None:
     flags = ", ".join(f"{tally.flags[flag]:,} {flag}" for flag in ("good", "suspect", "bad"))
-    lines = [f"{tally.flags.total():,} soundings ({flags}) written to {output}."]
+    fate = " and ".join(["stored"] * stored + [f"written to {output}"] * bool(output))
+    lines = [f"{tally.flags.total():,} soundings ({flags}) {fate}."]
     if tally.failures:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in tally.failures.most_common())
-        lines.append(f"{tally.failures.total():,} items failed ({reasons}). The output says why, for each.")
+        teller = "The output" if output else "--output"
+        lines.append(f"{tally.failures.total():,} items failed ({reasons}). {teller} says why, for each.")
     lines += [f"Note on {count:,} of them: {note}" for note, count in tally.notes.most_common()]
     typer.echo("\n".join(lines), err=True)

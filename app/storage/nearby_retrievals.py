@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Double, bindparam, func, select
 
 from app.serialisation import from_seconds
 from app.storage.queries import Box, TimeRange
-from app.storage.retrievals import Selection, retrievals, zone_of
+from app.storage.retrievals import Selection, replacement_token, retrievals, zone_of
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, Place, Positions, signed_longitude
 from retrieval_core.interpolation.sources import MOST_RETRIEVALS, REACH_KM, REACH_S, nearest_sources
 from retrieval_core.results import Severity
@@ -138,14 +138,14 @@ class _Search:
 
 
 def fingerprint(connection: Connection, places: Sequence[Place]) -> list[Any]:
-    """Changes when a usable retrieval in reach of any of the places is stored or deleted."""
+    """Changes when a usable retrieval in reach of any of the places is stored, replaced or deleted."""
     times_s = [place.time_s for place in places]
     ends = (from_seconds(time_s) for time_s in (min(times_s) - REACH_S, max(times_s) + REACH_S))
     box = box_around([place.latitude for place in places], [place.longitude for place in places], REACH_KM)
     query = select(func.count(), func.max(_column.id)).where(
         *Selection(box, TimeRange(*ends)).conditions(connection), _IS_USABLE
     )
-    return list(connection.execute(query).one())
+    return [*connection.execute(query).one(), replacement_token(connection)]
 
 
 def nearest_retrieval(connection: Connection, place: Place) -> str | None:

@@ -1,10 +1,12 @@
 """Stored retrievals: a row each, with the profiles as binary and the rest of the answer as compressed JSON."""
 
 import math
+import secrets
 import zlib
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import datetime
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,7 @@ from sqlalchemy import (
 
 from app.serialisation import json_bytes
 from app.storage.binary import STORED_FLOAT, unpack_rows
+from app.storage.database import save_rows, upsert
 from app.storage.queries import Box, Conditions, Page, Paging, TimeRange, fetch_page, rows_among
 from app.storage.schema import UtcTime, metadata
 from app.storage.stations import stored_id
@@ -61,17 +64,26 @@ retrievals = Table(
     Column("sounding_ids", String, nullable=False),  # those that went in, joined by spaces
     Column("state", LargeBinary, nullable=False),  # see `pack_state`
     Column("details", LargeBinary, nullable=False),  # see `pack_details`
+    Column("identity", LargeBinary, unique=True, index=True),  # see `store_retrievals`; a single request has none
     Index("ix_retrievals_time", "time_s", "id", "latitude", "longitude", "flag"),
     Index(None, "station_id", "time_s"),
     Index(None, "label"),
     Index("ix_retrievals_place", "zone", "longitude", "latitude", "time_s", "flag", "id"),
+)
+retrieval_replacements = Table(
+    "retrieval_replacements",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("token", String, nullable=False),  # see `replacement_token`
 )
 
 _ZONE_S, _ZONE_DEG, _BANDS = 6 * 3600, 2, 91
 _MOST_ZONES = 1000
 _STATE_ROWS = 7
 _UNKNOWN_ERRORS = np.full((2, LEVEL_COUNT), np.nan, STORED_FLOAT).tobytes()  # release 0.1 stored only five rows
-_WITHOUT_DETAILS = select(*(column for column in retrievals.c if column.name not in ("created_at", "details")))
+_WITHOUT_DETAILS = select(
+    *(column for column in retrievals.c if column.name not in ("created_at", "details", "identity"))
+)
 
 
 def zone_of(time_s: float, latitude: float) -> int:
@@ -189,6 +201,28 @@ def unpack_details(blob: bytes) -> dict[str, Any]:
     return dict(orjson.loads(zlib.decompress(blob)))
 
 
+def store_retrievals(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    """A row whose `identity` is stored takes that row's place and its id. Returns those ids, by the ones given."""
+    if not rows:
+        return {}
+    statement = upsert(connection, retrievals)
+    changes = {name: statement.excluded[name] for name in rows[0] if name not in ("id", "identity")}
+    ordered = sorted(rows, key=itemgetter("identity"))  # so that two sendings of the same rows cannot deadlock
+    connection.execute(statement.on_conflict_do_update(index_elements=["identity"], set_=changes), ordered)
+    given = {row["identity"]: row["id"] for row in rows}
+    stored = rows_among(connection, select(*retrievals.c["identity", "id"]), retrievals.c.identity, given)
+    earlier = {given[row["identity"]]: row["id"] for row in stored if row["id"] != given[row["identity"]]}
+    if earlier:
+        save_rows(connection, retrieval_replacements, [{"id": 1, "token": secrets.token_hex(8)}])
+    return earlier
+
+
+def replacement_token(connection: Connection) -> str | None:
+    """Changes whenever any retrieval is replaced, which its id does not show."""
+    token: str | None = connection.scalar(select(retrieval_replacements.c.token))
+    return token
+
+
 def find_places(connection: Connection, selection: Selection) -> Places:
     """With a box and both times, this reads an index and no row."""
     return _places(connection.execute(_select_places(connection, selection)).all())
@@ -222,10 +256,14 @@ def load_retrievals(connection: Connection, ids: Iterable[str]) -> StoredRetriev
     return StoredRetrievals.from_rows(find_rows(connection, ids))
 
 
+def id_page(connection: Connection, selection: Selection, paging: Paging) -> Page:
+    order = (retrievals.c.time_s, retrievals.c.id)
+    return fetch_page(connection, select(*order).where(*selection.conditions(connection)), order, paging)
+
+
 def find_page(connection: Connection, selection: Selection, paging: Paging, *, details: bool = False) -> Page:
     """The page is chosen on an index first, or the database would sort every matching row with its profiles."""
-    order = (retrievals.c.time_s, retrievals.c.id)
-    keys = fetch_page(connection, select(*order).where(*selection.conditions(connection)), order, paging)
+    keys = id_page(connection, selection, paging)
     return Page(find_rows(connection, [row["id"] for row in keys.rows], details=details), keys.next)
 
 
@@ -234,6 +272,10 @@ def count_by_hour(connection: Connection, selection: Selection, limit: int) -> l
     hour = func.floor(retrievals.c.time_s / 3600).label("hour")
     query = select(hour, func.count()).where(*selection.conditions(connection)).group_by(hour).order_by(hour.desc())
     return [(3600.0 * hours, count) for hours, count in connection.execute(query.limit(limit))]
+
+
+def delete_with_ids(connection: Connection, ids: Sequence[str]) -> int:
+    return connection.execute(delete(retrievals).where(retrievals.c.id.in_(ids))).rowcount
 
 
 def delete_created_before(connection: Connection, moment: datetime, limit: int) -> int:

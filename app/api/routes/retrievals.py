@@ -2,12 +2,13 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Body, Depends, Query, Response
+from fastapi import APIRouter, Body, Depends, Query, Request, Response
 
 from app.api.bodies import RawBody
 from app.api.dependencies import (
     ADMIN,
     CLIENT,
+    KNOWN_PARAMETERS,
     READER,
     BoxQuery,
     LevelsQuery,
@@ -20,7 +21,8 @@ from app.api.downloads import DOWNLOAD_RESPONSES, Download
 from app.api.examples import BATCH_BODY, RETRIEVAL_EXAMPLES
 from app.api.json_route import JsonRoute
 from app.api.responses import JsonResponse, Listing
-from app.api.schemas.retrievals import BatchResults, BusyHours, Flag, MapPoint, Retrieval
+from app.api.schemas.retrievals import BatchResults, BusyHours, Deleted, Flag, MapPoint, Retrieval
+from app.errors import InvalidInput
 from app.formats.output.documents import FLAGS
 from app.services.requests.fields import KIND_MEANING, KindName, Name
 from app.services.requests.retrieval import MethodName, RetrievalRequest
@@ -89,6 +91,15 @@ def list_retrievals(
 ) -> Response:
     """Stored retrievals, the latest in time first."""
     return JsonResponse(stored.list_retrievals(runtime, selection, paging, levels))
+
+
+@router.delete("", dependencies=[ADMIN, KNOWN_PARAMETERS])
+def delete_retrievals(runtime: Service, request: Request, selection: SelectionQuery) -> Deleted:
+    """Delete all that the listing gives with the same filters. At least one filter is needed."""
+    for name, value in request.query_params.multi_items():
+        if not value.strip():  # as from a shell variable that was never set
+            raise InvalidInput.of(name[:60], "is empty; give it a value, or leave it out")
+    return Deleted(deleted=stored.delete_retrievals(runtime, selection))
 
 
 @router.get("/map", dependencies=[READER], response_model=Listing[MapPoint])

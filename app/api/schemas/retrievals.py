@@ -165,3 +165,7 @@ class BusyHour(BaseModel):
 
 class BusyHours(BaseModel):
     items: list[BusyHour]
+
+
+class Deleted(BaseModel):
+    deleted: int

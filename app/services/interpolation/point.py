@@ -14,6 +14,7 @@ from app.services.requests.fields import Levels
 from app.services.runtime import Runtime
 from app.storage.database import Connection
 from app.storage.notice import read_notice
+from app.storage.retrievals import replacement_token
 from app.storage.soundings import measured_profiles
 from app.storage.stations import require_station
 from app.version import VERSION
@@ -50,9 +51,8 @@ def interpolation(
         else:
             place = places.at_position(time_s, *where)
         found = survey(connection, library, places.on_ground(place, *ground))
-    return Deferred(
-        [library.revision, found.retrieval_ids], partial(runtime.database.query, _document, found, levels, station_id)
-    )
+        sources = [found.retrieval_ids, replacement_token(connection)]
+    return Deferred([library.revision, sources], partial(runtime.database.query, _document, found, levels, station_id))
 
 
 def _document(connection: Connection, found: Survey, levels: Levels, station_id: str | None) -> dict[str, Any]:

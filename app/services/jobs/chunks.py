@@ -1,9 +1,10 @@
 """The unit of work: some hundreds of items in, their answers out. Jobs and the command line both run this."""
 
+import re
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import orjson
@@ -13,15 +14,18 @@ from app.errors import Problem
 from app.formats.observations import Item
 from app.formats.output import encode_json_lines
 from app.services.jobs.options import FileOptions
+from app.services.jobs.repeats import Repeats
 from app.services.requests.sizes import MAX_NAME_CHARACTERS
 from app.services.retrievals.solving import retrieve_many
 from app.services.runtime import Runtime
-from app.storage.retrievals import pack_details, unpack_details
+from app.storage.database import Connection
+from app.storage.retrievals import pack_details, store_retrievals, unpack_details
 
 CHUNK_ITEMS = 500  # enough for batches to be efficient, and few enough that recording them holds up no request
 MAX_DISTINCT_NOTES = 50
 Document = dict[str, Any]
 _DECIDED_BY_THE_JOB = {"levels": None, "store": None}  # one output file has one set of levels
+_OWN_ID = re.compile(rb'(\{"item":\d+,"id":")(\w+)')  # how the line of an answer starts
 
 
 class Chunk(NamedTuple):
@@ -59,9 +63,12 @@ class ChunkResult:
 
 
 def chunks_of(items: Iterable[Item]) -> Iterator[Chunk]:
-    first_item = 1
+    first_item, repeats = 1, Repeats()
     for some in chunked(items, CHUNK_ITEMS):
-        entries = [(item.request, item.place, item.error and item.error.document(), item.notes) for item in some]
+        entries = [
+            (item.request, item.place, item.error and item.error.document(), item.notes, count)
+            for item, count in zip(some, repeats.count([item.request for item in some]), strict=True)
+        ]
         yield Chunk(first_item, len(some), zlib.compress(orjson.dumps(entries), level=1))
         first_item += len(some)
 
@@ -69,11 +76,22 @@ def chunks_of(items: Iterable[Item]) -> Iterator[Chunk]:
 def retrieve_chunk(runtime: Runtime, options: FileOptions, first_item: int, content: bytes) -> ChunkResult:
     entries = _entries(content)
     requests = [entry.request | _DECIDED_BY_THE_JOB for entry in entries if not entry.error]
-    outcomes = retrieve_many(runtime, requests, options.request_defaults(), from_file=True)
+    repeats = [entry.repeats for entry in entries if not entry.error]
+    outcomes = retrieve_many(runtime, requests, options.request_defaults(), from_file=True, repeats=repeats)
     retrieved = iter(outcomes.answers)
     answers = [_failure(entry, entry.error) if entry.error else _annotated(next(retrieved), entry) for entry in entries]
     notes = {answer["id"]: entry.notes for answer, entry in zip(answers, entries, strict=True) if answer.get("id")}
     return _result(first_item, answers, [_row_with_notes(row, notes[row["id"]]) for row in outcomes.rows])
+
+
+def store_chunk(connection: Connection, result: ChunkResult) -> ChunkResult:
+    """Store its retrievals. An answer that replaces an earlier one takes that one's id."""
+    if not (earlier := store_retrievals(connection, result.rows)):
+        return result
+    lines = _OWN_ID.sub(
+        lambda found: found[1] + earlier.get(name := found[2].decode(), name).encode(), json_lines_of(result.answers)
+    )
+    return replace(result, answers=zlib.compress(lines, level=1))
 
 
 def failed_chunk(first_item: int, content: bytes, problem: Problem) -> ChunkResult:
@@ -90,6 +108,7 @@ class _Entry(NamedTuple):
     place: Document
     error: Document | None
     notes: list[str]
+    repeats: int = 0  # the equal items before it; chunks of release 0.1 do not say
 
 
 def _entries(content: bytes) -> list[_Entry]:

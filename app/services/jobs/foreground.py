@@ -6,8 +6,10 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import closing
 from typing import BinaryIO
 
+from more_itertools import consume
+
 from app.errors import Problem
-from app.services.jobs.chunks import Chunk, ChunkResult, JobCounts, chunks_of, retrieve_chunk
+from app.services.jobs.chunks import Chunk, ChunkResult, JobCounts, chunks_of, retrieve_chunk, store_chunk
 from app.services.jobs.executors import LocalExecutor
 from app.services.jobs.lifecycle import refuse_if_unusable
 from app.services.jobs.options import FileOptions
@@ -24,7 +26,7 @@ def retrieve_files(
     runtime: Runtime,
     files: Sequence[tuple[str | None, BinaryIO]],
     options: FileOptions,
-    output: BinaryIO,
+    output: BinaryIO | None,
     format_name: str,
     *,
     workers: int = 1,
@@ -46,9 +48,12 @@ def retrieve_files(
             for result in _in_order(runtime, options, map(spool.get, places), useful_workers):
                 tally += result.tally
                 on_progress(tally.flags.total() + tally.failures.total(), total)
-                yield result.answers
+                yield (runtime.database.change(store_chunk, result) if result.rows else result).answers
 
-        output.writelines(encode_results(answers(), format_name, options))
+        if output is None:
+            consume(answers())
+        else:
+            output.writelines(encode_results(answers(), format_name, options))
     return tally
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from app.errors import InvalidInput, Problem, TooLarge, problem_from
-from app.services.jobs.chunks import Chunk, ChunkResult, JobCounts, chunks_of, failed_chunk, retrieve_chunk
+from app.services.jobs.chunks import Chunk, ChunkResult, JobCounts, chunks_of, failed_chunk, retrieve_chunk, store_chunk
 from app.services.jobs.lifecycle import discard, end_job
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
@@ -25,7 +25,6 @@ from app.storage.jobs import (
     lock_unfinished_job,
     update_job,
 )
-from app.storage.retrievals import retrievals
 from retrieval_core.errors import InputError
 
 QUICK_READING_CHUNKS = 20  # about half a second's reading; what is left then goes to a task that runs aside
@@ -130,10 +129,10 @@ def _record(runtime: Runtime, task: Task, result: ChunkResult) -> JobCounts:
         job = lock_unfinished_job(connection, task.job_id)
         if job is None or not finish_task(connection, task):
             return JobCounts()
+        result = store_chunk(connection, result)
         insert_rows(connection, job_results, [task._asdict() | {"answers": result.answers}])
         errors = [{"job_id": task.job_id, "item": answer["item"], "answer": answer} for answer in result.errors]
         insert_rows(connection, job_errors, errors)
-        insert_rows(connection, retrievals, result.rows)
         tally = JobCounts.of(job["tally"]) + result.tally
         update_job(connection, task.job_id, tally=tally.document(), status=_status_now(connection, task.job_id))
     return result.tally

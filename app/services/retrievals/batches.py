@@ -14,8 +14,7 @@ from app.services.retrievals.batch_tables import table_rows
 from app.services.retrievals.solving import retrieve_many
 from app.services.runtime import Runtime
 from app.settings import Settings
-from app.storage.database import insert_rows
-from app.storage.retrievals import retrievals
+from app.storage.retrievals import store_retrievals
 
 MAX_FULL_ITEMS = 1000  # an answer with full diagnostics is ten times the size of one without
 
@@ -37,8 +36,10 @@ def retrieve_batch(runtime: Runtime, body: bytes, defaults: Mapping[str, Any]) -
     with runtime.singleton(_large_batch_turns) if len(items) > _LARGE_ITEMS else nullcontext():
         threads = min(os.cpu_count() or 1, _MOST_THREADS)
         outcomes = retrieve_many(runtime, items, defaults, threads=threads, from_file=not is_json)
-    if outcomes.rows:
-        runtime.database.change(insert_rows, retrievals, outcomes.rows)
+    if outcomes.rows and (earlier := runtime.database.change(store_retrievals, outcomes.rows)):
+        for answer in outcomes.answers:
+            if answer.get("id") in earlier:
+                answer["id"] = earlier[answer["id"]]
     for row, answer in zip(rows, outcomes.answers, strict=False):
         if "error" in answer:
             answer["label"], answer["error"]["line"] = row.label, row.line

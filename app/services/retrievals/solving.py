@@ -23,6 +23,7 @@ from app.services.requests.scenes import Located, locate, scenes_from
 from app.services.retrievals.answers import Result, results_from
 from app.services.retrievals.coalescing import Coalescer
 from app.services.retrievals.first_guess import Guess, GuessFinder, start_from
+from app.services.retrievals.identity import content_digest, number_repeats
 from app.services.runtime import Runtime
 from app.storage.database import insert_rows
 from app.storage.retrievals import retrievals
@@ -43,7 +44,7 @@ _CHUNK = 288  # items that a thread takes from request to answer; those of them 
 @dataclass(frozen=True)
 class Outcomes:
     answers: list[dict[str, Any]]  # in the order of the items; a failure is {"label": ..., "error": {problem}}
-    rows: list[dict[str, Any]]  # of the answers that are to be kept, for the `retrievals` table
+    rows: list[dict[str, Any]]  # of the answers that are to be kept, for `store_retrievals`
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,18 +85,19 @@ def retrieve_many(
     *,
     threads: int = 1,
     from_file: bool = False,
+    repeats: Sequence[int] | None = None,
 ) -> Outcomes:
     """Answer items shaped as requests, whose missing fields come from `defaults`. This stores nothing.
 
     One item's failure leaves the others alone, and an item that is a `Problem` stands for one that could not be read.
-    Only an outage of the database is raised.
+    Only an outage of the database is raised. For a part of a file, `repeats` counts each item's equals before it.
     """
     library = runtime.library()
 
     def answer(chunk: Sequence[Any]) -> list[Result | Problem]:
         requests = [_validated(item, defaults or {}) for item in chunk]
         valid = [one for one in requests if isinstance(one, RetrievalRequest)]
-        results = iter(_results(runtime, library, valid, from_file=from_file))
+        results = map(_identified, valid, _results(runtime, library, valid, from_file=from_file))
         return [request if isinstance(request, Problem) else next(results) for request in requests]
 
     chunks = _even_chunks(items)
@@ -105,15 +107,23 @@ def retrieve_many(
             answered = list(pool.map(answer, chunks))
     else:
         answered = list(map(answer, chunks))
-    outcomes = Outcomes([], [])
-    for item, result in zip(items, chain.from_iterable(answered), strict=True):
+    outcomes, kept = Outcomes([], []), []
+    for position, (item, result) in enumerate(zip(items, chain.from_iterable(answered), strict=True)):
         if isinstance(result, Problem):
             outcomes.answers.append({"label": _label_of(item), "error": result.document()})
             continue
         outcomes.answers.append(result.answer)
         if result.row:
             outcomes.rows.append(result.row)
+            kept.append(repeats[position] if repeats else 0)
+    number_repeats(zip(outcomes.rows, kept, strict=True))
     return outcomes
+
+
+def _identified(request: RetrievalRequest, result: Result | Problem) -> Result | Problem:
+    if isinstance(result, Result) and result.row:
+        result.row["identity"] = content_digest(request, result.row)
+    return result
 
 
 def _validated(item: Any, defaults: Mapping[str, Any]) -> RetrievalRequest | Problem:

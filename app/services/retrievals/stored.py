@@ -1,11 +1,14 @@
 """Fetching, listing and deleting stored retrievals."""
 
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from more_itertools import chunked
 
-from app.errors import NotFound
+from app.errors import InvalidInput, NotFound
 from app.formats.output.documents import FLAGS
 from app.serialisation import from_seconds
 from app.services.requests.fields import Levels
@@ -18,13 +21,18 @@ from app.storage.retrievals import (
     Selection,
     StoredRetrievals,
     count_by_hour,
+    delete_with_ids,
     find_page,
     find_rows,
+    id_page,
     retrievals,
     unpack_details,
 )
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.grid import interpolate
+
+_FOUND_AT_ONCE, _DELETED_AT_ONCE = 20_000, 500
+_PAUSE_S = 0.01  # between short transactions, so that requests which store get their turn
 
 
 def get_retrieval(
@@ -60,6 +68,22 @@ def busy_hours(runtime: Runtime, selection: Selection, limit: int) -> dict[str, 
 def delete_retrieval(runtime: Runtime, retrieval_id: str) -> None:
     if not runtime.database.change(delete_row, retrievals, retrieval_id):
         raise NotFound.of("retrieval", retrieval_id)
+
+
+def delete_retrievals(runtime: Runtime, selection: Selection) -> int:
+    """Returns their number. They are sought outside the transactions, since a search may read every row."""
+    if replace(selection, flags=selection.flags or None) == Selection():
+        filters = "start, end, bbox, station_id, method, instrument, label or flag"
+        raise InvalidInput(f"Say which retrievals to delete, with {filters}. start=1800-01-01T00:00Z takes them all.")
+    paging, deleted = Paging(_FOUND_AT_ONCE), 0
+    while True:
+        page = runtime.database.query(id_page, selection, paging)
+        for ids in chunked((row["id"] for row in page.rows), _DELETED_AT_ONCE):
+            deleted += runtime.database.change(delete_with_ids, ids)
+            time.sleep(_PAUSE_S)
+        if page.next is None:
+            return deleted
+        paging = replace(paging, cursor=page.next)
 
 
 def _answers(rows: Sequence[RowMapping], levels: Levels | None, *, first_guess: bool = False) -> list[dict[str, Any]]:

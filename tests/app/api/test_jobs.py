@@ -1,6 +1,7 @@
 """Jobs through the API. The tests play the worker, so that they choose what happens when."""
 
 import csv
+import gzip
 import io
 import json
 import logging
@@ -328,3 +329,17 @@ def test_only_an_admin_can_make_a_job_teach(client, admin, runtime):
     assert row_count(runtime, jobs) == 0
     assert client.post("/v1/jobs?learn=true&learn=false", content=table).json()["options"]["learn"] is False
     assert admin.post("/v1/jobs?learn=true", content=table).json()["options"]["learn"] is True
+
+
+def test_a_file_that_is_stored_twice_leaves_one_set_and_keeps_its_equal_rows(client, runtime):
+    header, first, second = amsua_table(2).splitlines()
+    table = b"\n".join([header, first, second, first, first, first])  # equal rows, in one chunk and across chunks
+    one = submit(client, table, store=True)
+    other = client.post("/v1/jobs?store=true", files={"file": ("again.gz", gzip.compress(table))}).json()["id"]
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda job_id: work(runtime, job_id), (one, other)))
+    ids = [answer["id"] for answer in results(client, one)]
+    assert [answer["id"] for answer in results(client, other)] == ids
+    assert [answer["id"] for answer in client.post("/v1/retrievals/batch", content=table).json()["results"]] == ids
+    assert {answer["id"] for answer in client.get("/v1/retrievals").json()["items"]} == set(ids)
+    assert len(set(ids)) == 5

@@ -5,9 +5,10 @@ from itertools import product
 
 import pytest
 
+from app.services.retrievals import stored as stored_service
 from app.storage.queries import Box, TimeRange
 from app.storage.retrievals import Selection, delete_created_before, find_places, load_retrievals
-from tests.samples.retrievals import batch, example, retrieved
+from tests.samples.retrievals import batch, example, retrieved, values_k
 
 
 @pytest.fixture
@@ -93,3 +94,56 @@ def test_retention_goes_by_when_a_retrieval_was_made(runtime, stored):
     with runtime.database.write() as connection:
         assert delete_created_before(connection, now - timedelta(hours=1), limit=10) == 0
         assert delete_created_before(connection, now, limit=2) == 2
+
+
+def test_only_the_same_request_in_a_batch_takes_the_place_of_another(client):
+    request = example(time="2021-12-12T01:00:00Z", longitude=-170.1)
+    ((first,), single) = batch(client, [request]), retrieved(client, request)
+    (respelt,) = batch(client, [request | {"time": "2021-12-12T02:00:00+01:00", "longitude": 189.9}], levels="500")
+    assert respelt["id"] == first["id"] != single["id"] != retrieved(client, request)["id"]
+    warmer = example(observation={"brightness_temperature_k": [value and value + 0.01 for value in values_k()]})
+    changes = {"method": "optimal_estimation", "label": "other", "latitude": -11, "radiance_kind": "simulated"}
+    batch(
+        client,
+        [request | {name: value} for name, value in (changes | {"observations": warmer["observations"]}).items()],
+    )
+    assert len(labels(client)) == 8
+
+
+def test_a_better_answer_replaces_the_earlier_one_and_all_that_was_made_from_it(client, admin):
+    request = example()
+    (before,) = batch(client, [request])
+    north, east, time = (before[name] for name in ("latitude", "longitude", "time"))
+    paths = [
+        f"/v1/retrievals/{before['id']}",
+        f"/v1/interpolations?latitude={north}&longitude={east}&time={time}",
+        f"/v1/cross-sections?from={north},{east}&to={north + 0.5},{east}&points=2&time={time}",
+    ]
+    instrument = request["observations"][0]["instrument"]
+    admin.put(f"/v1/calibrations/instruments/{instrument}/switched-off/5").raise_for_status()
+    tags = {path: {"If-None-Match": client.get(path).raise_for_status().headers["etag"]} for path in paths}
+    assert [client.get(path, headers=tags[path]).status_code for path in paths] == [304] * 3
+    (after,) = batch(client, [request])
+    assert after["profile"] != before["profile"]
+    assert client.get("/v1/retrievals").json()["items"] == [after]
+    assert [client.get(path, headers=tags[path]).status_code for path in paths] == [200] * 3
+    tags = {path: {"If-None-Match": client.get(path).headers["etag"]} for path in paths}
+    admin.delete("/v1/retrievals?method=auto").raise_for_status()
+    assert [client.get(path, headers=tags[path]).status_code for path in paths] == [404] * 3
+
+
+def test_an_admin_deletes_what_the_filters_list(client, admin, stored, monkeypatch):
+    monkeypatch.setattr(stored_service, "_FOUND_AT_ONCE", 2)
+    for query in (
+        "",
+        "_=1",
+        "bbox=-180,-90,180,90",
+        "bbox=&method=auto",
+        "method=auto&lable=east",
+        "limit=1&method=auto",
+    ):
+        assert admin.delete(f"/v1/retrievals?{query}").status_code == 422, query
+    assert admin.delete("/v1/retrievals?station_id=nowhere").json() == {"deleted": 0}
+    assert admin.delete("/v1/retrievals?bbox=179,-11,-179,-9").json() == {"deleted": 3}
+    assert labels(client) == ["roof", "ocean"]
+    assert admin.delete("/v1/retrievals?start=1800-01-01T00:00Z").json() == {"deleted": 2}

@@ -8,6 +8,9 @@ from typer.testing import CliRunner
 from app.cli import create_cli
 from app.errors import InvalidInput
 from app.services.jobs import chunks
+from app.services.runtime import Runtime
+from app.storage.retrievals import Selection, find_places
+from app.version import VERSION
 from tests.samples.observations import RADIOMETRICS, amsua_table
 
 
@@ -49,3 +52,18 @@ def test_a_mistake_is_named_and_destroys_nothing(retrieve, tmp_path, arguments, 
     with pytest.raises(InvalidInput, match=cause):
         retrieve(arguments)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_storing_needs_no_output_and_twice_leaves_one_set(retrieve, tmp_path):
+    with pytest.raises(InvalidInput, match="--output FILE, --store"):
+        retrieve("in.csv")
+    assert "stored." in retrieve("in.csv --store").stderr
+    answers = [json.loads(line) for line in retrieve("in.csv --store -o -").stdout.splitlines()]
+    with Runtime.open() as runtime:
+        stored = runtime.database.query(find_places, Selection()).id
+    assert len(stored) == 8
+    assert {answer["id"] for answer in answers if "id" in answer} == set(stored)
+
+
+def test_the_command_tells_its_version():
+    assert CliRunner().invoke(create_cli(), "--version").stdout == f"upwell {VERSION}\n"
