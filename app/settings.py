@@ -39,6 +39,7 @@ class Settings(BaseSettings):
     job_lease_s: float = Field(15, gt=0)
 
     retention_days: float | None = Field(None, gt=0, le=36_500)
+    forecast_retention_days: float | None = Field(None, gt=0, le=36_500)
     shutdown_timeout_s: int = Field(30, ge=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

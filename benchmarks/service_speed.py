@@ -95,18 +95,19 @@ async def alone_ms(url: str, bodies: list[bytes]) -> list[float]:
 
 async def steady_ms(url: str, bodies: list[bytes], rate: float) -> list[float]:
     """Latency counts from when a request was due, so a server that falls behind cannot hide it."""
-    connections = [await Connection.open(url) for _ in range(CONNECTIONS)]
+    count = min(CONNECTIONS, int(3 * rate))  # the server closes one that is idle for 5 s
+    connections = [await Connection.open(url) for _ in range(count)]
     started_s, latencies_ms = time.perf_counter(), []
 
     async def send_share(first: int) -> None:
-        for number in range(first, len(bodies), CONNECTIONS):
+        for number in range(first, len(bodies), count):
             due_s = started_s + number / rate
             await asyncio.sleep(due_s - time.perf_counter())
             await connections[first].retrieve(bodies[number])
             latencies_ms.append(1000 * (time.perf_counter() - due_s))
         connections[first].writer.close()
 
-    await asyncio.gather(*map(send_share, range(CONNECTIONS)))
+    await asyncio.gather(*map(send_share, range(count)))
     return latencies_ms
 
 

@@ -39,7 +39,8 @@ class _Check:
 def add_quality_reasons(scenes: Scenes, result: Retrievals) -> None:
     """Append to `result.reasons`. Where the method has given a reason of the same code, its judgement stands."""
     _add(result, *_solution_checks(scenes, result), *_rain_checks(scenes, result))
-    for scene in np.flatnonzero(~scenes.given[:, Given.PRESSURE]):
+    known = scenes.given[:, Given.PRESSURE] | (scenes.forecast is not None and scenes.forecast.gave_pressure)
+    for scene in np.flatnonzero(~known):
         text = (
             f"no surface pressure was given; {scenes.surface_pressure_hpa[scene]:.0f} hPa is assumed, "
             f"so every height is unsure by {result.height_error_m[scene, 0]:.0f} m"

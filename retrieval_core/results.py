@@ -144,16 +144,22 @@ class FirstGuess:
     """A starting profile for each scene, on that scene's native levels."""
 
     profiles: Profiles
-    # Each has "kind": "sounding" or "retrieval" (with "id"), "inline" or "climatology". Copied into the provenance.
+    # Each has "kind": "sounding" or "retrieval" (with "id"), "forecast", "inline" or "climatology". For the provenance.
     source: list[dict[str, Any]]
     age_s: Array  # scene time minus the profile's; 0 for an inline profile
     distance_km: Array  # likewise
     top_hpa: Array  # above this the profile is climatology
     named: BoolArray = field(default_factory=lambda: np.empty(0, bool))  # chosen, and not just a station's latest
+    humidity_top_hpa: Array = field(default_factory=lambda: np.empty(0))  # by default, `top_hpa`
+    # Its correlation with the weather of its own place and time: 1, but for a forecast that looks far ahead.
+    skill: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        if len(self.named) != len(self.source):
-            object.__setattr__(self, "named", np.ones(len(self.source), bool))
+        count = len(self.source)
+        defaults = {"named": np.ones(count, bool), "humidity_top_hpa": self.top_hpa, "skill": np.ones(count)}
+        for name, default in defaults.items():
+            if len(getattr(self, name)) != count:
+                object.__setattr__(self, name, default)
 
     @classmethod
     def at_scenes(cls, kind: str, profiles: Profiles, top_hpa: Array) -> "FirstGuess":

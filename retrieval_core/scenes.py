@@ -74,6 +74,19 @@ class Observations(View):
 
 
 @dataclass(frozen=True)
+class ForecastSurface:
+    """What a forecast says of each scene's ground. NaN where it is silent."""
+
+    skin_temperature_k: Array
+    air_temperature_k: Array
+    wind_m_s: Array  # at 10 m
+    sea_ice_fraction: Array
+    gave_pressure: BoolArray
+    doubt: Array  # the share of the weather's variance that is added by its lead time, and by interpolation
+    age_s: Array  # as of a `FirstGuess`
+
+
+@dataclass(frozen=True)
 class Scenes(Positions):
     """A batch of places and times seen by the same channels. Arrays have shape (scene,); unknown values are NaN."""
 
@@ -92,6 +105,7 @@ class Scenes(Positions):
     tropopause_height_m: Array
     radiance_kind: IntArray = field(default_factory=lambda: np.empty(0, np.int64))  # RadianceKind
     pressure_error_hpa: Array = field(default_factory=lambda: np.empty(0))  # of the surface pressure
+    forecast: ForecastSurface | None = None
 
     def __post_init__(self) -> None:
         if len(self.radiance_kind) != len(self):

@@ -18,10 +18,10 @@ def register(cli: typer.Typer) -> None:
 
 def import_files(
     files: Annotated[
-        list[Path], typer.Argument(exists=True, dir_okay=False, help="Station lists, soundings and observation files.")
+        list[Path], typer.Argument(exists=True, dir_okay=False, help="Station lists, soundings, forecasts and observation files.")
     ],
     contents: Annotated[
-        Literal["stations", "soundings", "collocations"] | None,
+        Literal["stations", "soundings", "forecasts", "collocations"] | None,
         typer.Option("--as", help="What the files hold.", show_default="recognised by content"),
     ] = None,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="List every rejection, repair and flag.")] = False,
@@ -46,13 +46,13 @@ def import_files(
         float | None, typer.Option(help="For RPG files in local time.", rich_help_panel=_PAIRING)
     ] = None,
 ) -> None:
-    """Add files to the library: stations first, then soundings, then collocations. The server may keep running.
+    """Add files to the library: stations, soundings, forecasts, then collocations. The server may keep running.
 
     Exits with 1 if a file held nothing usable.
     """
     from app.errors import InvalidInput, TooLarge
     from app.services.library.collocation_upload import CollocationOptions
-    from app.services.library.importing import Importer
+    from app.services.importing import Importer
     from app.services.library.sounding_placement import SoundingFacts
     from app.services.runtime import Runtime
 

@@ -1,5 +1,6 @@
 """What a file holds. `upwell import` sorts files by this, and an upload route names a file that went astray."""
 
+from app.formats.forecasts.reader import is_forecast
 from typing import Literal
 
 from app.errors import InvalidInput
@@ -13,16 +14,19 @@ from app.formats.soundings.formats import holds_soundings
 from app.formats.station_list import is_station_list
 from app.formats.text import head_text
 
-Contents = Literal["stations", "soundings", "collocations"]
+Contents = Literal["stations", "soundings", "forecasts", "collocations"]
 
 _DESCRIPTIONS = {
     "stations": "a list of stations",
     "soundings": "a file of soundings",
+    "forecasts": "a gridded forecast",
     "collocations": "an observation table or an instrument's measurements",
 }
 
 
 def contents_of(member: Member) -> Contents | None:
+    if is_forecast(member):
+        return "forecasts"
     if is_rpg(member) or is_radiometrics(member) or (is_json(member) and '"observations"' in head_text(member)):
         return "collocations"
     if is_observation_table(member) and not is_json(member):

@@ -13,6 +13,7 @@ from app.storage.revision import current_revision
 from retrieval_core.errors import InputError
 
 if TYPE_CHECKING:
+    from app.storage.forecast_cache import ForecastCache
     from app.storage.library_cache import LibraryCache
     from retrieval_core.library import Library
     from retrieval_core.radiation.instruments import Catalogue, Instrument
@@ -65,6 +66,9 @@ class Runtime:
         """The library as it is now."""
         return self.singleton(_library_cache).current()
 
+    def forecasts(self) -> "ForecastCache":
+        return self.singleton(_forecast_cache)
+
     def singleton(self, build: Callable[["Runtime"], T]) -> T:
         """`build(self)`, called once for this runtime: the home of a service's cache or pool."""
         if build not in self._singletons:
@@ -78,3 +82,9 @@ def _library_cache(runtime: Runtime) -> "LibraryCache":
     from app.storage.library_cache import LibraryCache  # brings in numba, which `upwell keys` can do without
 
     return LibraryCache(runtime.database, runtime.instruments())
+
+
+def _forecast_cache(runtime: Runtime) -> "ForecastCache":
+    from app.storage.forecast_cache import ForecastCache
+
+    return ForecastCache(runtime.database)

@@ -8,7 +8,7 @@ import numpy as np
 from retrieval_core.arrays import Array, built_in_arrays
 from retrieval_core.atmosphere import thermodynamics
 from retrieval_core.atmosphere.geography import YEAR_S
-from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA, interpolate
+from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA, interpolate, interpolate_known, known_range_hpa
 from retrieval_core.atmosphere.heights import (
     STANDARD_SEA_LEVEL_HPA,
     pressure_after_rise_hpa,
@@ -106,33 +106,40 @@ def sea_surface_humidity(air_k: Array) -> tuple[Array, Array]:
 def complete_profile(
     pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array, time_s: float, latitude: float
 ) -> Profiles:
-    """Put one measured profile on the native levels, as a batch of one, and extend it with climatology.
+    """`complete_profiles` for one, which becomes a batch of one."""
+    air = pressure_hpa[None], temperature_k[None], mixing_ratio_gkg[None]
+    return complete_profiles(*air, np.array([time_s]), np.array([latitude]))
 
-    Levels run from the surface up with pressure strictly falling; temperature or humidity may be NaN at any of them.
-    Beyond the measurements, the departure from climatology fades smoothly.
+
+def complete_profiles(
+    pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array, time_s: Array, latitude: Array
+) -> Profiles:
+    """Put (profile, level) values on the native levels, and extend them with climatology.
+
+    The first level is the surface. Temperature or humidity may be NaN at any level, and pressure falls strictly among
+    those that are not. Beyond them, the departure from climatology fades smoothly.
     """
-    features = place_features(np.array([time_s]), np.array([latitude]), pressure_hpa[:1])
-    usual = profiles_from_state(regimes().expected(features), pressure_hpa[:1])
-    native_hpa = usual.pressure_hpa[0]
-    depth, native_depth = -np.log(pressure_hpa), -np.log(native_hpa)
-
-    def extended(values: Array, background: Array, memory: float) -> Array:
-        known = np.isfinite(values)
-        if not known.any():
-            return background
-        inside = np.clip(native_depth, depth[known][0], depth[known][-1])
-        departure = np.interp(inside, depth[known], values[known]) - np.interp(inside, native_depth, background)
-        return np.asarray(background + departure * np.exp(-np.abs(native_depth - inside) / memory))
-
-    native_k = extended(temperature_k, usual.temperature_k[0], _TEMPERATURE_MEMORY)
+    surface_hpa = pressure_hpa[:, 0]
+    usual = profiles_from_state(regimes().expected(place_features(time_s, latitude, surface_hpa)), surface_hpa)
+    native_hpa = usual.pressure_hpa
+    native_k = _extended(pressure_hpa, temperature_k, native_hpa, usual.temperature_k, _TEMPERATURE_MEMORY)
     # Unmeasured humidity keeps the climatology's relative humidity in the troposphere, not its mixing ratio.
     saturation_gkg = thermodynamics.mixing_ratio_from_dewpoint_gkg(native_hpa, native_k)
-    warming = np.log(saturation_gkg / thermodynamics.mixing_ratio_from_dewpoint_gkg(native_hpa, usual.temperature_k[0]))
-    background = usual.log_humidity[0] + warming * np.clip((native_hpa - 250) / 250, 0, 1)
+    warming = np.log(saturation_gkg / thermodynamics.mixing_ratio_from_dewpoint_gkg(native_hpa, usual.temperature_k))
+    background = usual.log_humidity + warming * np.clip((native_hpa - 250) / 250, 0, 1)
     measured = np.log(np.maximum(mixing_ratio_gkg, thermodynamics.DRIEST_GKG))
     trusted = np.where(pressure_hpa >= SONDE_HUMIDITY_TOP_HPA, measured, np.nan)
-    native_gkg = np.exp(extended(trusted, background, _HUMIDITY_MEMORY))
-    return Profiles(native_hpa[None], native_k[None], native_gkg[None], native_k[:1]).unsaturated()
+    native_gkg = np.exp(_extended(pressure_hpa, trusted, native_hpa, background, _HUMIDITY_MEMORY))
+    return Profiles(native_hpa, native_k, native_gkg, native_k[:, 0].copy()).unsaturated()
+
+
+def _extended(pressure_hpa: Array, values: Array, native_hpa: Array, background: Array, memory: float) -> Array:
+    lowest_hpa, highest_hpa = known_range_hpa(pressure_hpa, values)
+    inside_hpa = np.clip(native_hpa, highest_hpa[:, None], lowest_hpa[:, None])
+    departure = interpolate_known(inside_hpa, pressure_hpa, values) - interpolate(
+        inside_hpa, native_hpa, background, hold_ends=True
+    )
+    return np.asarray(background + np.nan_to_num(departure * np.exp(-np.abs(np.log(native_hpa / inside_hpa)) / memory)))
 
 
 @cache

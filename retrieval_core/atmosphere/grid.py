@@ -58,6 +58,21 @@ def interpolate(target_hpa: Array, pressure_hpa: Array, values: Array, *, hold_e
     return _interpolate_rows(target, source, values, hold_ends)
 
 
+def known_range_hpa(pressure_hpa: Array, values: Array) -> tuple[Array, Array]:
+    """The pressures of each profile's lowest and highest value that is not NaN; NaN if it has none."""
+    known_hpa = np.where(np.isfinite(values), pressure_hpa, np.nan)
+    return np.fmax.reduce(known_hpa, axis=1), np.fmin.reduce(known_hpa, axis=1)
+
+
+def interpolate_known(target_hpa: Array, pressure_hpa: Array, values: Array) -> Array:
+    """`interpolate`, across any values that are NaN. Both sets of pressures have a row for each profile."""
+    known = np.isfinite(values)
+    # The known values move to the front, and the last of them fills the rest of the row.
+    places = np.minimum(np.arange(values.shape[1]), np.maximum(known.sum(axis=1, keepdims=True) - 1, 0))
+    order = np.take_along_axis(np.argsort(~known, axis=1, kind="stable"), places, axis=1)
+    return interpolate(target_hpa, np.take_along_axis(pressure_hpa, order, 1), np.take_along_axis(values, order, 1))
+
+
 @compiled
 def _interpolate_rows(target: Array, source: Array, values: Array, hold_ends: bool) -> Array:
     result = np.full((len(values), target.shape[1]), np.nan)

@@ -85,6 +85,13 @@ class Profiles:
         """The pressure on ground that is so much higher, or lower."""
         return pressure_after_rise_hpa(self.surface_pressure_hpa, self.temperature_k[:, 0], rise_m)
 
+    def pressure_at_height_hpa(self, height_m: Array, elevation_m: Array) -> Array:
+        """Read from each profile, or carried down below its ground at the standard lapse rate; shape (profile,)."""
+        # `interpolate` works in ln p, so a height stands in as a pressure that falls with it.
+        wanted, known = np.exp(-height_m[:, None] / 1e4), np.exp(-self.heights_m(elevation_m) / 1e4)
+        above_hpa = np.exp(interpolate(wanted, known, np.log(self.pressure_hpa), hold_ends=True)[:, 0])
+        return np.where(height_m > elevation_m, above_hpa, self.surface_pressure_after_rise_hpa(height_m - elevation_m))
+
     def on_surface(self, surface_pressure_hpa: Array) -> "Profiles":
         """The same air over other ground, on the native levels.
 

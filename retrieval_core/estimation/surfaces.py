@@ -4,19 +4,20 @@ The spreads are round, assumed values: wide enough for the surfaces named, and c
 measured AMSU-A radiances (docs/science/physics.md).
 """
 
+from retrieval_core.estimation.uncertainties import FORECAST_SD_K
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
 
-from retrieval_core.arrays import SHARED, Array
+from retrieval_core.arrays import SHARED, Array, BoolArray
 from retrieval_core.gaussian import matern
 from retrieval_core.radiation.forward import View
 from retrieval_core.radiation.instruments import Layout, channel_traits
 from retrieval_core.radiation.sea import USUAL_WIND_M_S, WIND_SD_M_S, sea_emissivity
 from retrieval_core.radiation.surface import SEA_FREEZING_K, SurfaceType, prior_emissivity
-from retrieval_core.scenes import Given, Scenes
+from retrieval_core.scenes import ForecastSurface, Given, Scenes
 
 
 class SurfaceKind(IntEnum):
@@ -44,6 +45,9 @@ _GREY_EMISSIVITY, _LEAST_EMISSIVITY = 0.75, 0.1
 _GIVEN_EMISSIVITY_SHARE = 0.1  # of the usual spread, which a client's own value keeps
 _WARMEST_FROZEN_K = 283.0
 _ICE_LIKELY_K, _ICE_SPREAD_K = 267.0, 2.0
+_ICY_COVER = 0.3  # with this much ice in it, a footprint no longer looks like open water
+_FORECAST_WIND_SD_M_S = 2.0
+_LAND_SKIN_MEMORY_S = 2 * 3600.0
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,15 @@ def possible_surfaces(scenes: Scenes, air_k: Array) -> Surfaces:
     count, views = len(scenes), scenes.observations
     microwave, infrared = scenes.traits.microwave_surface, scenes.traits.sees_cloud_top
     water_k = np.maximum(air_k + _SEA_SKIN_K, SEA_FREEZING_K)
+    wind_m_s, wind_sd_m_s = np.full(count, USUAL_WIND_M_S), np.full(count, WIND_SD_M_S)
+    if forecast := scenes.forecast:
+        knows_water = (scenes.land_fraction < 0.5) & np.isfinite(forecast.skin_temperature_k)
+        water_k = np.where(knows_water, np.maximum(forecast.skin_temperature_k, SEA_FREEZING_K), water_k)
+        trust = np.isfinite(forecast.wind_m_s) * np.clip(1 - forecast.doubt, 0, 1)
+        wind_m_s += trust * np.nan_to_num(forecast.wind_m_s - USUAL_WIND_M_S)
+        wind_sd_m_s = np.sqrt(trust * _FORECAST_WIND_SD_M_S**2 + (1 - trust) * WIND_SD_M_S**2)
     land, ice = (prior_emissivity(views, np.full(count, kind), water_k) for kind in (SurfaceType.LAND, SurfaceType.ICE))
-    calmer, sea, windier = np.concatenate([_sea_by_wind(view, water_k) for view in views], axis=2)
+    calmer, sea, windier = np.concatenate([_sea_by_wind(view, water_k, wind_m_s, wind_sd_m_s) for view in views], axis=2)
     land_share = np.clip(scenes.land_fraction, 0.2, 0.8)[:, None]
     grey = np.where(microwave, _GREY_EMISSIVITY, land)
     emissivity = np.stack([land, land, ice, sea, sea + land_share * (land - sea), grey], axis=1)
@@ -78,7 +89,9 @@ def possible_surfaces(scenes: Scenes, air_k: Array) -> Surfaces:
     skin_offset_k, skin_sd_k = SUNNY_SKIN_K * sun, np.hypot(_SKIN_SD_K, _SUNNY_SKIN_SD_K * sun)
     skin_offset_k[:, SurfaceKind.SEA] = water_k - air_k
     # Cold air over open water says little about the water's temperature.
-    skin_sd_k[:, SurfaceKind.SEA] += (water_k - air_k - _SEA_SKIN_K) / 2
+    skin_sd_k[:, SurfaceKind.SEA] += np.maximum(water_k - air_k - _SEA_SKIN_K, 0) / 2
+    if forecast:
+        _take_forecast_skin(forecast, knows_water, water_k, skin_offset_k, skin_sd_k)
 
     probability = _probability(scenes, air_k)
     if not microwave.any():
@@ -96,10 +109,23 @@ def possible_surfaces(scenes: Scenes, air_k: Array) -> Surfaces:
         )
 
 
-def _sea_by_wind(view: View, water_k: Array) -> Array:
-    """The emissivity under the usual wind, and one standard deviation below and above; shape (3, scene, channel)."""
+def _take_forecast_skin(
+    forecast: ForecastSurface, knows_water: BoolArray, water_k: Array, offset_k: Array, sd_k: Array
+) -> None:
+    """In place. A model knows the sea's temperature well. That of land it knows roughly, and only for its own hour."""
+    forecast_offset_k = (forecast.skin_temperature_k - forecast.air_temperature_k)[:, None]
+    trust = np.clip(1 - forecast.doubt, 0, 1) * np.exp(-((forecast.age_s / _LAND_SKIN_MEMORY_S) ** 2))
+    offset_k += trust[:, None] * np.nan_to_num(forecast_offset_k - offset_k)
+    offset_k[:, SurfaceKind.SEA] = water_k - forecast.air_temperature_k
+    sd_k[knows_water, SurfaceKind.SEA] = np.hypot(FORECAST_SD_K, _SKIN_SD_K[SurfaceKind.SEA] * np.sqrt(forecast.doubt))[
+        knows_water
+    ]
+
+
+def _sea_by_wind(view: View, water_k: Array, wind_m_s: Array, sd_m_s: Array) -> Array:
+    """The emissivity under that wind, and one standard deviation below and above; shape (3, scene, channel)."""
     if view.traits.microwave_surface.any():
-        return sea_emissivity(view, water_k, USUAL_WIND_M_S + WIND_SD_M_S * np.array([[-1], [0], [1]]))
+        return sea_emissivity(view, water_k, np.maximum(wind_m_s + sd_m_s * np.array([[-1], [0], [1]]), 0))
     return np.tile(prior_emissivity([view], np.full(len(water_k), SurfaceType.SEA), water_k), (3, 1, 1))
 
 
@@ -122,6 +148,9 @@ def _probability(scenes: Scenes, air_k: Array) -> Array:
     probability[:, SurfaceKind.BARE] = 0.3 * land
     # Air that is far below freezing has come over ice: open water would soon have warmed it.
     ice = 0.98 / (1 + np.exp((air_k - _ICE_LIKELY_K) / _ICE_SPREAD_K))
+    if scenes.forecast:
+        cover = scenes.forecast.sea_ice_fraction
+        ice = np.where(np.isnan(cover), ice, np.clip(cover / _ICY_COVER, 0.02, 0.98))
     probability[:, SurfaceKind.FROZEN] = np.where(air_k < _WARMEST_FROZEN_K, 0.2, 0) + (1 - land) * ice
     probability[:, SurfaceKind.SEA] = (1 - land) * (1 - ice)
     # Even where the map or the client is sure, the footprint may take in a lake or an island.

@@ -25,6 +25,9 @@ class Quantity(StrEnum):
     SEA_ICE_FRACTION = "sea_ice_fraction"
 
 
+WINDS_ALOFT = (Quantity.EASTWARD_WIND, Quantity.NORTHWARD_WIND)
+
+
 class Field(NamedTuple):
     """One quantity on one level."""
 

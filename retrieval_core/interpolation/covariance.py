@@ -111,6 +111,11 @@ def weather_model() -> WeatherModel:
     return WeatherModel.of(temperature, humidity, **table["retrievals"])
 
 
+def persistence(apart_km: Array, apart_s: Array) -> Array:
+    """The correlation of the troposphere's temperature with that so far away and so long ago."""
+    return tropospheric_mean(weather_model().correlation(apart_km, apart_s))
+
+
 def tropospheric_mean(values: Array | Single) -> Array:
     """Of the temperature elements of (state, ...) values."""
     return np.asarray(np.average(values[_TROPOSPHERE], axis=0, weights=np.diff(LEVEL_DEPTH)[_TROPOSPHERE]))

@@ -58,11 +58,5 @@ def _has_own_pressure(sources: Soundings) -> BoolArray:
 
 
 def _log_pressure_at(height_m: float, soundings: Soundings) -> Array:
-    """Read from each profile, or carried down below its ground at the standard lapse rate."""
-    profiles = soundings.profiles
-    levels = zip(profiles.heights_m(soundings.elevation_m), np.log(profiles.pressure_hpa), strict=True)
-    log_pressure = np.array([np.interp(height_m, *level) for level in levels])
-    below_m = np.maximum(soundings.elevation_m - height_m, 0)
-    return np.asarray(
-        log_pressure + np.log(profiles.surface_pressure_after_rise_hpa(-below_m) / profiles.surface_pressure_hpa)
-    )
+    heights_m = np.full(len(soundings), height_m)
+    return np.asarray(np.log(soundings.profiles.pressure_at_height_hpa(heights_m, soundings.elevation_m)))

@@ -40,6 +40,7 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     limits: bool = Field(default=True, description="Remove superadiabatic layers and supersaturation.")
+    forecast: bool = Field(default=True, description="Use a stored forecast that covers the scene.")
     calibrate: bool = Field(default=True, description="Apply the instrument's active or built-in calibration.")
     assume_clear: bool = Field(default=False, description="The infrared channels are free of cloud: do not test them.")
 

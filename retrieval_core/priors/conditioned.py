@@ -14,7 +14,7 @@ from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, STATE_SIZE, smooth_
 from retrieval_core.estimation.problem import Prior
 from retrieval_core.estimation.solver import Inversion, within_bounds
 from retrieval_core.estimation.uncertainties import FORECAST_COVARIANCE, FORECAST_SD_K
-from retrieval_core.interpolation.covariance import tropospheric_mean, weather_model
+from retrieval_core.interpolation.covariance import persistence
 from retrieval_core.library import Library
 from retrieval_core.priors.analogues import (
     LAYER_MEANS,
@@ -171,10 +171,10 @@ def _with_guess(
 ) -> _Ensemble:
     """A first guess that was named joins as a member at the scene itself, less sure as it ages."""
     own_site, own_space_time = own
-    levels = (informed_levels(guess.profiles, guess.top_hpa, guess.top_hpa) * counts[:, None])[:, None]
+    levels = (informed_levels(guess.profiles, guess.top_hpa, guess.humidity_top_hpa) * counts[:, None])[:, None]
     state, rows = state_from_profiles(guess.profiles).astype(np.float32), np.arange(len(centre))[:, None]
     departure = _departures(state, state, rows, np.zeros(rows.shape), levels, centre.astype(np.float32))
-    correlation = tropospheric_mean(weather_model().correlation(guess.distance_km, guess.age_s))
+    correlation = guess.skill * persistence(guess.distance_km, guess.age_s)
     variance = FORECAST_VARIANCE + 2 * scales.weather * (1 / np.maximum(correlation, _LEAST_NAMED_CORRELATION) - 1)
     # An earlier retrieval is as smooth as this one would be, so it must not pass for a measurement of fine structure.
     variance += scales.weather * guess.is_of_kind("retrieval")

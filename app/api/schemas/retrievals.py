@@ -117,6 +117,7 @@ class Provenance(BaseModel):
 
     first_guess: dict[str, Any] | None
     sounding_ids: list[str] = Field(description="The stored soundings that went in one by one")
+    forecast_ids: list[str] | None = Field(None, description="Those that gave the surface, and offered a first guess")
     radiance_kind: KindName | None = None
     library_revision: int
     fit_revision: int | None = Field(None, description="Of the collocations behind the fits; it may lag a little")

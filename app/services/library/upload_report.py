@@ -31,7 +31,7 @@ def no_progress() -> None:
 
 @dataclass
 class UploadReport:
-    kind: Literal["station", "sounding", "collocation"]
+    kind: Literal["station", "sounding", "collocation", "forecast"]
     counts: Counter[Status] = field(default_factory=Counter)
     _items: list[dict[str, Any]] = field(default_factory=list)
 

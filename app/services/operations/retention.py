@@ -1,13 +1,16 @@
-"""Deleting stored retrievals once they are older than UPWELL_RETENTION_DAYS. The library is never touched."""
+"""Deleting stored retrievals and forecasts once they are old. The library is never touched."""
 
 import logging
 import threading
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
 from app.services.operations.background import repeating
 from app.services.runtime import Runtime
+from app.storage.database import Connection
+from app.storage.forecasts import delete_forecast_before
 from app.storage.retrievals import delete_created_before
 
 logger = logging.getLogger(__name__)
@@ -15,20 +18,32 @@ logger = logging.getLogger(__name__)
 LONGEST_INTERVAL_S = 600
 _ROWS_AT_ONCE = 500  # short transactions, so that requests which store get their turn
 
-
-def applying_retention(runtime: Runtime) -> AbstractContextManager[None]:
-    """Delete expired retrievals in the background while the block runs."""
-    if runtime.settings.retention_days is None:
-        return nullcontext()
-    age = timedelta(days=runtime.settings.retention_days)
-    interval_s = min(LONGEST_INTERVAL_S, max(age.total_seconds() / 10, 0.1))
-    return repeating("retention", interval_s, partial(_delete_expired, runtime, age))
+_DeleteSome = Callable[[Connection, datetime], int]
 
 
-def _delete_expired(runtime: Runtime, age: timedelta, stopping: threading.Event) -> None:
-    cutoff, total, deleted = datetime.now(UTC) - age, 0, _ROWS_AT_ONCE
-    while deleted == _ROWS_AT_ONCE and not stopping.wait(0.01):
-        deleted = runtime.database.change(delete_created_before, cutoff, _ROWS_AT_ONCE)
+@contextmanager
+def applying_retention(runtime: Runtime) -> Iterator[None]:
+    """Delete what has expired, in the background, while the block runs."""
+    settings = runtime.settings
+    rules: list[tuple[str, float | None, _DeleteSome]] = [
+        ("retrievals", settings.retention_days, lambda db, cutoff: delete_created_before(db, cutoff, _ROWS_AT_ONCE)),
+        ("forecasts", settings.forecast_retention_days, delete_forecast_before),
+    ]
+    with ExitStack() as stack:
+        for things, days, delete_some in rules:
+            if days is not None:
+                age = timedelta(days=days)
+                interval_s = min(LONGEST_INTERVAL_S, max(age.total_seconds() / 10, 0.1))
+                work = partial(_delete_expired, runtime, things, delete_some, age)
+                stack.enter_context(repeating(f"retention of {things}", interval_s, work))
+        yield
+
+
+def _delete_expired(
+    runtime: Runtime, things: str, delete_some: _DeleteSome, age: timedelta, stopping: threading.Event
+) -> None:
+    cutoff, total = datetime.now(UTC) - age, 0
+    while not stopping.wait(0.01) and (deleted := runtime.database.change(delete_some, cutoff)):
         total += deleted
     if total:
-        logger.info("Deleted expired retrievals", extra={"fields": {"count": total}})
+        logger.info("Deleted expired %s", things, extra={"fields": {"count": total}})

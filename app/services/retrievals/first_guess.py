@@ -1,18 +1,21 @@
-"""The profile that a request starts from: its own, a stored one that it names, or its station's latest sounding."""
+"""The profile that a request starts from: its own, a stored one that it names, a forecast, or its station's latest."""
 
-from collections.abc import Sequence
-from functools import cache
+from retrieval_core.forecasts.background import background_at
+from retrieval_core.methods.registry import find_method
+from retrieval_core.retrieval import method_options
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 
 import numpy as np
 
 from app.errors import InvalidInput
 from app.services.requests.inline_profile import InlineProfile
 from app.services.requests.retrieval import RetrievalRequest
-from app.services.requests.scenes import Located
+from app.services.requests.scenes import Located, scenes_from
 from app.services.runtime import Runtime
 from app.storage.retrievals import load_retrievals
 from app.storage.soundings import find_sounding
-from retrieval_core.arrays import concatenate, take
+from retrieval_core.arrays import BoolArray, IntArray, concatenate, take
 from retrieval_core.atmosphere.geography import HOUR_S
 from retrieval_core.calibration.collocation import with_sounding_pressure
 from retrieval_core.library import Library, Soundings
@@ -20,6 +23,9 @@ from retrieval_core.results import Cause, FirstGuess, Reason, Severity
 from retrieval_core.scenes import Scenes
 
 Guess = Soundings | InlineProfile
+Start = tuple[Scenes, FirstGuess | None]
+
+_WITHOUT_STATION_SOUNDING = {cause.name.lower() for cause in (Cause.NO_STATION_SOUNDING, Cause.OLD_STATION_SOUNDING)}
 
 
 class GuessFinder:
@@ -65,13 +71,30 @@ class GuessFinder:
         return None
 
 
-def start_from(
-    scenes: Scenes, guesses: Sequence[Guess | None], named: Sequence[bool]
-) -> tuple[Scenes, FirstGuess | None]:
+def starts_of(
+    runtime: Runtime, items: list[Located[RetrievalRequest]], guesses: list[Guess | None]
+) -> Iterator[tuple[IntArray, Start]]:
+    """The scenes of items that are alike, with their first guesses: those that a forecast serves, then the others."""
+    scenes, rest, request = scenes_from(items), np.arange(len(items)), items[0].request
+    named = np.array([bool(item.request.first_guess_id or item.request.first_guess) for item in items])
+    if not named.all() and method_options(find_method(request.method), request.options).forecast:
+        free = take(scenes, ~named) if named.any() else scenes
+        if background := runtime.forecasts().using(free.time_s, partial(background_at, scenes=free)):
+            rows = rest[~named][background.rows]
+            for item in take(items, rows):
+                item.reasons = [reason for reason in item.reasons if reason.code not in _WITHOUT_STATION_SOUNDING]
+            yield rows, (background.scenes, background.guess)
+            rest = np.setdiff1d(rest, rows)
+            scenes, guesses, named = take((scenes, guesses, named), rest)
+    if len(rest):
+        yield rest, _start_from(scenes, guesses, named)
+
+
+def _start_from(scenes: Scenes, guesses: Sequence[Guess | None], named: BoolArray) -> Start:
     """Each scene's guess over its own ground. The guesses are all stored, all inline, or all absent."""
     if stored := [guess for guess in guesses if isinstance(guess, Soundings)]:
         scenes = with_sounding_pressure(scenes, soundings := concatenate(stored), only_close=True)
-        return scenes, FirstGuess.from_stored(scenes, soundings, np.array(named))
+        return scenes, FirstGuess.from_stored(scenes, soundings, named)
     if inline := [guess for guess in guesses if isinstance(guess, InlineProfile)]:
         places = zip(inline, scenes.time_s, scenes.latitude, scenes.surface_pressure_hpa, strict=True)
         profiles = concatenate([guess.on_native_levels(*place) for guess, *place in places])

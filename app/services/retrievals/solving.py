@@ -22,8 +22,8 @@ from app.services.requests.retrieval import RetrievalRequest
 from app.services.requests.scenes import Located, locate, scenes_from
 from app.services.retrievals.answers import Result, results_from
 from app.services.retrievals.coalescing import Coalescer
-from app.services.retrievals.first_guess import Guess, GuessFinder, start_from
 from app.services.retrievals.identity import content_digest, number_repeats
+from app.services.retrievals.first_guess import Guess, GuessFinder, Start, starts_of
 from app.services.runtime import Runtime
 from app.storage.database import insert_rows
 from app.storage.retrievals import retrievals
@@ -198,9 +198,15 @@ def _solve_apart(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict
 
 
 def _solve(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict[int, Result | Problem]:
+    results: dict[int, Result | Problem] = {}
+    for rows, start in starts_of(runtime, [task.item for task in tasks], [task.guess for task in tasks]):
+        results |= _solve_from(runtime, library, take(tasks, rows), start)
+    return results
+
+
+def _solve_from(runtime: Runtime, library: Library, tasks: list[_Task], start: Start) -> dict[int, Result | Problem]:
     request, items = tasks[0].item.request, [task.item for task in tasks]
-    named = [item.request.first_guess_id is not None for item in items]
-    scenes, first_guess = start_from(scenes_from(items), [task.guess for task in tasks], named)
+    scenes, first_guess = start
     sets, failed = None, dict[int, Result | Problem]()
     if METHODS[request.method].needs_coefficients:
         sets = coefficients_for(runtime, scenes, [item.request for item in items])
@@ -208,7 +214,7 @@ def _solve(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict[int, 
         if len(failed) == len(tasks):
             return failed
         ready = np.array([task.position not in failed for task in tasks])
-        tasks, items, scenes, sets = take((tasks, items, scenes, sets), ready)
+        tasks, items, scenes, first_guess, sets = take((tasks, items, scenes, first_guess, sets), ready)
     refit = partial(_refit, runtime, request, take(scenes, np.array([0])))
     key = (request.method, repr(request.options), items[0].layout)
     fitted = runtime.singleton(Refits).fitted_library(library, scenes, key, refit)
@@ -216,6 +222,9 @@ def _solve(runtime: Runtime, library: Library, tasks: list[_Task]) -> dict[int, 
     source = fitted if METHODS[request.method].learns_from == "collocations" else library
     context = Context(source, first_guess, calibrations, sets, full_diagnostics=request.diagnostics == "full")
     found = _with_inherited_soundings(retrieve(scenes, request.method, request.options, context), tasks)
+    if first_guess and scenes.forecast:
+        named = zip(found.provenance, first_guess.source, strict=True)
+        found = replace(found, provenance=[own | {"forecast_ids": source["ids"]} for own, source in named])
     _count_misfits(scenes, found)
     answered = results_from(
         items, scenes, found, {"library_revision": library.revision, "fit_revision": fitted.revision}

@@ -1,5 +1,6 @@
 """Filling the library from files on disk, each according to what it holds."""
 
+from app.services.forecasts.upload import upload_forecasts
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -38,6 +39,8 @@ class Importer:
     def upload(self, contents: Contents, files: Files, progress: Progress) -> dict[str, Any]:
         if contents == "stations":
             return upload_stations(self.runtime, files, progress)
+        if contents == "forecasts":
+            return upload_forecasts(self.runtime, files, progress)
         if contents == "soundings":
             return upload_soundings(self.runtime, files, self.facts, progress)
         return upload_collocations(self.runtime, files, self.options, progress)
