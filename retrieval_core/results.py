@@ -13,6 +13,7 @@ from retrieval_core.arrays import Array, BoolArray, IntArray
 from retrieval_core.atmosphere.geography import HOUR_S
 from retrieval_core.atmosphere.profile_errors import ProfileErrors
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.atmosphere.state import STATE_LEVEL, by_element
 from retrieval_core.library import Origin, Soundings
 from retrieval_core.scenes import Scenes
 
@@ -184,6 +185,13 @@ class FirstGuess:
         ]
         profiles = stored.profiles.on_surface(scenes.surface_pressure_hpa)
         return cls(profiles, sources, age_s, away_km, stored.measured_top_hpa, np.full(len(stored), named))
+
+    def known_state(self) -> BoolArray:
+        """Which elements of the state are its own, and not the climatology's; shape (scene, state)."""
+        top_hpa = np.where(by_element(1, 0), self.top_hpa[:, None], self.humidity_top_hpa[:, None])
+        return np.asarray(
+            (self.profiles.pressure_hpa[:, STATE_LEVEL] >= top_hpa) & ~self.is_of_kind("climatology")[:, None]
+        )
 
     def is_of_kind(self, *kinds: str) -> BoolArray:
         """Shape (scene,)."""

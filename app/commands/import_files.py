@@ -18,7 +18,8 @@ def register(cli: typer.Typer) -> None:
 
 def import_files(
     files: Annotated[
-        list[Path], typer.Argument(exists=True, dir_okay=False, help="Station lists, soundings, forecasts and observation files.")
+        list[Path],
+        typer.Argument(exists=True, dir_okay=False, help="Station lists, soundings, forecasts and observation files."),
     ],
     contents: Annotated[
         Literal["stations", "soundings", "forecasts", "collocations"] | None,
@@ -51,8 +52,8 @@ def import_files(
     Exits with 1 if a file held nothing usable.
     """
     from app.errors import InvalidInput, TooLarge
-    from app.services.library.collocation_upload import CollocationOptions
     from app.services.importing import Importer
+    from app.services.library.collocation_upload import CollocationOptions
     from app.services.library.sounding_placement import SoundingFacts
     from app.services.runtime import Runtime
 

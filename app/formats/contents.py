@@ -1,10 +1,10 @@
 """What a file holds. `upwell import` sorts files by this, and an upload route names a file that went astray."""
 
-from app.formats.forecasts.reader import is_forecast
 from typing import Literal
 
 from app.errors import InvalidInput
 from app.formats.decompression import Member
+from app.formats.forecasts.reader import is_forecast
 from app.formats.json_items import is_json
 from app.formats.observation_table import is_observation_table
 from app.formats.observations.bufr import is_bufr

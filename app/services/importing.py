@@ -1,6 +1,5 @@
 """Filling the library from files on disk, each according to what it holds."""
 
-from app.services.forecasts.upload import upload_forecasts
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any, Literal, get_args
 from app.errors import Problem
 from app.formats.contents import Contents, contents_of, is_rpg
 from app.formats.decompression import members
+from app.services.forecasts.upload import upload_forecasts
 from app.services.library.collocation_upload import CollocationOptions, upload_collocations
 from app.services.library.sounding_placement import SoundingFacts
 from app.services.library.sounding_upload import upload_soundings

@@ -127,6 +127,7 @@ def unpack_scenes(
         surface_type=fields.pop("surface_type").astype(np.int64),
         given=numbers[:, len(_FIELDS) : len(_FIELDS) + len(Given)] > 0,
         radiance_kind=np.array([RadianceKind.named(kind) for kind in kinds], np.int64),
+        forecast=None,
         **fields,
     )
 

@@ -69,7 +69,9 @@ class ForecastCache:
         grid = self._grids.get(row["grid_key"], partial(unpack_grid, row["grid"]))
         by_part = map_reduce((each for each in in_use if winds or each.quantity not in WINDS_ALOFT), in_use.get)
         chosen = {
-            part: np.array([list(part.checksums).index(each) for each in some]) for part, some in by_part.items() if part
+            part: np.array([list(part.checksums).index(each) for each in some])
+            for part, some in by_part.items()
+            if part
         }
         fields = tuple(each for some in by_part.values() for each in some)
         times_s = row["valid_time"].timestamp(), reference_time_of(in_use).timestamp()

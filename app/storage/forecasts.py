@@ -116,7 +116,9 @@ def forecast_page(connection: Connection, model: str | None, times: TimeRange, p
 def matching_forecast(connection: Connection, valid_time: datetime, key: str, model: str | None) -> RowMapping | None:
     """The one that such fields belong to. A file that names no model goes with any."""
     query = select(forecasts).filter_by(valid_time=valid_time, grid_key=key).order_by(forecasts.c.id.desc())
-    rows = [row for row in connection.execute(query).mappings() if None in (model, row["model"]) or row["model"] == model]
+    rows = [
+        row for row in connection.execute(query).mappings() if None in (model, row["model"]) or row["model"] == model
+    ]
     return max(rows, key=lambda row: row["model"] == model, default=None)
 
 

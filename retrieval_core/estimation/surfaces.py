@@ -4,7 +4,6 @@ The spreads are round, assumed values: wide enough for the surfaces named, and c
 measured AMSU-A radiances (docs/science/physics.md).
 """
 
-from retrieval_core.estimation.uncertainties import FORECAST_SD_K
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
@@ -12,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from retrieval_core.arrays import SHARED, Array, BoolArray
+from retrieval_core.estimation.uncertainties import FORECAST_SD_K
 from retrieval_core.gaussian import matern
 from retrieval_core.radiation.forward import View
 from retrieval_core.radiation.instruments import Layout, channel_traits
@@ -75,7 +75,9 @@ def possible_surfaces(scenes: Scenes, air_k: Array) -> Surfaces:
         wind_m_s += trust * np.nan_to_num(forecast.wind_m_s - USUAL_WIND_M_S)
         wind_sd_m_s = np.sqrt(trust * _FORECAST_WIND_SD_M_S**2 + (1 - trust) * WIND_SD_M_S**2)
     land, ice = (prior_emissivity(views, np.full(count, kind), water_k) for kind in (SurfaceType.LAND, SurfaceType.ICE))
-    calmer, sea, windier = np.concatenate([_sea_by_wind(view, water_k, wind_m_s, wind_sd_m_s) for view in views], axis=2)
+    calmer, sea, windier = np.concatenate(
+        [_sea_by_wind(view, water_k, wind_m_s, wind_sd_m_s) for view in views], axis=2
+    )
     land_share = np.clip(scenes.land_fraction, 0.2, 0.8)[:, None]
     grey = np.where(microwave, _GREY_EMISSIVITY, land)
     emissivity = np.stack([land, land, ice, sea, sea + land_share * (land - sea), grey], axis=1)

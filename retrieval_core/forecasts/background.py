@@ -72,8 +72,12 @@ def _of_placement(placement: Placement, scenes: Scenes) -> Background | None:
     carried_hpa = own.pressure_at_height_hpa(scenes.elevation_m, np.nan_to_num(ground_m))
     gives_pressure = np.isfinite(ground_m) & ~scenes.given[:, Given.PRESSURE]
     weather_hpa = surface_pressure_sd_hpa(scenes.latitude, scenes.elevation_m) * np.sqrt(doubt)
-    error_hpa = np.hypot(np.hypot(_PRESSURE_SD_HPA, weather_hpa), _MOVED_PRESSURE_SD_HPA_M * (scenes.elevation_m - ground_m))
-    surface_hpa = np.where(gives_pressure, np.clip(carried_hpa, *SURFACE_PRESSURE_RANGE_HPA), scenes.surface_pressure_hpa)
+    error_hpa = np.hypot(
+        np.hypot(_PRESSURE_SD_HPA, weather_hpa), _MOVED_PRESSURE_SD_HPA_M * (scenes.elevation_m - ground_m)
+    )
+    surface_hpa = np.where(
+        gives_pressure, np.clip(carried_hpa, *SURFACE_PRESSURE_RANGE_HPA), scenes.surface_pressure_hpa
+    )
     profiles = own.on_surface(surface_hpa).unsaturated()
 
     wind = (
@@ -122,7 +126,9 @@ def _model_ground(columns: Columns, scenes: Scenes) -> tuple[Array, Array]:
     height_m, air_k = columns.aloft(Quantity.HEIGHT), columns.aloft(Quantity.TEMPERATURE)
     virtual_k = virtual_temperature_k(air_k, np.nan_to_num(columns.aloft(Quantity.MIXING_RATIO)))
     assumed_m = np.where(np.isnan(ground_m), scenes.elevation_m, ground_m)
-    above = np.where(np.isnan(ground_hpa)[:, None], height_m >= assumed_m[:, None], columns.pressure_hpa <= ground_hpa[:, None])
+    above = np.where(
+        np.isnan(ground_hpa)[:, None], height_m >= assumed_m[:, None], columns.pressure_hpa <= ground_hpa[:, None]
+    )
     above &= np.isfinite(height_m + air_k)
     lowest = np.arange(len(scenes)), above.argmax(axis=1)
     level_hpa, level_m = columns.pressure_hpa[lowest[1]], np.where(above.any(axis=1), height_m[lowest], np.nan)
@@ -130,7 +136,9 @@ def _model_ground(columns: Columns, scenes: Scenes) -> tuple[Array, Array]:
     exponent, depth_m = METRES_PER_KELVIN * STANDARD_LAPSE_K_M, virtual_k[lowest] / STANDARD_LAPSE_K_M
     from_pressure_m = level_m - depth_m * ((ground_hpa / level_hpa) ** exponent - 1)
     from_height_hpa = level_hpa * (1 + (level_m - assumed_m) / depth_m) ** (1 / exponent)
-    by_height = np.where(np.isnan(from_height_hpa), [scenes.surface_pressure_hpa, level_m], [from_height_hpa, assumed_m])
+    by_height = np.where(
+        np.isnan(from_height_hpa), [scenes.surface_pressure_hpa, level_m], [from_height_hpa, assumed_m]
+    )
     by_pressure = ground_hpa, np.where(np.isnan(ground_m), from_pressure_m, ground_m)
     ground_hpa, ground_m = np.where(np.isnan(ground_hpa), by_height, by_pressure)
     return ground_hpa, ground_m

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from more_itertools import map_reduce
 
-from retrieval_core.arrays import SHARED, Array, IntArray, Single, equal_rows, in_order, take
+from retrieval_core.arrays import SHARED, Array, IntArray, Single, equal_rows, take
 from retrieval_core.atmosphere.geography import DAY_S, HOUR_S, Positions
 from retrieval_core.forecasts.fields import Field, Quantity
 from retrieval_core.forecasts.grids import Corners, Grid
@@ -62,12 +62,17 @@ class Placement:
     @property
     def skill(self) -> Array:
         """The forecast's correlation with the weather, at its own columns and times."""
-        return np.asarray(np.exp(-((self.lead_s / _PREDICTABILITY_S) ** 2)))
+        return skill_at(self.lead_s)
 
     @cached_property
     def correlation(self) -> Array:
         """The same at the places."""
         return np.asarray(self.skill * persistence(self.distance_km, self.age_s))
+
+
+def skill_at(lead_s: Array) -> Array:
+    """The correlation with the weather of a forecast that looks so far ahead."""
+    return np.asarray(np.exp(-((lead_s / _PREDICTABILITY_S) ** 2)))
 
 
 def placements(forecasts: Sequence[Forecast], places: Positions) -> list[Placement]:

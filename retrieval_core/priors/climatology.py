@@ -10,8 +10,6 @@ from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.regimes import Regimes, site_features
 from retrieval_core.atmosphere.state import (
-    HUMIDITY,
-    STATE_LEVEL,
     STATE_SIZE,
     profiles_from_state,
     smooth_covariance,
@@ -23,6 +21,7 @@ from retrieval_core.estimation.uncertainties import FINE_STRUCTURE_COVARIANCE, F
 from retrieval_core.gaussian import softmax
 from retrieval_core.interpolation.covariance import persistence
 from retrieval_core.priors.boundary_layer import with_boundary_layer
+from retrieval_core.priors.forecast import with_forecast
 from retrieval_core.results import FirstGuess
 from retrieval_core.scenes import Scenes
 
@@ -53,12 +52,13 @@ def guess_prior(scenes: Scenes, guess: FirstGuess | None) -> Prior:
     climate = climate_prior(scenes)
     if guess is None:
         return with_boundary_layer(scenes, climate, climate.mean)
+    if guess.is_of_kind("forecast").all():
+        prior = with_boundary_layer(scenes, climate, state_from_profiles(guess.profiles))
+        return with_forecast(prior, climate.covariance.copy(), guess)[0]
     correlation = guess.skill * persistence(guess.distance_km, guess.age_s)
     share = 2 * (1 - correlation[:, None]).clip(0)
     is_guess = ~guess.is_of_kind("climatology")
-    top_hpa = np.where(np.arange(STATE_SIZE) < HUMIDITY.start, guess.top_hpa[:, None], guess.humidity_top_hpa[:, None])
-    informed = (guess.profiles.pressure_hpa[:, STATE_LEVEL] >= top_hpa) & is_guess[:, None]
-    scale = np.sqrt(np.where(informed, share, 1), dtype=np.float32)
+    scale = np.sqrt(np.where(guess.known_state(), share, 1), dtype=np.float32)
     covariance = climate.covariance * scale[:, :, None] * scale[:, None, :]
     covariance[is_guess] += _FRESH_COVARIANCE
     return Prior(state_from_profiles(guess.profiles), covariance)

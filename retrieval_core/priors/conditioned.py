@@ -26,6 +26,7 @@ from retrieval_core.priors.analogues import (
     space_time,
 )
 from retrieval_core.priors.boundary_layer import with_boundary_layer
+from retrieval_core.priors.forecast import with_forecast
 from retrieval_core.priors.kriging import (
     FORECAST_VARIANCE,
     KrigingPoints,
@@ -101,7 +102,8 @@ def conditioned_prior(
     rows = index.search(traits, np.column_stack([layer_scale, site_scale / 2]), own_space_time)
     ensemble = _library_ensemble(index.members, rows, centre, np.log(scenes.surface_pressure_hpa), scales)
     is_guess = np.zeros(rows.shape, bool)
-    if guess is not None:
+    forecast = guess if guess is not None and guess.is_of_kind("forecast").all() else None
+    if guess is not None and forecast is None:
         is_guess = (
             rows == np.array([library.soundings.row_of.get(each.get("id", ""), -1) for each in guess.source])[:, None]
         )
@@ -133,6 +135,9 @@ def conditioned_prior(
     prior = with_boundary_layer(scenes, Prior(mean, covariance), seen, weights.unexplained)
     of_members, of_guess = np.split(weights.kriging, [rows.shape[1]], axis=1)
     guess_weight = of_guess.sum(axis=1) + np.sum(of_members * is_guess, axis=1)
+    if forecast is not None:
+        prior, guess_weight = with_forecast(prior, look.prior.covariance, forecast)
+        is_informed[:] = True
     return ConditionedPrior(prior, rows, of_members, guess_weight, is_informed, implausible)
 
 

@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from app.errors import NotFound
 from app.services.runtime import Runtime
 from app.storage.database import Connection, RowMapping, delete_row, find_row
@@ -51,7 +53,8 @@ def _document(connection: Connection, row: RowMapping) -> dict[str, Any]:
 
 def _grid_document(grid: Grid) -> dict[str, Any]:
     if grid.projection:
-        latitude, longitude = Grid(*(axis[:: len(axis) // 50 + 1] for axis in (grid.x, grid.y)), grid.projection).positions()
+        x, y = (np.linspace(axis[0], axis[-1], 51) for axis in (grid.x, grid.y))
+        latitude, longitude = Grid(x, y, grid.projection).positions()
         middle = longitude[len(longitude) // 2, longitude.shape[1] // 2]
         longitude = middle + signed_longitude(longitude - middle)
     else:

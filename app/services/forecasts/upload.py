@@ -4,7 +4,7 @@ import secrets
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -14,7 +14,7 @@ from more_itertools import map_reduce
 
 from app.errors import InvalidInput
 from app.formats.contents import require_contents
-from app.formats.decompression import members
+from app.formats.decompression import Member, members
 from app.formats.forecasts.reader import read_forecasts
 from app.formats.forecasts.steps import ReportedStep
 from app.services.library.upload_report import Files, Progress, Status, UploadReport, at_most, naming_file, no_progress
@@ -71,16 +71,30 @@ def upload_forecasts(runtime: Runtime, files: Files, progress: Progress = no_pro
 
 
 def _read(runtime: Runtime, files: Files, stack: ExitStack) -> Iterator[tuple[str, ReportedStep | InvalidInput]]:
+    """Files are read together, since one may hold the temperature that another's humidity needs."""
+    found: list[tuple[str | None, Member]] = []
     for name, source in files:
         try:
             with naming_file(name):
-                for member in members(source, runtime.settings.max_expanded_bytes):
-                    require_contents(member, "forecasts")
-                    with naming_file(member.name):
-                        steps = stack.enter_context(read_forecasts(member))
-                    yield from ((member.name or name or "the file", step) for step in steps)
+                found += [
+                    (member.name or name, member) for member in members(source, runtime.settings.max_expanded_bytes)
+                ]
         except InvalidInput as problem:
             if len(files) == 1:
+                raise
+            yield name or "a file", problem
+    if len(found) > 1:
+        with suppress(InvalidInput):  # then each is tried alone, to find those at fault
+            steps = stack.enter_context(read_forecasts(*(member for _, member in found)))
+            yield from ((f"{len(found)} files", step) for step in steps)
+            return
+    for name, member in found:
+        try:
+            with naming_file(name):
+                require_contents(member, "forecasts")
+                yield from ((name or "the file", step) for step in stack.enter_context(read_forecasts(member)))
+        except InvalidInput as problem:
+            if len(files) == len(found) == 1:
                 raise
             yield name or "a file", problem
 
@@ -175,10 +189,14 @@ def _is_known(part: Part, in_use: Mapping[Field, Part], *, dated: bool) -> bool:
 def _shortcomings(fields: Mapping[Field, Part]) -> list[str]:
     quantities = [field.quantity for field in fields]
     if quantities.count(Quantity.TEMPERATURE) < LEAST_LEVELS:
-        return [f"it is not used until it has temperature on {LEAST_LEVELS} pressure levels, on this grid and at this time"]
+        return [
+            f"it is not used until it has temperature on {LEAST_LEVELS} pressure levels, on this grid and at this time"
+        ]
     notes = []
     if Quantity.MIXING_RATIO not in quantities:
         notes.append("it has no humidity, so the climatology's stands in")
     if Quantity.HEIGHT not in quantities and not {Quantity.SURFACE_PRESSURE, Quantity.ELEVATION} <= set(quantities):
-        notes.append("it gives no surface pressure: that needs heights of the levels, or the ground's pressure and height")
+        notes.append(
+            "it gives no surface pressure: that needs heights of the levels, or the ground's pressure and height"
+        )
     return notes

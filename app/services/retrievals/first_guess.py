@@ -1,8 +1,5 @@
 """The profile that a request starts from: its own, a stored one that it names, a forecast, or its station's latest."""
 
-from retrieval_core.forecasts.background import background_at
-from retrieval_core.methods.registry import find_method
-from retrieval_core.retrieval import method_options
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 
@@ -18,8 +15,11 @@ from app.storage.soundings import find_sounding
 from retrieval_core.arrays import BoolArray, IntArray, concatenate, take
 from retrieval_core.atmosphere.geography import HOUR_S
 from retrieval_core.calibration.collocation import with_sounding_pressure
+from retrieval_core.forecasts.background import background_at
 from retrieval_core.library import Library, Soundings
+from retrieval_core.methods.registry import find_method
 from retrieval_core.results import Cause, FirstGuess, Reason, Severity
+from retrieval_core.retrieval import method_options
 from retrieval_core.scenes import Scenes
 
 Guess = Soundings | InlineProfile

@@ -19,7 +19,7 @@ from app.services.coefficient_sets.lookup import coefficients_for
 from app.services.library.refits import Refits
 from app.services.operations import metrics
 from app.services.requests.retrieval import RetrievalRequest
-from app.services.requests.scenes import Located, locate, scenes_from
+from app.services.requests.scenes import Located, locate
 from app.services.retrievals.answers import Result, results_from
 from app.services.retrievals.coalescing import Coalescer
 from app.services.retrievals.identity import content_digest, number_repeats

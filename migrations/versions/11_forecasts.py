@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "forecasts"
-down_revision = "library_log"
+down_revision = "deleted_soundings"
 
 
 def upgrade() -> None:
