@@ -22,8 +22,8 @@ from app.services.requests.retrieval import RetrievalRequest
 from app.services.requests.scenes import Located, locate
 from app.services.retrievals.answers import Result, results_from
 from app.services.retrievals.coalescing import Coalescer
-from app.services.retrievals.identity import content_digest, number_repeats
 from app.services.retrievals.first_guess import Guess, GuessFinder, Start, starts_of
+from app.services.retrievals.identity import content_digest, number_repeats
 from app.services.runtime import Runtime
 from app.storage.database import insert_rows
 from app.storage.retrievals import retrievals

@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "forecasts"
-down_revision = "deleted_soundings"
+down_revision = "retrieval_identity"
 
 
 def upgrade() -> None:
