@@ -22,6 +22,7 @@ from app.settings import MEGABYTE
 from retrieval_core.arrays import Single
 
 _MOST_GRIDS = 100
+_TIME_UNITS = (0, 1, 2, 10, 11, 12, 13, 14, 254)  # code tables 4 and 4.4
 
 
 def recognises(member: Member) -> bool:
@@ -66,6 +67,9 @@ def _step(stored: StoredField, message: Message, scans: dict[str, Scan]) -> Deco
     if (field := field_of(message)) is None:
         return None
     key, unit = field
+    # ecCodes never returns from working out a time in some of the other units.
+    if message.integer("indicatorOfUnitOfTimeRange") not in _TIME_UNITS:
+        raise ValueError("its lead time has no unit from seconds to days")
     if (digest := message.text("md5GridSection")) not in scans:
         scans[digest] = scan_of(message)
     scan = scans[digest]
@@ -100,5 +104,6 @@ def _name(message: Message) -> str:
 
 
 def _decode(stored: StoredField, scan: Scan, unit: Unit) -> Single:
-    with stored.opened() as message:
-        return converted(scan.arrange(message.values()), unit)
+    if len(values := stored.values()) != scan.point_count:
+        raise stored.damaged("its values do not fit its grid")
+    return converted(scan.arrange(values), unit)

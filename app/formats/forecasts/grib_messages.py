@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from app.errors import InvalidInput
+from app.formats.forecasts.grib_packing import check_packing
 from retrieval_core.arrays import Array, Single
 
 _START, _END = b"GRIB", b"7777"
@@ -54,7 +55,6 @@ class Message:
         return str(eccodes.codes_get_string(self._handle, key))
 
     def values(self) -> Single:
-        """In the order of the message, with NaN for what is missing."""
         import eccodes
 
         eccodes.codes_set(self._handle, "missingValue", _MISSING)
@@ -76,6 +76,14 @@ class StoredField:
     message_number: int
     spans: tuple[Span, ...]
 
+    def values(self) -> Single:
+        """In the order of the message, with NaN for what is missing."""
+        with self.opened() as message:
+            if message.integer("edition") == 2:
+                representation, _, data, _ = self.spans[-4:]
+                check_packing(_read(self.file, *representation), _read(self.file, *data))
+            return message.values()
+
     @contextmanager
     def opened(self) -> Iterator[Message]:
         import eccodes
@@ -88,10 +96,13 @@ class StoredField:
             handle = eccodes.codes_new_from_message(bytes(content))
             yield Message(handle)
         except (eccodes.CodesInternalError, ValueError, OverflowError) as error:
-            raise _damaged(self.message_number, f"is damaged ({str(error).lower()})") from error
+            raise self.damaged(str(error).lower()) from error
         finally:
             if handle is not None:
                 eccodes.codes_release(handle)
+
+    def damaged(self, cause: str) -> InvalidInput:
+        return _damaged(self.message_number, f"is damaged ({cause})")
 
 
 def stored_fields(file: IO[bytes]) -> Iterator[StoredField]:
@@ -103,7 +114,7 @@ def stored_fields(file: IO[bytes]) -> Iterator[StoredField]:
     while (start := _next_start(file, position, number)) is not None:
         indicator = _read(file, start, _INDICATOR_BYTES)
         is_first_edition = indicator[7:8] == b"\x01"
-        length = _first_edition_length(file, start) if is_first_edition else int.from_bytes(indicator[8:])
+        length = _first_edition_length(file, start, number) if is_first_edition else int.from_bytes(indicator[8:])
         position = start + length
         if position > os.fstat(file.fileno()).st_size or length < 2 * _INDICATOR_BYTES:
             raise _damaged(number, "is cut short")
@@ -129,16 +140,17 @@ def _next_start(file: IO[bytes], position: int, number: int) -> int | None:
     return None
 
 
-def _first_edition_length(file: IO[bytes], start: int) -> int:
+def _first_edition_length(file: IO[bytes], start: int, number: int) -> int:
     """ECMWF counts a message of over 8 MB in units of 120 bytes, and puts the excess in place of the data's length."""
-    length = _integer(file, start + 4, 3)
-    if length < _LARGE:
-        return length
-    position, flags = start + 8, _integer(file, start + 15, 1)
+    length, offset, flags = _integer(file, start + 4, 3), 8, _integer(file, start + 15, 1)
     for _ in range(1 + (flags & 0xC0).bit_count()):  # the product, and perhaps the grid and the bitmap
-        position += _integer(file, position, 3)
-    excess = _integer(file, position, 3)
-    return (length - _LARGE) * 120 - excess + len(_END) if excess < 120 else length
+        offset += _integer(file, start + offset, 3)
+    data_length = _integer(file, start + offset, 3)
+    if length >= _LARGE and data_length < 120:
+        return (length - _LARGE) * 120 - data_length + len(_END)
+    if offset + data_length + len(_END) > length:
+        raise _damaged(number, "is damaged (its sections do not fit together)")
+    return length
 
 
 def _sections_by_field(file: IO[bytes], start: int, end: int, number: int) -> Iterator[tuple[Span, ...]]:

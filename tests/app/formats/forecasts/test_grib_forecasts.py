@@ -231,6 +231,7 @@ def test_bulletin_headings_padding_and_gzip():
         (lambda: message() + b"GRIB\0\0", "Message 2 .* cut short"),
         (lambda: first_edition()[:-1], "Message 1 .* cut short"),
         (lambda: message() + message()[30:] + message(), "its start is missing"),
+        (lambda: first_edition()[:60] + b"\xff" + first_edition()[61:], "Message 1 .* (damaged|cut short)"),
         (lambda: message()[:-1] + b"x", "does not end where it says"),
         (lambda: message()[:16] + bytes(4) + message()[20:], "sections do not fit"),
         (lambda: message(typeOfFirstFixedSurface=105), r"only t \(hybrid\).*pressure levels"),
@@ -243,6 +244,38 @@ def test_bulletin_headings_padding_and_gzip():
 def test_an_unusable_file_is_refused_with_the_cause(make, words):
     with pytest.raises(InvalidInput, match=words):
         decoded(make())
+
+
+def repacked(packing):
+    """A field with a hole, and its values."""
+    latitude, longitude = np.arange(30.0), np.arange(40.0)
+    values = temperature_k(latitude[:, None], longitude)
+    values[3, 5:9] = np.nan
+    handle = eccodes.codes_new_from_message(message(values, grid=grib_grid(latitude, longitude)))
+    eccodes.codes_set(handle, "packingType", packing)
+    content = eccodes.codes_get_message(handle)
+    eccodes.codes_release(handle)
+    return content, values
+
+
+@pytest.mark.parametrize("packing", ["complex", "complex_spatial_differencing", "jpeg", "ccsds", "png"])
+def test_the_packings_that_centres_use(packing):
+    content, values = repacked(f"grid_{packing}")
+    np.testing.assert_allclose(decoded(content)[0].fields[T500], values, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("packing", "section", "octet"),
+    [
+        *(("complex_spatial_differencing", 5, octet) for octet in (32, 33, 36, 37, 41, 47, 49)),
+        *(("jpeg", 4, 18), ("jpeg", 7, 16), ("jpeg", 7, 20), ("png", 5, 20), ("png", 7, 40)),
+    ],
+)
+def test_damage_that_would_crash_or_hang_eccodes_is_refused(packing, section, octet):
+    content, _ = repacked(f"grid_{packing}")
+    at = content.index(sections(content)[section]) + octet - 1
+    with pytest.raises(InvalidInput, match="Message 1 of the GRIB file is damaged"):
+        decoded(content[:at] + b"\xff" + content[at + 1 :])
 
 
 def test_spherical_harmonics_are_refused():
