@@ -31,6 +31,8 @@ _LEAST_MAXIMUM = {Raw.RELATIVE_HUMIDITY: 1.2, Raw.SPECIFIC_HUMIDITY: 0.04, Quant
 def saturation_of(step: DecodedStep) -> tuple[Saturation, str]:
     """The definition of the step's relative humidity, and the note that says so. This may decode a few fields."""
     documented = step.origin.saturation
+    if not documented and step.origin.centre == "ncep":  # cfgrib keeps the centre, but not the model
+        documented = None if step.grid.projection else GFS
     # NCEP's newer post-processor can write GFS over water, so there the documentation is checked.
     temperature_k, percent = _cold_air(step.fields if documented in (None, GFS) else {})
     if _stops_at_ice_saturation(temperature_k, percent):
@@ -39,8 +41,7 @@ def saturation_of(step: DecodedStep) -> tuple[Saturation, str]:
         return documented, f"Relative humidity was taken as {documented.description}."
     coldest = percent[temperature_k < _NO_LIQUID_K]
     if (coldest >= 97).sum() > 0.005 * len(coldest):
-        over_ice = GFS if step.origin.centre == "ncep" else IFS
-        return over_ice, f"Relative humidity reaches 100% in very cold air, so it was taken as {over_ice.description}."
+        return IFS, f"Relative humidity reaches 100% in very cold air, so it was taken as {IFS.description}."
     return WATER, "Relative humidity was assumed to be over water, since the file does not show otherwise."
 
 

@@ -26,9 +26,15 @@ def read_forecasts(member: Member, *partners: Member) -> Iterator[list[ReportedS
     """
     with ExitStack() as files:
         steps = reported_steps([step for one in (member, *partners) for step in _decoded(one, files)])
-        if not any(step.fields for step in steps):
-            raise InvalidInput(" ".join(["The file has no field that can be used by itself.", *steps[0].notes]))
-        yield [step for step in steps if step.fields]
+        usable, empty = [step for step in steps if step.fields], [step for step in steps if not step.fields]
+        if not usable:
+            raise InvalidInput(" ".join(["The file has no field that can be used by itself.", *empty[0].notes]))
+        if empty:
+            left_out = (
+                f"Left out {len(empty)} of {len(steps)} steps, the first at {empty[0].valid_time:%Y-%m-%d %H:%M}."
+            )
+            usable[0].notes.append(" ".join([left_out, *empty[0].notes]))
+        yield usable
 
 
 def _decoded(member: Member, files: ExitStack) -> list[DecodedStep]:

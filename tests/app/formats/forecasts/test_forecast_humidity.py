@@ -7,7 +7,7 @@ from app.formats.forecasts.saturation import GFS, IFS
 from retrieval_core.atmosphere import thermodynamics
 from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG, vapour_pressure_hpa
 from retrieval_core.forecasts.fields import Field, Quantity
-from tests.samples.forecast_reading import decoded, small
+from tests.samples.forecast_reading import NOON, decoded, small
 from tools.experiments.forecast_files import write_grib, write_netcdf
 
 MOISTURE, DEWPOINT = Field(Quantity.MIXING_RATIO, 300), Field(Quantity.DEWPOINT)
@@ -48,6 +48,7 @@ def test_the_ceiling_in_cold_air_shows_the_definition(tmp_path, written_over, ke
     ("attributes", "model", "words"),
     [
         ({"source": "NCEP Global Forecast System"}, "ncep", "as GFS defines it"),
+        ({"GRIB_centre": "kwbc"}, "ncep", "as GFS defines it"),
         ({"title": "NAM 12 km"}, "ncep", "taken as over water"),
         ({"history": "grib_to_netcdf: /opt/ecmwf/bin"}, "ecmwf", "as ECMWF defines it"),
         ({"title": "A dynamic model of Vietnam"}, None, "assumed to be over water"),
@@ -90,6 +91,12 @@ def test_relative_humidity_needs_its_temperature_which_may_be_in_a_partner(tmp_p
         decoded(humidity)
     (step,) = decoded(humidity, write_netcdf(tmp_path / "t", small([300], {"t": 233.15})))
     assert vapour_pressure_hpa(300, step.fields[MOISTURE]) == pytest.approx(OVER_ICE_HPA[233.15], rel=0.004)
+
+
+def test_a_time_with_nothing_usable_is_named_in_the_notes(tmp_path):
+    later = small([300], {"r": 50}, valid_time=NOON.replace(hour=18))
+    (step,) = decoded(write_grib(tmp_path / "f", small(), later))
+    assert step.notes[0].startswith("Left out 1 of 2 steps, the first at 2024-03-01 18:00. Ignored relative humidity")
 
 
 @pytest.mark.parametrize(("name", "value"), [("r", 0.8), ("r", 8000), ("q", 8.0), ("q", 8e-6)])
