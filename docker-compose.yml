@@ -51,6 +51,7 @@ services:
       UPWELL_JOB_WORKERS:
       UPWELL_JOB_LEASE_S:
       UPWELL_RETENTION_DAYS:
+      UPWELL_FED_RETENTION_DAYS:
       UPWELL_SHUTDOWN_TIMEOUT_S:
       UPWELL_LOG_LEVEL:
     healthcheck:  # ready, and not just alive, so that the gateway starts after the kernels are compiled

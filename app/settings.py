@@ -40,6 +40,7 @@ class Settings(BaseSettings):
 
     retention_days: float | None = Field(None, gt=0, le=36_500)
     forecast_retention_days: float | None = Field(None, gt=0, le=36_500)
+    fed_retention_days: float = Field(4, gt=0, le=365)
     shutdown_timeout_s: int = Field(30, ge=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

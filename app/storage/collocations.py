@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from sqlalchemy import (
+    Boolean,
     Column,
     Connection,
     Double,
@@ -16,6 +17,7 @@ from sqlalchemy import (
     RowMapping,
     String,
     Table,
+    false,
     select,
 )
 
@@ -46,6 +48,7 @@ collocations = Table(
     Column("layout", String, nullable=False),  # see `pack_scenes`
     Column("scene", LargeBinary, nullable=False),
     Column("radiance_kind", String, nullable=False, server_default="brightness"),
+    Column("automatic", Boolean, nullable=False, server_default=false()),  # so a nearer view may take its place
     Index(None, "time", "id"),
 )
 

@@ -97,6 +97,7 @@ class CollocationSummary(BaseModel):
     time_gap_s: float = Field(description="The measurement's time minus the sounding's nominal time")
     flagged: bool = Field(description="It disagrees grossly with its sounding, so nothing is fitted to it")
     flag_reason: str | None
+    automatic: bool = Field(description="Made from what an admin fed, rather than uploaded")
 
 
 class CollocatedObservation(BaseModel):

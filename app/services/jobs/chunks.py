@@ -15,10 +15,12 @@ from app.formats.observations import Item
 from app.formats.output import encode_json_lines
 from app.services.jobs.options import FileOptions
 from app.services.jobs.repeats import Repeats
+from app.services.library.fed_views import fed_rows
 from app.services.requests.sizes import MAX_NAME_CHARACTERS
 from app.services.retrievals.solving import retrieve_many
 from app.services.runtime import Runtime
-from app.storage.database import Connection
+from app.storage.database import Connection, save_rows
+from app.storage.fed_views import fed_views
 from app.storage.retrievals import pack_details, store_retrievals, unpack_details
 
 CHUNK_ITEMS = 500  # enough for batches to be efficient, and few enough that recording them holds up no request
@@ -60,6 +62,7 @@ class ChunkResult:
     errors: list[Document]  # the answers that are failures, once more
     tally: JobCounts
     rows: list[Document]  # for the retrievals table
+    fed: list[Document] = field(default_factory=list)  # for the table of fed views
 
 
 def chunks_of(items: Iterable[Item]) -> Iterator[Chunk]:
@@ -81,11 +84,13 @@ def retrieve_chunk(runtime: Runtime, options: FileOptions, first_item: int, cont
     retrieved = iter(outcomes.answers)
     answers = [_failure(entry, entry.error) if entry.error else _annotated(next(retrieved), entry) for entry in entries]
     notes = {answer["id"]: entry.notes for answer, entry in zip(answers, entries, strict=True) if answer.get("id")}
-    return _result(first_item, answers, [_row_with_notes(row, notes[row["id"]]) for row in outcomes.rows])
+    result = _result(first_item, answers, [_row_with_notes(row, notes[row["id"]]) for row in outcomes.rows])
+    return replace(result, fed=fed_rows(requests, outcomes.answers)) if options.learn else result
 
 
 def store_chunk(connection: Connection, result: ChunkResult) -> ChunkResult:
-    """Store its retrievals. An answer that replaces an earlier one takes that one's id."""
+    """Store its retrievals and fed views. An answer that replaces an earlier one takes that one's id."""
+    save_rows(connection, fed_views, result.fed)
     if not (earlier := store_retrievals(connection, result.rows)):
         return result
     lines = _OWN_ID.sub(

@@ -11,6 +11,7 @@ from app.errors import InvalidInput, Problem, TooLarge, problem_from
 from app.services.jobs.chunks import Chunk, ChunkResult, JobCounts, chunks_of, failed_chunk, retrieve_chunk, store_chunk
 from app.services.jobs.lifecycle import discard, end_job
 from app.services.jobs.options import FileOptions
+from app.services.library.automatic_collocations import collocate_fed
 from app.services.runtime import Runtime
 from app.settings import Settings
 from app.storage.database import Connection, find_row, insert_rows
@@ -60,14 +61,17 @@ def perform(runtime: Runtime, task: Task) -> JobCounts:
     if job is None or job["status"] not in UNFINISHED:
         return JobCounts()
     options = FileOptions.model_validate(job["options"])
+    added = JobCounts()
     if task.first_item in (READING, LONG_READING) and not job["all_read"]:
         try:
             _read_files(runtime, task, job["files"], options)
         except (InvalidInput, TooLarge, InputError) as error:
             end_job(runtime, task.job_id, JobStatus.FAILED, problem_from(error))
     elif row and row["chunk"]:
-        return _record(runtime, task, retrieve_chunk(runtime, options, task.first_item, row["chunk"]))
-    return JobCounts()
+        added = _record(runtime, task, retrieve_chunk(runtime, options, task.first_item, row["chunk"]))
+    if options.learn and not runtime.database.query(has_tasks, task.job_id):
+        collocate_fed(runtime)  # once for the job, since each change to the library has it fitted anew
+    return added
 
 
 def give_up(runtime: Runtime, task: Task, problem: Problem) -> JobCounts:

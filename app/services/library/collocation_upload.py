@@ -1,13 +1,12 @@
 """Uploading collocations: each measurement is checked, paired and set aside, then all are stored in one transaction."""
 
 import hashlib
-from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from more_itertools import chunked
+from more_itertools import chunked, map_reduce
 from pydantic import Field, ValidationError
 
 from app.errors import InvalidInput, Problem, Unavailable, problem_from
@@ -118,8 +117,8 @@ class _Matcher:
 def _paired(
     runtime: Runtime, items: list[tuple[int, Item]], matcher: _Matcher, report: UploadReport, progress: Progress
 ) -> list[_Pair]:
-    groups: dict[Hashable, list[tuple[int, Item, _Measurement, int]]] = defaultdict(list)
-    for (index, item), seen in zip(items, _located(runtime, [item for _, item in items]), strict=True):
+    matches: list[tuple[int, Item, _Measurement, int]] = []
+    for (index, item), seen in zip(items, located(runtime, [item for _, item in items]), strict=True):
         progress()
         if isinstance(seen, Problem):
             report.reject(index, seen.detail, where=_where(item))
@@ -128,28 +127,39 @@ def _paired(
                 index, matcher.why_none, where=_where(item), station_id=seen.station_id, time=seen.request.time
             )
         else:
-            groups[seen.layout].append((index, item, seen, row))
-    pairs = []
-    for group in groups.values():
-        scenes = scenes_from([seen for _, _, seen, _ in group])
-        partners = take(matcher.soundings, np.array([row for *_, row in group]))
-        for (index, item, seen, _), columns in zip(group, paired_columns(scenes, partners), strict=True):
-            notes = [
-                *item.notes,
-                *seen.notes,
-                *(reason.text for reason in seen.reasons if reason.code != "unknown_station"),
-            ]
-            if seen.station_id not in (None, columns["station_id"]):
-                notes.append(f"Station {seen.station_id} has no sounding in reach, so the nearest was taken.")
-            pairs.append(_Pair(index, _where(item), notes, columns | _own_columns(seen)))
-    return sorted(pairs, key=lambda pair: pair.index)
+            matches.append((index, item, seen, row))
+    pairs, rows = [], collocation_rows([match[2:] for match in matches], matcher.soundings)
+    for (index, item, seen, _), columns in zip(matches, rows, strict=True):
+        notes = [
+            *item.notes,
+            *seen.notes,
+            *(reason.text for reason in seen.reasons if reason.code != "unknown_station"),
+        ]
+        if seen.station_id not in (None, columns["station_id"]):
+            notes.append(f"Station {seen.station_id} has no sounding in reach, so the nearest was taken.")
+        pairs.append(_Pair(index, _where(item), notes, columns))
+    return pairs
 
 
-def _located(runtime: Runtime, items: list[Item]) -> Iterator[_Measurement | Problem]:
+def collocation_rows(matches: Sequence[tuple[_Measurement, int]], soundings: Soundings) -> list[dict[str, Any]]:
+    """For each measurement and the row of its sounding, a row of `collocations`, whose identity is not yet numbered."""
+    rows: dict[int, dict[str, Any]] = {}
+    for alike in map_reduce(range(len(matches)), lambda place: matches[place][0].layout).values():
+        scenes = scenes_from([matches[place][0] for place in alike])
+        partners = take(soundings, np.array([matches[place][1] for place in alike]))
+        rows.update(zip(alike, paired_columns(scenes, partners), strict=True))
+    return [rows[place] | _own_columns(seen) for place, (seen, _) in enumerate(matches)]
+
+
+def numbered(identity: bytes, count: int) -> bytes:
+    return identity + count.to_bytes(4)
+
+
+def located(runtime: Runtime, items: list[Item]) -> Iterator[_Measurement | Problem]:
     requests = [item.error or _request(item) for item in items]
     valid = [request for request in requests if isinstance(request, RetrievalRequest)]
-    located = iter(locate(runtime, valid, from_file=True))
-    return (request if isinstance(request, Problem) else next(located) for request in requests)
+    found = iter(locate(runtime, valid, from_file=True))
+    return (request if isinstance(request, Problem) else next(found) for request in requests)
 
 
 def _request(item: Item) -> RetrievalRequest | Problem:
@@ -193,7 +203,7 @@ class _Identities:
             return False
         self._contents.add(content)
         self._count[identity] = self._count.get(identity, 0) + 1
-        row["identity"] = identity + self._count[identity].to_bytes(4)
+        row["identity"] = numbered(identity, self._count[identity])
         self.flagged += row["flag_reason"] is not None
         return True
 

@@ -14,6 +14,7 @@ from app.errors import InvalidInput, problem_from
 from app.formats.soundings.reader import read_soundings
 from app.formats.soundings.reported import DESCENT, Item, ReportedSounding, Unreadable
 from app.services.library.ascents import is_fixed_station, rank
+from app.services.library.automatic_collocations import collocate_fed
 from app.services.library.change import LibraryChange, changing_library
 from app.services.library.sounding_placement import Placer, SoundingFacts
 from app.services.library.sounding_rows import reported, rows_of
@@ -73,6 +74,7 @@ def upload_soundings(
                     store.store([_at_station(spool.get(entry.place), station_ids) for entry in some])
             if report.changed or stations_changed:
                 change.mark()
+    collocate_fed(runtime)
     return report.finish(change.revision)
 
 
