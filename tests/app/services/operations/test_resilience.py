@@ -57,7 +57,7 @@ def test_while_postgresql_is_away(postgresql_url):
             assert "upwell_database_up 0.0" in admin.get("/metrics").text
             relay.is_cut = False
             assert all(reply.is_success for reply in replies())
-            assert len(listed(admin, "/v1/retrievals")) == 4
+            assert len(listed(admin, "/v1/retrievals")) == 3  # the batch replaced its own earlier answer
 
 
 @on_sqlite
