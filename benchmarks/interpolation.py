@@ -89,6 +89,7 @@ def speed(client: TestClient, runtime: Runtime) -> None:
             made[number % len(made)]
             | {
                 "id": new_id("ret"),
+                "identity": None,
                 "time_s": time_s,
                 "latitude": north,
                 "longitude": east,

@@ -57,6 +57,8 @@ def batch_rate(server: LiveServer, table: bytes, store: bool) -> float:
     """The median of a few rounds, from the first byte sent to the last received."""
     rates = []
     for _ in range(BATCH_ROUNDS):
+        if store:  # or the round would replace the rows of the last, rather than add its own
+            server.admin.delete("/v1/retrievals?start=1800-01-01T00:00Z").raise_for_status()
         started_s = time.perf_counter()
         reply = server.client.post("/v1/retrievals/batch", content=table, params={"store": store}, headers=CSV)
         elapsed_s = time.perf_counter() - started_s

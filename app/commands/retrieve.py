@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
+from app.commands import file_options as shared
+
 if TYPE_CHECKING:
     from app.services.jobs.chunks import JobCounts
     from app.services.runtime import Runtime
 
 STANDARD_OUTPUT = Path("-")
-_SITE = "Ground radiometers"
 
 
 def register(cli: typer.Typer) -> None:
@@ -34,23 +35,17 @@ def retrieve(
     format_name: Annotated[
         str | None, typer.Option("--format", help="netcdf, csv or jsonl, if the output's name does not say.")
     ] = None,
-    method: Annotated[str, typer.Option(help="For items that name none.")] = "auto",
-    levels: Annotated[str, typer.Option(help="native, standard, tovs, or pressures such as 850,700,500.")] = "native",
+    method: shared.Method = "auto",
+    levels: shared.Levels = "native",
     diagnostics: Annotated[str, typer.Option(help="summary or full.")] = "summary",
-    radiance_kind: Annotated[
-        str | None, typer.Option(help="brightness, antenna or simulated.", show_default="as the file says")
-    ] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Processes.", show_default="one for each core")] = None,
-    station_id: Annotated[str | None, typer.Option(help="A stored station.", rich_help_panel=_SITE)] = None,
-    latitude: Annotated[float | None, typer.Option(help="Degrees north.", rich_help_panel=_SITE)] = None,
-    longitude: Annotated[float | None, typer.Option(help="Degrees east.", rich_help_panel=_SITE)] = None,
-    elevation_m: Annotated[float | None, typer.Option(help="Above sea level.", rich_help_panel=_SITE)] = None,
-    radiometer: Annotated[
-        str | None, typer.Option(help="The instrument id, if several fit the file.", rich_help_panel=_SITE)
-    ] = None,
-    utc_offset_h: Annotated[
-        float | None, typer.Option(help="For RPG files in local time.", rich_help_panel=_SITE)
-    ] = None,
+    radiance_kind: shared.RadianceKind = None,
+    workers: shared.Workers = None,
+    station_id: shared.StationId = None,
+    latitude: shared.Latitude = None,
+    longitude: shared.Longitude = None,
+    elevation_m: shared.Elevation = None,
+    radiometer: shared.Radiometer = None,
+    utc_offset_h: shared.UtcOffset = None,
 ) -> None:
     """Turn observation files into soundings, without a server. The database's library is used if there is one."""
     from app.errors import InvalidInput
@@ -77,7 +72,7 @@ def retrieve(
             options,
             stack.enter_context(_replacing(output)) if output else None,
             format_name,
-            workers=workers or _usable_cores(),
+            workers=workers or shared.usable_cores(),
             on_progress=stack.enter_context(_progress_bar()),
         )
     _report(tally, output, store)
@@ -95,10 +90,6 @@ def _format_for(output: Path, chosen: str | None) -> str:
         accepted = f"End its name with {', '.join(by_suffix)}, or give --format {', '.join(FORMATS)}"
         raise InvalidInput(f"{chosen or output.name!r} names no format for the output. {accepted}.")
     return name
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

@@ -35,7 +35,7 @@ def plant(runtime, places, **columns):
     rows = [
         row
         | {"id": new_id("ret"), "time_s": NOON_S + later_s, "latitude": north, "longitude": east}
-        | {"zone": zone_of(NOON_S + later_s, north), **columns}
+        | {"zone": zone_of(NOON_S + later_s, north), "identity": None, **columns}
         for later_s, north, east in places
     ]
     with runtime.database.write() as connection:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,21 @@ class _Header:
     epoch: datetime  # the UTC moment from which the file counts seconds
     frequencies_ghz: Sequence[float] = ()
     elevations_deg: Sequence[float] = ()  # of a scan
+
+
+class Coverage(NamedTuple):
+    start_s: float  # of a file without records, infinite
+    end_s: float
+    is_whole: bool
+
+
+def rpg_coverage(member: Member, utc_offset_h: float | None) -> Coverage:
+    """The time that a BRT, BLB or MET file covers, and whether it has all the records that it announces."""
+    with member.open() as stream:
+        header = (_weather_header if is_rpg_weather(member) else _radiance_header)(stream, utc_offset_h)
+        seconds = np.concatenate([np.empty(0), *(records["time"] for records in _blocks(stream, header))])
+    time_s = header.epoch.timestamp() + seconds
+    return Coverage(time_s.min(initial=np.inf), time_s.max(initial=-np.inf), len(time_s) == header.record_count)
 
 
 def read_rpg_weather(member: Member, log: WeatherLog, utc_offset_h: float | None) -> None:

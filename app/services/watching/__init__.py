@@ -1,0 +1,1 @@
+"""Taking in the files that land in a folder."""
