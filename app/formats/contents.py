@@ -5,11 +5,8 @@ from typing import Literal
 from app.errors import InvalidInput
 from app.formats.decompression import Member
 from app.formats.forecasts.reader import is_forecast
-from app.formats.json_items import is_json
-from app.formats.observation_table import is_observation_table
-from app.formats.observations.bufr import is_bufr
-from app.formats.observations.radiometrics import is_radiometrics
-from app.formats.observations.rpg import is_rpg_radiances, is_rpg_weather
+from app.formats.observations import bufr
+from app.formats.observations.formats import JSON, format_of
 from app.formats.soundings.formats import holds_soundings
 from app.formats.station_list import is_station_list
 from app.formats.text import head_text
@@ -27,19 +24,20 @@ _DESCRIPTIONS = {
 def contents_of(member: Member) -> Contents | None:
     if is_forecast(member):
         return "forecasts"
-    if is_rpg(member) or is_radiometrics(member) or (is_json(member) and '"observations"' in head_text(member)):
-        return "collocations"
-    if is_observation_table(member) and not is_json(member):
+    found = format_of(member)
+    # JSON and BUFR hold soundings too.
+    if found not in (None, JSON, bufr.FORMAT) or (found is JSON and '"observations"' in head_text(member)):
         return "collocations"
     if holds_soundings(member):
         return "soundings"
-    if is_bufr(member):
+    if found is bufr.FORMAT:
         return "collocations"
     return "stations" if is_station_list(member) else None
 
 
-def is_rpg(member: Member) -> bool:
-    return is_rpg_radiances(member) or is_rpg_weather(member)
+def family_of(member: Member) -> str | None:
+    """Files of one family may need each other, as RPG's radiances need the weather beside them."""
+    return found.family if (found := format_of(member)) else None
 
 
 def require_contents(member: Member, wanted: Contents, called: str = "") -> None:

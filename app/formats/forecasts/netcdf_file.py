@@ -24,7 +24,7 @@ _DAMAGED = "The netCDF file is damaged or cut short. Download it again."
 
 
 @contextmanager
-def library() -> Iterator[None]:
+def library(read_as: str = "a forecast") -> Iterator[None]:
     """Every use of the library belongs inside this."""
     try:
         with LIBRARY_LOCK, np.errstate(all="ignore"):
@@ -34,7 +34,7 @@ def library() -> Iterator[None]:
             raise
         raise InvalidInput(_DAMAGED) from error
     except (ValueError, TypeError, OverflowError, AttributeError, IndexError, KeyError) as error:
-        raise InvalidInput(f"The netCDF file cannot be read as a forecast: {error}.") from error
+        raise InvalidInput(f"The netCDF file cannot be read as {read_as}: {error}.") from error
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from app.formats.decompression import Member
 from app.formats.observations.bufr_flags import Flags, by_channel, read_flags
 from app.formats.observations.bufr_messages import DamagedMessage, Message, messages
 from app.formats.observations.items import Item, iso_time, unusable
+from app.formats.observations.reading import Format
 from app.formats.observations.refusals import NCEP_BUFR, why_unsupported
 from app.formats.observations.satellites import ATOVS_SENSORS, OTHER_SENSORS, Sensor, recognise
 from retrieval_core.arrays import Array, BoolArray
@@ -197,3 +198,6 @@ def _time(parts: list[float]) -> str | None:
         return iso_time(start + timedelta(milliseconds=round(1000 * parts[5])))
     except ValueError:  # NaN, or a day that does not exist
         return None
+
+
+FORMAT = Format(is_bufr, lambda member, reading: read_bufr(member, reading.instruments))
