@@ -15,16 +15,22 @@ LAST_SCAN_ANGLE_DEG = 48.33  # of AMSU-A, whose patterns these are
 
 
 def has_antenna_pattern(instrument: Instrument) -> bool:
-    """An operator's definition may have taken the id of a built-in one, with other channels."""
-    return instrument.id in _patterns() and _patterns()[instrument.id].shape[1] == len(instrument.channels)
+    """Whether antenna temperatures can be corrected."""
+    return _pattern(instrument) is not None
 
 
 def space_share(view: View) -> Array:
     """The share of each measurement that comes from cold space, shape (scene, channel); nought without a pattern."""
-    if not has_antenna_pattern(view.instrument):
+    if (pattern := _pattern(view.instrument)) is None:
         return np.zeros((len(view.angle_deg), len(view.channels)))
     position = np.clip(view.scan_angle_deg / LAST_SCAN_ANGLE_DEG, -1, 1)
-    return np.asarray(np.polynomial.chebyshev.chebval(position, _patterns()[view.instrument.id][:, view.index]).T)
+    return np.asarray(np.polynomial.chebyshev.chebval(position, pattern[:, view.index]).T)
+
+
+def _pattern(instrument: Instrument) -> Array | None:
+    """Its own, else that of the one it is like. An operator's may have a built-in id, and other channels."""
+    pattern = _patterns().get(instrument.id, _patterns().get(instrument.like or ""))
+    return pattern if pattern is not None and pattern.shape[1] == len(instrument.channels) else None
 
 
 @cache

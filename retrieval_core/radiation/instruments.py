@@ -3,10 +3,12 @@
 import difflib
 import re
 import tomllib
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -72,6 +74,7 @@ class _Definition(_Strict):
     looks: Literal["down", "up"]
     altitude_km: float = Field(default=830, gt=0)
     source: str = ""
+    like: str | None = None  # the built-in instrument that supplies whatever this one does not state
 
 
 class _MicrowaveDefinition(_Definition):
@@ -128,6 +131,7 @@ class Instrument:
         definition = _read_definition(path)
         self.name, self.source, self.altitude_km = definition.name, definition.source, definition.altitude_km
         self.orbit_radii = 1 + self.altitude_km / EARTH_RADIUS_KM  # sin(zenith angle) / sin(scan angle)
+        self.like = definition.like
         self.looks_up = definition.looks == "up"
         self.channels = definition.channels
         self.channel_numbers = tuple(range(1, len(self.channels) + 1))
@@ -171,7 +175,7 @@ class Instrument:
     def absorption(self) -> AbsorptionTable:
         """Built on first use, so that instruments which nobody asks for cost nothing."""
         if self._coefficients is None:
-            return microwave_table([channel.passbands_ghz for channel in self._microwave])
+            return _shared_table(tuple(tuple(channel.passbands_ghz) for channel in self._microwave))
         return infrared_table(self._coefficients)
 
     def radiance(self, brightness_temperature_k: Array, index: "ChannelIndex" = slice(None)) -> Array:
@@ -190,6 +194,8 @@ class Instrument:
         return np.asarray(self.band_slope[index] * planck.radiance_per_kelvin(self.wavenumber[index], effective_k))
 
 
+_shared_table = cache(microwave_table)  # instruments with equal passbands have one table
+
 ChannelIndex = slice | np.ndarray[tuple[int, ...], np.dtype[np.int64]]
 
 Layout = tuple[tuple[Instrument, tuple[int, ...]], ...]
@@ -207,7 +213,7 @@ def channel_traits(layout: Layout) -> ChannelTraits:
 class Catalogue:
     """The instruments that a service knows, by id."""
 
-    instruments: dict[str, Instrument]
+    instruments: Mapping[str, Instrument]
 
     def find(self, instrument_id: str) -> Instrument:
         """The instrument, or an error that suggests the near match."""
@@ -222,21 +228,57 @@ class Catalogue:
 def catalogue(extra_folder: Path | None = None) -> Catalogue:
     """The built-in instruments, and those in `extra_folder`, which may replace them."""
     if extra_folder is None:
-        return Catalogue(_read_folder(BUILT_IN_FOLDER))
+        return Catalogue(_BuiltIn())
     if not extra_folder.is_dir():
         raise InputError(f"The instrument folder {extra_folder} does not exist.")
-    return Catalogue(catalogue().instruments | _read_folder(extra_folder))
+    own = {path.stem: Instrument(path) for path in sorted(extra_folder.glob("*.toml"))}
+    return Catalogue(ChainMap(own, catalogue().instruments))  # type: ignore[arg-type]  # it is never written to
 
 
-def _read_folder(folder: Path) -> dict[str, Instrument]:
-    return {path.stem: Instrument(path) for path in sorted(folder.glob("*.toml"))}
+class _BuiltIn(Mapping[str, Instrument]):
+    """Each is read when it is first asked for, so that a start does not pay for every satellite."""
+
+    def __init__(self) -> None:
+        self._paths = {path.stem: path for path in sorted(BUILT_IN_FOLDER.glob("*.toml"))}
+        self._read: dict[str, Instrument] = {}
+
+    def __getitem__(self, name: str) -> Instrument:
+        return self._read.get(name) or self._read.setdefault(name, Instrument(self._paths[name]))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)
+
+
+def _document(path: Path) -> dict[str, Any]:
+    """The file's keys over those of the instrument that it is `like`, with its `changes` made to the channels."""
+    document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    if "like" not in document:
+        return document
+    like = document["like"]
+    if not isinstance(like, str) or like not in list(catalogue().instruments):
+        raise InputError(f"Instrument file {path}, like: {like!r} is not the id of a built-in instrument.")
+    shared = _document(BUILT_IN_FOLDER / f"{like}.toml")
+    if "coefficients" in shared:
+        shared["coefficients"] = str(BUILT_IN_FOLDER / shared["coefficients"])
+    changes, channels = document.pop("changes", []), shared["channels"]
+    if changes and "channels" in document:
+        raise InputError(f"Instrument file {path}: give either channels or changes, not both.")
+    for change in changes if isinstance(changes, list) else [changes]:
+        number = change.pop("channel", None) if isinstance(change, dict) else None
+        if type(number) is not int or not 1 <= number <= len(channels):
+            raise InputError(f"Instrument file {path}, changes: each needs a channel, from 1 to {len(channels)}.")
+        channels[number - 1] |= change
+    return shared | document
 
 
 def _read_definition(path: Path) -> _MicrowaveDefinition | _InfraredDefinition:
     if not _ID.fullmatch(path.stem):
         raise InputError(f"Instrument file {path}: its name is the id, so use lower-case letters, digits, _ . and -.")
     try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        document = _document(path)
         return (_InfraredDefinition if "coefficients" in document else _MicrowaveDefinition).model_validate(document)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"Instrument file {path} is not UTF-8 TOML: {error}.") from error

@@ -82,9 +82,9 @@ def test_a_table_gives_the_sounding_that_a_blank_cell_gives(client, runtime):
 
 
 def test_an_instruments_file_keeps_its_own_notes_too(runtime):
-    (answer,), _ = as_a_job(runtime, atovs_bufr([spoilt(AMSUA_K, {7: 112})], satellite=209))
+    (answer,), _ = as_a_job(runtime, atovs_bufr([spoilt(AMSUA_K, {7: 112})], satellite=205))
     nominal, dead = answer["provenance"]["notes"]
-    assert ("NOAA-18" in nominal, dead) == (True, note("amsua", 7))
+    assert ("NOAA-14" in nominal, dead) == (True, note("amsua", 7))
     (answer,), _ = as_a_job(runtime, rpg_brt([(0, 0, spoilt(HATPRO_K, {3: -40}), 900_000_000)]))
     assert answer["provenance"]["notes"][-1] == note("hatpro", 3)
 

@@ -93,10 +93,10 @@ def test_a_job_reports_progress_and_answers_as_the_batch_route_does(client, runt
 
 
 def test_the_nominal_definition_is_noted_on_the_job_and_on_the_stored_sounding(client, runtime):
-    job_id = submit(client, atovs_bufr([AMSUA_K], satellite=209), store=True)
+    job_id = submit(client, atovs_bufr([AMSUA_K], satellite=205), store=True)
     work(runtime, job_id)
     ((note, count),) = client.get(f"/v1/jobs/{job_id}").json()["notes"].items()
-    assert ("NOAA-18" in note, count) == (True, 1)
+    assert ("NOAA-14" in note, count) == (True, 1)
     (answer,) = results(client, job_id)
     assert client.get(f"/v1/retrievals/{answer['id']}").json()["provenance"]["notes"] == [note]
 

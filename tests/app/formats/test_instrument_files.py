@@ -59,15 +59,19 @@ def test_bufr_subsets_become_requests(compressed):
 
 def test_a_satellite_without_a_definition_uses_the_nominal_one_and_says_so():
     padded_k = [250, 251, 240, 245, 255, *[0] * 10]
-    (item,) = read(atovs_bufr([padded_k], satellite=209, sensor=11, first_code=43))
+    (item,) = read(atovs_bufr([padded_k], satellite=208, sensor=11, first_code=43))
     assert (view(item)["instrument"], view(item)["brightness_temperature_k"]) == ("mhs", padded_k[:5])
-    assert "MHS on NOAA-18" in item.notes[0]
+    assert "MHS on NOAA-17" in item.notes[0]
 
 
-@pytest.mark.parametrize(("sensor", "first_code", "name"), [(0, 1, "HIRS on NOAA-16"), (4, 43, "AMSU-B on NOAA-16")])
-def test_an_instrument_that_nothing_can_stand_in_for_is_refused_by_name(sensor, first_code, name):
-    (item,) = read(atovs_bufr([[250] * 5], satellite=207, sensor=sensor, first_code=first_code))
-    assert name in item.error.detail
+def test_an_instrument_that_nothing_can_stand_in_for_is_refused_by_name():
+    (item,) = read(atovs_bufr([[250] * 5], satellite=207, sensor=0, first_code=1))
+    assert "HIRS on NOAA-16" in item.error.detail
+
+
+def test_amsu_b_is_read_under_its_satellites_id():
+    (item,) = read(atovs_bufr([[250] * 5], satellite=207, sensor=4, first_code=43))
+    assert (view(item)["instrument"], item.notes) == ("amsub_n16", ())
 
 
 def test_missing_and_flagged_values_are_left_out_and_warnings_are_not():
@@ -298,10 +302,10 @@ def test_a_file_that_cannot_be_used_says_what_it_needs(content, message):
 @pytest.mark.parametrize(
     ("pattern", "expected"),
     [
-        ("bufr/aaen_55.bufr", {"amsua": 420}),
+        ("bufr/aaen_55.bufr", {"amsua_n18": 420}),
         ("bufr/atms_201.bufr", {"atms_npp": 189}),
         ("bufr/hirb_55.bufr", {"hirs4_metop-b": 1008, "missing": 112}),
-        ("bufr/mhsa_55.bufr", {"mhs": 1170}),
+        ("bufr/mhsa_55.bufr", {"mhs_metop-a": 1170}),
         ("radiometer/230406.*", {"hatpro": 144}),
         ("radiometer/230501*", {"hatpro": 1371}),
         ("radiometer/*lv1.csv", {"mp3000": 826}),

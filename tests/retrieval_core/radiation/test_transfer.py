@@ -1,4 +1,5 @@
 import csv
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -95,13 +96,13 @@ def test_msu_agrees_with_pyrtlib_sampled_across_its_passbands():
     assert simulate(air, [view_of(msu, 30, 1)]).brightness_temperature_k[0] == pytest.approx(expected_k, abs=0.3)
 
 
-@pytest.mark.parametrize("name", ["amsua_n19", "mhs_n19", "atms_npp"])
+@pytest.mark.parametrize("name", [name for name in catalogue().instruments if re.match("amsu._|mhs_|atms_npp", name)])
 def test_satellite_channels_agree_with_crtm(shared, name):
     def table(file):
         return list(csv.DictReader((shared / "forward_reference" / f"afgl_{file}.csv").read_text().splitlines()))
 
     levels, instrument, compared = table("profiles"), catalogue().find(name), 0
-    for row in table("brightness_temperatures"):
+    for row in table("brightness_temperatures") + table("other_microwave"):
         if row["instrument"] != name:
             continue
         channel, emissivity = int(row["channel"]), float(row["emissivity"])
