@@ -106,10 +106,14 @@ class Scenes(Positions):
     radiance_kind: IntArray = field(default_factory=lambda: np.empty(0, np.int64))  # RadianceKind
     pressure_error_hpa: Array = field(default_factory=lambda: np.empty(0))  # of the surface pressure
     forecast: ForecastSurface | None = None
+    # What a radiometer's infrared sensor reads at the zenith: under thick cloud, the temperature of its base.
+    infrared_sky_temperature_k: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if len(self.radiance_kind) != len(self):
             object.__setattr__(self, "radiance_kind", np.full(len(self), RadianceKind.BRIGHTNESS.value))
+        if len(self.infrared_sky_temperature_k) != len(self):
+            object.__setattr__(self, "infrared_sky_temperature_k", np.full(len(self), np.nan))
         if len(self.pressure_error_hpa) != len(self):
             assumed_hpa = surface_pressure_sd_hpa(self.latitude, self.elevation_m)
             error_hpa = np.where(self.given[:, Given.PRESSURE], BAROMETER_SD_HPA, assumed_hpa)
@@ -258,6 +262,7 @@ def make_scenes(
     skin_temperature_k: Any = np.nan,
     emissivity: Any = np.nan,
     tropopause_height_m: Any = np.nan,
+    infrared_sky_temperature_k: Any = np.nan,
     radiance_kind: Any = RadianceKind.BRIGHTNESS,
 ) -> Scenes:
     """Build scenes from scalars or (scene,) arrays, taking what is NaN from the terrain map and the climatology."""
@@ -294,5 +299,6 @@ def make_scenes(
         skin_temperature_k=column(skin_temperature_k),
         emissivity=column(emissivity),
         tropopause_height_m=column(tropopause_height_m),
+        infrared_sky_temperature_k=column(infrared_sky_temperature_k),
         radiance_kind=np.full(count, radiance_kind, np.int64),
     )

@@ -35,6 +35,7 @@ _QUANTITIES = (
     Quantity("elevation_deg", "elevationdeg elevationdegrees elevationangle", columns.DEGREES),
     Quantity("co2_ppmv", "co2", columns.PPMV),
     Quantity("tropopause_height_m", "tropopauseheight", columns.HEIGHT),
+    Quantity("infrared_sky_temperature_k", "infraredskytemperature", columns.TEMPERATURE),
     Quantity("surface_type", "surfacetype sfctype surface"),
     Quantity("surface_pressure_hpa", _of_surface("pressure pres") + " psfc", columns.PRESSURE),
     Quantity("surface_elevation_m", "surfaceelevation surfaceheight surfacealtitude stationelevation", columns.HEIGHT),
@@ -58,7 +59,7 @@ _TEXTS: dict[str, Callable[[str], str]] = {
 }
 _ANGLES = ("zenith_deg", "scan_angle_deg", "elevation_deg")
 _NUMBERS = (
-    *("latitude", "longitude", *_ANGLES, "co2_ppmv", "tropopause_height_m"),
+    *("latitude", "longitude", *_ANGLES, "co2_ppmv", "tropopause_height_m", "infrared_sky_temperature_k"),
     *(q.field for q in _QUANTITIES if q.field.startswith("surface_") and q.field not in _TEXTS),
 )
 

@@ -8,7 +8,6 @@ import numpy as np
 from retrieval_core.arrays import SHARED, Array, Single
 from retrieval_core.atmosphere import thermodynamics
 from retrieval_core.atmosphere.climatology import with_ozone
-from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import (
     HUMIDITY,
@@ -18,6 +17,7 @@ from retrieval_core.atmosphere.state import (
     by_element,
     profiles_from_state,
 )
+from retrieval_core.estimation.liquid import liquid_gkg_per_mm
 from retrieval_core.estimation.surfaces import Surfaces, possible_surfaces
 from retrieval_core.estimation.uncertainties import (
     AIR_READING_SD_K,
@@ -62,10 +62,6 @@ READINGS = {
     "surface relative humidity": LOG_HUMIDITY_READING_SD,
     "skin temperature": SKIN_READING_SD_K,
 }
-
-# Microwave channels sense the amount of cloud liquid but hardly its height, so it is 0.6 to 3 km up, or 2.5 to 5.
-_CLOUD_SHAPES = np.clip(1 - ((LEVEL_DEPTH - np.array([[0.22], [0.46]])) / 0.15) ** 2, 0, None)
-HIGH_CLOUD_LEVEL = int(_CLOUD_SHAPES[1].argmax())
 
 
 @dataclass(frozen=True)
@@ -122,7 +118,7 @@ class InverseProblem:
         surface_hpa, extras = self.scenes.surface_pressure_hpa, unknowns.extras
         air = profiles_from_state(unknowns.air, surface_hpa)
         ozone_ppmv = None if self.ozone_ppmv is None else self.ozone_ppmv * np.exp(extras[:, LOG_OZONE, None])
-        liquid_gkg = (extras[:, None, LIQUID] @ _liquid_gkg_per_mm(air.pressure_hpa))[:, 0]
+        liquid_gkg = (extras[:, None, LIQUID] @ self._liquid_layers(air, unknowns))[:, 0]
         skin_k = unknowns.air[:, 0] + extras[:, SKIN_OFFSET]
         return Profiles(air.pressure_hpa, air.temperature_k, air.mixing_ratio_gkg, skin_k, ozone_ppmv, liquid_gkg)
 
@@ -143,7 +139,7 @@ class InverseProblem:
         per_air[:, channels, HUMIDITY] = model.per_log_humidity[:, :, :HUMIDITY_LEVELS]
         per_air[np.abs(per_air) < 1e-12] = 0  # subnormal numbers would slow the products a hundredfold
         per_extra[:, channels, SKIN_OFFSET] = model.per_skin_temperature
-        per_extra[:, channels, LIQUID] = model.per_cloud_liquid @ _liquid_gkg_per_mm(profiles.pressure_hpa).mT
+        per_extra[:, channels, LIQUID] = model.per_cloud_liquid @ self._liquid_layers(profiles, unknowns).mT
         if self.ozone_ppmv is not None:
             per_extra[:, channels, LOG_OZONE] = model.per_log_ozone.sum(axis=2)
         if self.measured.shape[1] > channels.stop:
@@ -151,6 +147,9 @@ class InverseProblem:
             _simulate_readings(profiles, simulated[:, readings], per_air[:, readings], per_extra[:, readings])
         per_air[:, :, 0] += per_extra[:, :, SKIN_OFFSET]  # the skin moves with the lowest level
         return Linearisation(unknowns, simulated, per_air, per_extra, model.per_emissivity, model.transmittance)
+
+    def _liquid_layers(self, air: Profiles, unknowns: Unknowns) -> Array:
+        return liquid_gkg_per_mm(air, self.scenes.infrared_sky_temperature_k, unknowns.extras[:, LOW_LIQUID])
 
 
 def inverse_problem(scenes: Scenes, guess: Profiles, *, proper: bool = True) -> InverseProblem:
@@ -168,12 +167,6 @@ def inverse_problem(scenes: Scenes, guess: Profiles, *, proper: bool = True) -> 
     ozone_ppmv = with_ozone(guess, scenes.time_s, scenes.latitude).ozone_ppmv if sees_ozone else None
     surfaces = possible_surfaces(scenes, air_k)
     return InverseProblem(scenes, measured, surfaces, ozone_ppmv, error_covariance, scenes.degraded_variance, proper)
-
-
-def _liquid_gkg_per_mm(pressure_hpa: Array) -> Array:
-    """Shape (scene, cloud layer, level)."""
-    depth_hpa = -np.diff(pressure_hpa) @ (_CLOUD_SHAPES[:, 1:] + _CLOUD_SHAPES[:, :-1]).T
-    return np.asarray(_CLOUD_SHAPES * (20 * thermodynamics.GRAVITY_M_S2 / depth_hpa[:, :, None]))
 
 
 def _simulate_readings(profiles: Profiles, simulated: Array, per_air: Single, per_extra: Array) -> None:

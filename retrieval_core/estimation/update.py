@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, Single, compiled
+from retrieval_core.estimation.liquid import HIGH_CLOUD_LEVEL
 from retrieval_core.estimation.problem import (
     EXTRAS,
-    HIGH_CLOUD_LEVEL,
     HIGH_LIQUID,
     LOW_LIQUID,
     SKIN_OFFSET,

@@ -18,6 +18,7 @@ from app.services.requests.fields import (
     Time,
     TropopauseHeight,
     WholeNumber,
+    celsius_hint,
     pascal_hint,
     within,
 )
@@ -85,6 +86,9 @@ class SceneRequest(Strict):
     station_id: Name | None = Field(None, description="Supplies position, elevation, statistics and a first guess")
     surface: Surface | None = None
     tropopause_height_m: TropopauseHeight | None = None
+    infrared_sky_temperature_k: Annotated[Number, within(130, 330, "K", celsius_hint)] | None = Field(
+        None, description="Ground radiometers: the infrared sensor's reading at the zenith, which places cloud liquid"
+    )
     co2_ppmv: Co2 | None = Field(None, description="For infrared channels; by default it follows the date")
 
 

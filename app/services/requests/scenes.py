@@ -136,6 +136,7 @@ def scenes_from(located: Sequence[Located[Request]]) -> Scenes:
         skin_temperature_k=[surface.skin_temperature_k for surface in surfaces],
         emissivity=[surface.emissivity for surface in surfaces],
         tropopause_height_m=[request.tropopause_height_m for request in requests],
+        infrared_sky_temperature_k=[request.infrared_sky_temperature_k for request in requests],
         radiance_kind=[RadianceKind.named(request.radiance_kind) for request in requests],
     )
 

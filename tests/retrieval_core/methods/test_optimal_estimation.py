@@ -6,6 +6,7 @@ import pytest
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.atmosphere.state import STATE_SIZE
+from retrieval_core.estimation.liquid import liquid_gkg_per_mm
 from retrieval_core.estimation.problem import Prior, inverse_problem
 from retrieval_core.estimation.simulation import assumed_emissivity, fit_surface, simulate_scenes
 from retrieval_core.estimation.solver import estimate
@@ -172,3 +173,26 @@ def test_fitting_the_surface_leaves_the_air_alone():
     assert (profiles.temperature_k == air.temperature_k).all()
     fitted_k = simulate_scenes(scenes, profiles, fitted).brightness_temperature_k
     assert fitted_k == pytest.approx(simulate_scenes(scenes, air, emissivity).brightness_temperature_k, abs=0.25)
+
+
+@pytest.mark.parametrize("base_level", [3, 19])
+def test_the_infrared_sensor_places_a_thick_cloud_and_so_corrects_its_amount(base_level):
+    scenes = blank_scenes(20, ["hatpro"])
+    air = apply_limits(drawn_air(scenes))
+    cloud = slice(base_level, base_level + 3)
+    liquid_gkg = np.zeros_like(air.temperature_k)
+    liquid_gkg[:, cloud] = 1
+    liquid_gkg *= 0.25 / (np.trapezoid(liquid_gkg, -air.pressure_hpa) / 98.07)[:, None]  # 0.25 mm
+    scenes = measured(scenes, replace(air, cloud_liquid_gkg=liquid_gkg))
+    sensed = replace(scenes, infrared_sky_temperature_k=air.temperature_k[:, base_level])
+    blind_mm, placed_mm = (rms(retrieve(each, METHOD).cloud_liquid_mm - 0.25) for each in (scenes, sensed))
+    assert placed_mm < min(0.035, 0.7 * blind_mm)
+
+
+def test_a_cold_infrared_sky_does_not_lift_a_thin_cloud():
+    air = climate_profiles(blank_scenes(3, ["hatpro"]))
+    layers = liquid_gkg_per_mm(air, np.array([np.nan, 255, 255]), np.array([0.1, 0.01, 0.1]))
+    usual, thin, thick = layers[:, 0].argmax(axis=1)
+    assert usual == thin < thick
+    assert 245 < air.temperature_k[2, thick] < 255
+    assert np.trapezoid(layers, -air.pressure_hpa[:, None]) / 98.0665 == pytest.approx(1)
