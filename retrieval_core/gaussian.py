@@ -12,6 +12,7 @@ from retrieval_core.arrays import Array, BoolArray, compiled, equal_rows
 
 # A measurement is an outlier when a 10 K error explains it better than chance would, at prior odds of 1 in 3,000.
 _OUTLIER_VARIANCE, _OUTLIER_LOG_ODDS = 100.0, -8.0
+_SUSPECTED_LOG_ODDS = -3.0  # 1 in 20, for a sensor that often errs
 _MOST_OUTLIER_SHARE = 0.2
 
 
@@ -35,7 +36,7 @@ def variance_removed(gain: Any, cross_covariance: Any, innovation_covariance: Ar
 
 
 @compiled
-def reject_outliers(precision: Array, innovation: Array, candidates: int) -> BoolArray:
+def reject_outliers(precision: Array, innovation: Array, candidates: int, suspected: int = -1) -> BoolArray:
     """Which of the first `candidates` measurements the others contradict. They are taken out of C^-1, in place."""
     rejected = np.zeros(len(innovation), np.bool_)
     for _ in range(max(int(_MOST_OUTLIER_SHARE * candidates), 1 if candidates > 2 else 0)):
@@ -44,8 +45,9 @@ def reject_outliers(precision: Array, innovation: Array, candidates: int) -> Boo
             if precision[a, a] > 0:
                 # An outlier may be of any size, so it is not blamed for being far beyond that variance.
                 surprise = weights[a] ** 2 / precision[a, a] - np.log1p(_OUTLIER_VARIANCE * precision[a, a])
-                if _OUTLIER_LOG_ODDS + surprise / 2 > worst_log_odds:
-                    worst, worst_log_odds = a, _OUTLIER_LOG_ODDS + surprise / 2
+                log_odds = (_SUSPECTED_LOG_ODDS if a == suspected else _OUTLIER_LOG_ODDS) + surprise / 2
+                if log_odds > worst_log_odds:
+                    worst, worst_log_odds = a, log_odds
         if worst < 0:
             break
         rejected[worst] = True

@@ -67,6 +67,7 @@ class Cause(Enum):
     SWITCHED_OFF = GOOD, GOOD, "An admin has switched these channels off"
     SUNLIT_CHANNELS = GOOD, GOOD, "Short-wave channels were left out by day"
     REJECTED_CHANNELS = SUSPECT, BAD, "The other measurements contradict these, which were left out. Bad if over two"
+    REJECTED_READING = GOOD, GOOD, "A ground radiometer contradicts this surface reading, which was left out"
     DOUBTFUL_CHANNEL = SUSPECT, SUSPECT, "A channel agrees badly with the others, though not enough to be left out"
     NO_USABLE_CHANNEL = BAD, BAD, "Every channel was left out"
     # The solution
@@ -133,11 +134,14 @@ def note_channels(reasons: Reasons, cause: Cause, why: str, names: Sequence[str]
 def note_outliers(
     reasons: Reasons, names: Sequence[str], rejected: BoolArray, with_them: BoolArray | None = None
 ) -> None:
-    """Likewise for those that failed the outlier test, and any that went with them. More than two make a result bad."""
+    """Likewise for those that failed the outlier test, and any that went with them.
+
+    More than two make a result bad. A channel counts once, however many elevations it has.
+    """
     for scene in np.flatnonzero(rejected.any(axis=1)):
-        listed = ", ".join(compress(names, (rejected if with_them is None else with_them)[scene]))
+        listed = ", ".join(dict.fromkeys(compress(names, (rejected if with_them is None else with_them)[scene])))
         text = f"left out for disagreeing with the other measurements: {listed}"
-        reasons[scene].append(Cause.REJECTED_CHANNELS(text, grave=rejected[scene].sum() > 2))
+        reasons[scene].append(Cause.REJECTED_CHANNELS(text, grave=len(set(compress(names, rejected[scene]))) > 2))
 
 
 @dataclass(frozen=True)

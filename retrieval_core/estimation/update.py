@@ -46,6 +46,7 @@ class Inputs(NamedTuple):
     extra_mean: Array  # (scene, kind, extra), under a clear sky
     extra_sd: Array
     cloud_log_odds: Array  # (scene, cloud)
+    suspected_row: IntArray  # a radiometer's thermometer, which the sun or the mast often warms; else -1
 
 
 class Update(NamedTuple):
@@ -76,6 +77,7 @@ def update(
         *(at.per_extra, at.per_emissivity, at.unknowns.extras, at.unknowns.emissivity),
         *(surfaces.log_probability, surfaces.emissivity, surfaces.common, surfaces.spectral, extra_mean, extra_sd),
         cloud_log_odds,
+        np.where(from_ground, len(looks_up), -1).ravel(),
     )
     inputs = Inputs._make(np.ascontiguousarray(values) for values in fields)
     result = Update(
@@ -128,7 +130,8 @@ def _update_scenes(inputs: Inputs, result: Update) -> None:
             innovation = innovation - _CLOUD_MM[cloud] * per_liquid
             subtract_outer(precision, weighted_signal, liquid_variance)
         _discount_ailing_channels(precision, innovation, rows, inputs.degraded_variance)
-        rejected = reject_outliers(precision, innovation, len(rows))
+        suspected = np.flatnonzero(rows == inputs.suspected_row[scene])
+        rejected = reject_outliers(precision, innovation, len(rows), suspected[0] if len(suspected) else -1)
         weights = times(precision, innovation)
 
         result.kind[scene], result.cloud[scene], result.cost[scene] = kind, cloud, np.sum(weights * innovation)

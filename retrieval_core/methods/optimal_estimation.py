@@ -14,7 +14,7 @@ from retrieval_core.estimation.surfaces import SurfaceKind
 from retrieval_core.methods.base import Context, Method, Options, Solution, WeightingFunction, starting_guess
 from retrieval_core.priors.climatology import guess_prior
 from retrieval_core.priors.doubt import note_doubt, reconsidered
-from retrieval_core.results import Cause, FirstGuess, Reasons, no_reasons, note_outliers
+from retrieval_core.results import Cause, FirstGuess, Reasons, no_reasons, note_channels, note_outliers
 from retrieval_core.scenes import Scenes
 
 # The cost for each measurement is 1 on average when prior, model and noise are as assumed.
@@ -79,7 +79,12 @@ def _reasons(scenes: Scenes, estimate: Estimate, used: BoolArray) -> Reasons:
         reasons[scene].append(Cause.POOR_FIT(text, grave=not cost[scene] <= _BAD_COST))
     names = [*scenes.column_names, *READINGS]
     if estimate.rejected.any():
-        note_outliers(reasons, names, estimate.rejected)
+        # A radiometer sees the lowest air itself, so it loses little with a sensor, such as a thermometer in the sun.
+        width = len(scenes.looks_up)
+        spared = (used[:, :width] & scenes.looks_up).any(axis=1, keepdims=True) & (np.arange(used.shape[1]) >= width)
+        why = "for disagreeing with the radiometer"
+        note_channels(reasons, Cause.REJECTED_READING, why, names, estimate.rejected & spared)
+        note_outliers(reasons, names, estimate.rejected & ~spared)
     # Each measurement against what all the others predict for it, in standard deviations.
     surprise = np.abs(estimate.weights) / np.sqrt(np.maximum(np.einsum("smm->sm", estimate.precision), 1e-12))
     for scene in np.flatnonzero(surprise.max(axis=1) > _DOUBTFUL_SIGMAS):

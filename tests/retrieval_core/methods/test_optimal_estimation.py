@@ -14,6 +14,7 @@ from retrieval_core.methods.base import Context
 from retrieval_core.priors.climatology import climate_prior, climate_profiles
 from retrieval_core.results import FirstGuess
 from retrieval_core.retrieval import retrieve
+from retrieval_core.scenes import Observations
 from tests.samples.scenes import PACIFIC, codes, error_k, rms, soundings_of, with_values
 from tools.experiments.drawn_scenes import NIGHT_S, blank_scenes, drawn_air, measured
 
@@ -196,3 +197,31 @@ def test_a_cold_infrared_sky_does_not_lift_a_thin_cloud():
     assert usual == thin < thick
     assert 245 < air.temperature_k[2, thick] < 255
     assert np.trapezoid(layers, -air.pressure_hpa[:, None]) / 98.0665 == pytest.approx(1)
+
+
+def scanned(count):
+    scenes = blank_scenes(count, ["hatpro"])
+    zenith = scenes.observations[0]
+    views = [Observations.unmeasured(zenith.instrument, np.full(count, deg), (11, 12, 13, 14)) for deg in (30, 10, 5)]
+    scenes = replace(scenes, observations=(replace(zenith, angle_deg=np.full(count, 90.0)), *views))
+    air = apply_limits(drawn_air(scenes))
+    return measured(scenes, air), air
+
+
+def test_a_channel_that_fails_at_every_elevation_counts_once():
+    scenes, _ = scanned(1)
+    result = retrieve(
+        scenes.with_measured(scenes.measured_k + 9 * (np.array(scenes.column_names) == "hatpro:12")), METHOD
+    )
+    assert (~result.used).sum() == 4
+    (reason,) = (reason for reason in result.reasons[0] if reason.code == "rejected_channels")
+    assert (reason.severity.name, reason.text.count("hatpro:12")) == ("SUSPECT", 1)
+
+
+def test_a_thermometer_in_the_sun_is_left_out_and_the_result_stays_good():
+    scenes, air = scanned(10)
+    without = retrieve(scenes, METHOD)
+    result = retrieve(replace(scenes, air_temperature_k=air.temperature_k[:, 0] + 6), METHOD)
+    assert all(codes(result, row).get("rejected_reading") == "good" for row in range(10))
+    assert result.flags.tolist() == without.flags.tolist()
+    assert np.abs(result.profiles.temperature_k - without.profiles.temperature_k)[:, 0].max() < 0.2
