@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[2]
 STEP = re.compile(r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
 PYTHON_EXAMPLE = re.compile(r"^```python\n(.*?)^```\n\n```text\n(.*?)^```\n", re.DOTALL | re.MULTILINE)
 DECIMAL = re.compile(r"-?\d+\.\d+")
+FRESH_START = "starts again from an empty database"
 END_OF_STEP = "end of step\n"
 TOLERANCE = {"abs": 0.5, "rel": 0.004}  # about 1 K in a temperature: a refitted prior moves the last digits
 
@@ -44,14 +45,14 @@ def printed_by(commands, server, database_url, folder):
     return result.stdout.split(END_OF_STEP)[:-1]
 
 
-@pytest.mark.parametrize("user", ["client", "forecaster", "admin"])
-def test_a_walkthrough_prints_what_it_shows(user, live_server, tmp_path):
+@pytest.mark.parametrize(("user", "part"), [("client", 0), ("forecaster", 0), ("admin", 0), ("admin", 1)])
+def test_a_walkthrough_prints_what_it_shows(user, part, live_server, tmp_path):
     if not (shutil.which("curl") and shutil.which("jq")):
         skip_or_fail_in_ci("curl or jq is not on PATH")
     database = tmp_path / "upwell.db"
     if user == "forecaster":
         subprocess.run([sys.executable, "-m", "app", "demo", "--no-serve", "--database", database], check=True)
-    steps = STEP.findall((ROOT / "docs" / "guides" / f"{user}.md").read_text())
+    steps = STEP.findall((ROOT / "docs" / "guides" / f"{user}.md").read_text().split(FRESH_START)[part])
     assert steps
     url = f"sqlite:///{database}"
     outputs = printed_by([command for command, _ in steps], live_server(url), url, tmp_path)

@@ -32,6 +32,7 @@ def atovs_bufr(values_k, *, satellite=223, sensor=3, first_code=28, compressed=T
     handle = eccodes.codes_bufr_new_from_samples("BUFR4")
     eccodes.codes_set(handle, "numberOfSubsets", count)
     eccodes.codes_set(handle, "compressedData", int(compressed))
+    eccodes.codes_set(handle, "dataCategory", 3)  # a satellite's soundings
     eccodes.codes_set_array(handle, "unexpandedDescriptors", [310008])
 
     def put(key, values, slot=1):
