@@ -19,7 +19,6 @@ from retrieval_core.atmosphere.state import (
     smooth_covariance,
     state_from_profiles,
 )
-from retrieval_core.forecasts.choice import skill_at
 from retrieval_core.gaussian import square_root
 from retrieval_core.methods.base import Context
 from retrieval_core.results import FirstGuess
@@ -72,7 +71,7 @@ def main() -> None:
         guess = None
         if quality:
             guess = FirstGuess.at_scenes("forecast", spoiled(truth, quality, random), np.full(len(pairs), 10.0))
-            guess = replace(guess, skill=skill_at(np.full(len(pairs), 3600 * quality.lead_h)))
+            guess = replace(guess, lead_s=np.full(len(pairs), 3600 * quality.lead_h))
         found = retrieve(pairs.scenes, context=Context(library, guess, default_calibrations(library)))
         error_k, guess_k = (
             layer_means(air.pressure_hpa, air.temperature_k) - true_k for air in (found.profiles, found.first_guess)

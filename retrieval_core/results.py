@@ -156,12 +156,11 @@ class FirstGuess:
     top_hpa: Array  # above this the profile is climatology
     named: BoolArray = field(default_factory=lambda: np.empty(0, bool))  # chosen, and not just a station's latest
     humidity_top_hpa: Array = field(default_factory=lambda: np.empty(0))  # by default, `top_hpa`
-    # Its correlation with the weather of its own place and time: 1, but for a forecast that looks far ahead.
-    skill: Array = field(default_factory=lambda: np.empty(0))
+    lead_s: Array = field(default_factory=lambda: np.empty(0))  # how far ahead a forecast looks; by default 0
 
     def __post_init__(self) -> None:
         count = len(self.source)
-        defaults = {"named": np.ones(count, bool), "humidity_top_hpa": self.top_hpa, "skill": np.ones(count)}
+        defaults = {"named": np.ones(count, bool), "humidity_top_hpa": self.top_hpa, "lead_s": np.zeros(count)}
         for name, default in defaults.items():
             if len(getattr(self, name)) != count:
                 object.__setattr__(self, name, default)

@@ -87,4 +87,4 @@ def _library_cache(runtime: Runtime) -> "LibraryCache":
 def _forecast_cache(runtime: Runtime) -> "ForecastCache":
     from app.storage.forecast_cache import ForecastCache
 
-    return ForecastCache(runtime.database)
+    return ForecastCache()

@@ -3,15 +3,16 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from datetime import UTC, datetime
+from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 from more_itertools import map_reduce
 
+from app.serialisation import from_seconds
 from app.settings import MEGABYTE
-from app.storage.database import Connection, Database, find_row
+from app.storage.database import Connection, find_row
 from app.storage.forecast_tiles import Packed, tile_from, tile_numbers, unpacked
 from app.storage.forecasts import (
     Part,
@@ -38,60 +39,70 @@ class _Replaced(Exception):
     """A forecast changed between the reading of its parts and of their tiles."""
 
 
+@dataclass(frozen=True)
+class _Stored:
+    heading: tuple[str, str | None, float, float, Grid, tuple[Field, ...]]  # as a `Forecast` begins
+    columns: dict[Part, IntArray]  # where those fields are in the tiles of each part
+
+
+def forecast_tokens(connection: Connection, time_s: Array) -> list[tuple[str, str]]:
+    """These change whenever a forecast that may serve those times does."""
+    ends_s = float(time_s.min()) - LONGEST_STEP_S, float(time_s.max()) + LONGEST_STEP_S
+    return tokens_between(connection, *map(from_seconds, ends_s))
+
+
 class ForecastCache:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._forecasts, self._grids = FitCache(2000), FitCache(100)
+    def __init__(self) -> None:
+        self._stored, self._grids = FitCache(2000), FitCache(100)
         self._tiles: OrderedDict[tuple[str, int], Packed] = OrderedDict()
         self._tile_bytes = 0
         self._lock = threading.Lock()
 
-    def tokens(self, time_s: Array) -> list[tuple[str, str]]:
-        """These change whenever a forecast that may serve those times does."""
-        start, end = (float(time_s.min()) - LONGEST_STEP_S, float(time_s.max()) + LONGEST_STEP_S)
-        return self._database.query(tokens_between, *(datetime.fromtimestamp(each, UTC) for each in (start, end)))
-
-    def using(self, time_s: Array, work: Callable[[list[Forecast]], Found], *, winds: bool = False) -> Found | None:
-        """`work`, given the forecasts around those times; None if there are none. It may be called twice."""
-        while tokens := self.tokens(time_s):
+    def using(
+        self, connection: Connection, time_s: Array, work: Callable[[list[Forecast]], Found], *, winds: bool = False
+    ) -> Found:
+        """`work`, given the forecasts around those times. It is called again if one is replaced meanwhile."""
+        tokens = forecast_tokens(connection, time_s)
+        while True:
             try:
-                return work([self._forecasts.get((*key, winds), partial(self._load, *key, winds)) for key in tokens])
+                stored = [
+                    self._stored.get((*key, winds), partial(self._load, connection, *key, winds)) for key in tokens
+                ]
+                return work([Forecast(*each.heading, partial(self._read, connection, each)) for each in stored])
             except _Replaced:
-                if self.tokens(time_s) == tokens:
+                if tokens == (tokens := forecast_tokens(connection, time_s)):
                     raise
-        return None
 
-    def _load(self, forecast_id: str, token: str, winds: bool) -> Forecast:
-        with self._database.read(snapshot=True) as connection:
-            if (row := find_row(connection, forecasts, id=forecast_id, token=token)) is None:
-                raise _Replaced
-            in_use = fields_in_use(parts_of(connection, forecast_id))
+    def _load(self, connection: Connection, forecast_id: str, token: str, winds: bool) -> _Stored:
+        in_use = fields_in_use(parts_of(connection, forecast_id))
+        if (row := find_row(connection, forecasts, id=forecast_id, token=token)) is None:
+            raise _Replaced
         grid = self._grids.get(row["grid_key"], partial(unpack_grid, row["grid"]))
-        by_part = map_reduce((each for each in in_use if winds or each.quantity not in WINDS_ALOFT), in_use.get)
-        chosen = {
-            part: np.array([list(part.checksums).index(each) for each in some])
-            for part, some in by_part.items()
-            if part
+        by_part = map_reduce((each for each in in_use if winds or each.quantity not in WINDS_ALOFT), in_use.__getitem__)
+        columns = {
+            part: np.array([list(part.checksums).index(each) for each in some]) for part, some in by_part.items()
         }
         fields = tuple(each for some in by_part.values() for each in some)
         times_s = row["valid_time"].timestamp(), reference_time_of(in_use).timestamp()
-        return Forecast(forecast_id, row["model"], *times_s, grid, fields, partial(self._read, grid, fields, chosen))
+        return _Stored((forecast_id, row["model"], *times_s, grid, fields), columns)
 
-    def _read(
-        self, grid: Grid, fields: tuple[Field, ...], chosen: dict[Part, IntArray], rows: IntArray, columns: IntArray
-    ) -> Single:
+    def _read(self, connection: Connection, stored: _Stored, rows: IntArray, columns: IntArray) -> Single:
+        *_, grid, fields = stored.heading
         numbers, places = tile_numbers(rows, columns, grid.shape[1])
         wanted, which = np.unique(numbers, return_inverse=True)
-        steps = [np.stack(self._tiles_of(part, wanted.tolist()))[which, places][:, own] for part, own in chosen.items()]
+        steps = [
+            np.stack(self._tiles_of(connection, part, wanted.tolist()))[which, places][:, own]
+            for part, own in stored.columns.items()
+        ]
         return unpacked(fields, np.hstack(steps))
 
-    def _tiles_of(self, part: Part, numbers: list[int]) -> list[Packed]:
+    def _tiles_of(self, connection: Connection, part: Part, numbers: list[int]) -> list[Packed]:
         with self._lock:
             found = {number: self._tiles[part.id, number] for number in numbers if (part.id, number) in self._tiles}
             for number in found:
                 self._tiles.move_to_end((part.id, number))
         if missing := [number for number in numbers if number not in found]:
-            found |= self._database.query(self._fetch, part, missing)
+            found |= self._fetch(connection, part, missing)
         return [found[number] for number in numbers]
 
     def _fetch(self, connection: Connection, part: Part, numbers: list[int]) -> dict[int, Packed]:

@@ -13,6 +13,7 @@ from sqlalchemy import Column, Connection, Double, Integer, RowMapping, String, 
 from app.storage import binary
 from app.storage.collocations import collocations
 from app.storage.queries import ROWS_AT_ONCE, rows_among
+from app.storage.retrievals import retrievals, unpack_details
 from app.storage.schema import UtcTime, metadata
 from app.storage.soundings import sounding_levels, soundings
 from retrieval_core.atmosphere.geography import distance_km
@@ -91,3 +92,10 @@ def _reference(row: RowMapping, predecessors: list[RowMapping]) -> Reference:
         {life["id"] for life in lives},
         {"soundings": revisions("created_revision"), "collocations": revisions("collocated_revision")},
     )
+
+
+def first_guess_kinds(connection: Connection, ids: list[str]) -> list[str]:
+    """What each of those retrievals started from."""
+    rows = rows_among(connection, select(retrievals.c.id, retrievals.c.details), retrievals.c.id, ids)
+    guesses = {row["id"]: unpack_details(row["details"])["provenance"]["first_guess"] or {} for row in rows}
+    return [guesses[name].get("kind", "none") for name in ids]

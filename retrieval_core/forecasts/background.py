@@ -106,7 +106,7 @@ def _of_placement(placement: Placement, scenes: Scenes) -> Background | None:
     guess = FirstGuess(
         *(profiles, _sources(placement), placement.age_s, placement.distance_km, top_hpa),
         humidity_top_hpa=np.maximum(moist_top_hpa, SONDE_HUMIDITY_TOP_HPA),
-        skill=placement.skill,
+        lead_s=placement.lead_s,
     )
     # The wind of the lowest level is that of the model's ground, wherever the scene's is.
     pressure_hpa[:, 0] = surface_hpa

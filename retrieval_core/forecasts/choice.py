@@ -8,7 +8,7 @@ import numpy as np
 from more_itertools import map_reduce
 
 from retrieval_core.arrays import SHARED, Array, IntArray, Single, equal_rows, take
-from retrieval_core.atmosphere.geography import DAY_S, HOUR_S, Positions
+from retrieval_core.atmosphere.geography import HOUR_S, Positions
 from retrieval_core.forecasts.fields import Field, Quantity
 from retrieval_core.forecasts.grids import Corners, Grid
 from retrieval_core.interpolation.covariance import persistence
@@ -17,8 +17,6 @@ LONGEST_STEP_S = 12 * HOUR_S  # between two valid times that are interpolated
 REACH_S = 3 * HOUR_S  # before the first valid time, and after the last
 LEAST_LEVELS = 3
 
-# Gives the errors at 850 hPa of ECMWF's model after 3 and 5 days, against climatology's (Rasp et al. 2020, table 2).
-_PREDICTABILITY_S = 11.5 * DAY_S
 _WORTH_OF_COMPLETENESS = 0.02  # in correlation: a full forecast beats a scant one that is a day or so fresher
 
 
@@ -59,20 +57,10 @@ class Placement:
     distance_km: Array
     pair: tuple[Forecast, Forecast] = field(metadata=SHARED)
 
-    @property
-    def skill(self) -> Array:
-        """The forecast's correlation with the weather, at its own columns and times."""
-        return skill_at(self.lead_s)
-
     @cached_property
     def correlation(self) -> Array:
-        """The same at the places."""
-        return np.asarray(self.skill * persistence(self.distance_km, self.age_s))
-
-
-def skill_at(lead_s: Array) -> Array:
-    """The correlation with the weather of a forecast that looks so far ahead."""
-    return np.asarray(np.exp(-((lead_s / _PREDICTABILITY_S) ** 2)))
+        """Of the forecast with the weather at the places."""
+        return persistence(self.distance_km, self.age_s, self.lead_s)
 
 
 def placements(forecasts: Sequence[Forecast], places: Positions) -> list[Placement]:

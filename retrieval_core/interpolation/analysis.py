@@ -1,4 +1,4 @@
-"""One sounding from the sources around it: the climatology plus a weighted sum of their departures from it."""
+"""One sounding from the sources around it: a forecast or the climatology, plus their weighted departures from it."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, take
 from retrieval_core.atmosphere.climatology import regimes, surface_pressure_sd_hpa
-from retrieval_core.atmosphere.geography import Place, Positions
-from retrieval_core.atmosphere.grid import LEVEL_DEPTH, interpolate
+from retrieval_core.atmosphere.geography import HOUR_S, Place, Positions
+from retrieval_core.atmosphere.grid import LEVEL_DEPTH, interpolate, native_pressure_hpa
 from retrieval_core.atmosphere.profile_errors import ProfileErrors, height_error_from_pressure_m, thickness_error_m
 from retrieval_core.atmosphere.profiles import Profiles, boundary_layer_shift
 from retrieval_core.atmosphere.regimes import place_features
@@ -18,14 +18,27 @@ from retrieval_core.atmosphere.state import (
     profiles_from_state,
     state_from_profiles,
 )
-from retrieval_core.estimation.uncertainties import FORECAST_SD_K, LOG_HUMIDITY_READING_SD, RADIOSONDE_SD_K
+from retrieval_core.estimation.uncertainties import (
+    FORECAST_COVARIANCE,
+    FORECAST_SD_K,
+    LOG_HUMIDITY_READING_SD,
+    RADIOSONDE_SD_K,
+    forecast_error_scale,
+)
 from retrieval_core.gaussian import gain_matrix
 from retrieval_core.interpolation import ground
-from retrieval_core.interpolation.covariance import WeatherModel, climatological_sd, tropospheric_mean, weather_model
+from retrieval_core.interpolation.covariance import (
+    WeatherModel,
+    climatological_sd,
+    forecast_correlation,
+    persistence,
+    tropospheric_mean,
+    weather_model,
+)
 from retrieval_core.interpolation.sources import without_repeats
 from retrieval_core.interpolation.weights import optimal_weights
 from retrieval_core.library import Origin, Soundings
-from retrieval_core.results import Cause, Reason
+from retrieval_core.results import Cause, FirstGuess, Reason
 from retrieval_core.scenes import BAROMETER_SD_HPA
 
 _MIDDLE = int(np.searchsorted(LEVEL_DEPTH, np.log(2)))  # about 500 hPa
@@ -35,54 +48,104 @@ _WORTHLESS = 1e6
 
 
 @dataclass(frozen=True)
+class Forecasted:
+    """A forecast as the background: its air at each source and last at the target, each over its own ground."""
+
+    guess: FirstGuess
+    elevation_m: Array
+    pressure_error_hpa: float  # at the target; NaN if it knows no surface pressure
+    wind_m_s: Array  # (eastward or northward, level), on the target's levels of `guess`
+
+
+@dataclass(frozen=True)
 class Analysis:
     profiles: Profiles  # a batch of one, on the native levels
     errors: ProfileErrors
     elevation_m: float
     sources: Soundings
-    weight: Array  # (source,), the mean through the troposphere; what is missing from 1 is the climatology's
+    weight: Array  # (source,), the mean through the troposphere; what is missing from 1 is the background's
     unexplained: float  # the share of the climatological variance that is left there
+    forecast: Forecasted | None = None
+
+    @property
+    def is_sure(self) -> bool:
+        """Under half of the weather's variance is left; or of a forecast, no more than a fresh one has anyway."""
+        if guess := self.forecast and self.forecast.guess:
+            return min(self.unexplained, 2 * (1 - persistence(guess.distance_km, guess.age_s, guess.lead_s)[-1])) < 0.5
+        return self.unexplained < 0.5
 
     @property
     def reasons(self) -> list[Reason]:
         """What its user should know."""
-        text = (
-            f"the sources explain only {1 - self.unexplained:.0%} of the usual variance, so this is mostly climatology"
-        )
-        return [] if self.unexplained < 0.5 else [Cause.FAR_FROM_DATA(text)]
+        if self.forecast:
+            lead_h = self.forecast.guess.lead_s[-1] / HOUR_S
+            text = (
+                f"this is mostly a forecast for {lead_h:.0f} h ahead, too early or too coarse to be sure of the weather"
+            )
+            return [] if self.is_sure else [Cause.FAR_FROM_DATA(text)]
+        text = f"the sources explain only {max(1 - self.unexplained, 0):.0%} of the usual variance, so this is mostly climatology"
+        return [] if self.is_sure else [Cause.FAR_FROM_DATA(text)]
 
 
 @dataclass(frozen=True)
 class Departures:
-    """Sources moved onto the target's ground and compared with climatology; shape (source, state)."""
+    """Sources moved onto the target's ground and compared with the background; shape (source, state)."""
 
     values: Array
-    background: Array  # (state,): the climatology at the target
-    sd: Array  # (state,): its standard deviation
+    background: Array  # (state,): at the target
+    sd: Array  # (state,): the climatology's standard deviation
     pressure_hpa: Array  # (level,)
     moved: Array  # how far the air was lifted or lowered, in ln p
     unmeasured: Array  # variance, in units of the climatology's, where a sounding has ended
 
 
-def analyse(place: Place, sources: Soundings, model: WeatherModel | None = None) -> Analysis:
-    """Interpolate at one place. At a radiosonde's own place and time, the result is that radiosonde."""
-    model = model or weather_model()
-    sources = without_repeats(take(sources, np.argsort(sources.origin, kind="stable")))
+def ordered(sources: Soundings) -> Soundings:
+    """As `analyse` uses and lists them: soundings first, and no retrieval twice."""
+    return without_repeats(take(sources, np.argsort(sources.origin, kind="stable")))
+
+
+def analyse(
+    place: Place, sources: Soundings, model: WeatherModel | None = None, forecast: Forecasted | None = None
+) -> Analysis:
+    """Interpolate at one place. At a radiosonde's own place and time, the result is that radiosonde.
+
+    With a forecast, the sources must be `ordered` already, and there need be none.
+    """
+    model, sources = model or weather_model(), ordered(sources)
     count = int(np.sum(sources.origin != Origin.RETRIEVAL))
     points = Positions(
         *(np.append(getattr(sources, name), getattr(place, name)) for name in ("time_s", "latitude", "longitude"))
     )
-    synoptic, local = model.correlations(*points.separations(points))
+    separations = points.separations(points)
+    synoptic, local = model.correlations(*separations)
     is_real = np.append(sources.origin != Origin.MODEL, True)
     local *= np.outer(is_real, is_real)  # a model has no local weather
     correlation = synoptic + local
-    elevation_m = ground.elevation_m(place, sources)
-    pressure_weights = _pressure_weights(correlation[_MIDDLE], sources.origin[:count] == Origin.MODEL)
-    surface_hpa = ground.surface_pressure_hpa(place, elevation_m, sources, pressure_weights)
-    found = departures(place, surface_hpa, sources)
-    sd = found.sd * model.amplitude
+    elevation_m = float(forecast.elevation_m[-1]) if forecast else ground.elevation_m(place, sources)
+    pressure_correlation, usual_hpa = correlation[_MIDDLE], None
+    pressure_sd_hpa = surface_pressure_sd_hpa(np.array([place.latitude]), np.array([elevation_m]))
+    if forecast and np.isfinite(forecast.pressure_error_hpa):
+        pressure_correlation, pressure_sd_hpa = (
+            forecast_correlation(*separations),
+            np.full(1, forecast.pressure_error_hpa),
+        )
+        usual_hpa = forecast.guess.profiles.pressure_at_height_hpa(
+            np.full(len(points), elevation_m), forecast.elevation_m
+        )
+    pressure_weights = _pressure_weights(pressure_correlation, sources.origin[:count] == Origin.MODEL)
+    surface_hpa = ground.surface_pressure_hpa(place, elevation_m, sources, pressure_weights, usual_hpa)
+    found = departures(place, surface_hpa, sources, forecast.guess.profiles if forecast else None)
+    sd = climate_sd = found.sd * model.amplitude
+    if forecast:
+        own_variance, lost_variance = _forecast_variances(take(forecast.guess, slice(-1, None)), climate_sd)
+        sd = np.sqrt(own_variance + lost_variance)
+        own_share = (own_variance / sd**2)[:, None, None]
+        # Its own errors are half local weather, which no model resolves. What it has lost varies as the weather does.
+        only_local = local / np.maximum(local[:, -1:, -1:], 1e-9)
+        local = own_share * only_local / 2 + (1 - own_share) * local
+        correlation = local + own_share * forecast_correlation(*separations) / 2 + (1 - own_share) * synoptic
 
-    own_variance = (found.unmeasured + (model.terrain * found.moved) ** 2).T
+    own_variance = (found.unmeasured * (climate_sd / sd) ** 2 + (model.terrain * found.moved) ** 2).T
     sounding_noise = own_variance[:, :count, None] * np.eye(count)
     if (sources.origin == Origin.RADIOSONDE).any():
         # The columns of one forecast err together.
@@ -109,9 +172,8 @@ def analyse(place: Place, sources: Soundings, model: WeatherModel | None = None)
     error = np.hypot(sd * np.sqrt(variance), by_element(RADIOSONDE_SD_K, LOG_HUMIDITY_READING_SD))[None]
     error_hpa = np.full(1, BAROMETER_SD_HPA)
     if place.surface_pressure_hpa is None:
-        usual_hpa = surface_pressure_sd_hpa(np.array([place.latitude]), np.array([elevation_m]))
-        unknown = np.maximum(1 - pressure_weights @ correlation[_MIDDLE, :count, -1], 0)
-        error_hpa = np.hypot(error_hpa, usual_hpa * np.sqrt(unknown))
+        unknown = np.maximum(1 - pressure_weights @ pressure_correlation[:count, -1], 0)
+        error_hpa = np.hypot(error_hpa, pressure_sd_hpa * np.sqrt(unknown))
     heights_m = thickness_error_m(error, _ERROR_DEPTH), height_error_from_pressure_m(profiles, error_hpa)
     return Analysis(
         profiles=profiles,
@@ -119,14 +181,26 @@ def analyse(place: Place, sources: Soundings, model: WeatherModel | None = None)
         elevation_m=elevation_m,
         sources=sources,
         weight=tropospheric_mean(weights),
-        unexplained=float(tropospheric_mean(variance)),
+        unexplained=float(tropospheric_mean(variance * (sd / climate_sd) ** 2)),
+        forecast=forecast,
     )
 
 
-def departures(place: Place, surface_hpa: float, sources: Soundings) -> Departures:
+def _forecast_variances(guess: FirstGuess, climate_sd: Array) -> tuple[Array, Array]:
+    """The variance of a fresh forecast's error, and what lead time and interpolation add; shape (state,)."""
+    scale, known = forecast_error_scale(guess.profiles, guess.lead_s)[0], guess.known_state()[0]
+    own = np.minimum(np.diag(FORECAST_COVARIANCE) * scale**2, climate_sd**2)
+    lost = 2 * (1 - persistence(guess.distance_km, guess.age_s, guess.lead_s))
+    return own * known, np.where(known, lost, 1) * climate_sd**2
+
+
+def departures(place: Place, surface_hpa: float, sources: Soundings, forecast: Profiles | None = None) -> Departures:
     time_s, latitude = np.append(sources.time_s, place.time_s), np.append(sources.latitude, place.latitude)
     features = place_features(time_s, latitude, np.full(len(time_s), surface_hpa))
-    usual = regimes().expected(features)
+    if forecast is None:
+        usual = regimes().expected(features)
+    else:
+        usual = state_from_profiles(forecast.on_surface(np.full(len(time_s), surface_hpa)))
     profiles = sources.profiles.on_surface(np.full(len(sources), surface_hpa))
     state_hpa = profiles.pressure_hpa[:, STATE_LEVEL]
 
@@ -136,7 +210,7 @@ def departures(place: Place, surface_hpa: float, sources: Soundings) -> Departur
         values=state_from_profiles(profiles) - usual[:-1],
         background=usual[-1],
         sd=climatological_sd(features[-1:])[0],
-        pressure_hpa=profiles.pressure_hpa[0],
+        pressure_hpa=native_pressure_hpa(np.array([surface_hpa]))[0],
         moved=boundary_layer_shift(lift, np.log(surface_hpa / state_hpa)),
         unmeasured=np.fmin(np.expm1(beyond / _FADING_DEPTH), _WORTHLESS),
     )

@@ -14,6 +14,9 @@ from retrieval_core.atmosphere.state import HUMIDITY_LEVELS
 from retrieval_core.gaussian import matern, softmax
 
 _TROPOSPHERE = slice(0, int(np.searchsorted(LEVEL_DEPTH, np.log(5))))  # up to about 200 hPa
+# Gives the errors at 850 hPa of ECMWF's model after 3 and 5 days, against climatology's (Rasp et al. 2020, table 2).
+_PREDICTABILITY_S = 11.5 * DAY_S
+_FORECAST_ERROR_KM, _FORECAST_ERROR_S = 300.0, DAY_S / 3  # assumed
 
 
 @dataclass(frozen=True)
@@ -111,9 +114,15 @@ def weather_model() -> WeatherModel:
     return WeatherModel.of(temperature, humidity, **table["retrievals"])
 
 
-def persistence(apart_km: Array, apart_s: Array) -> Array:
-    """The correlation of the troposphere's temperature with that so far away and so long ago."""
-    return tropospheric_mean(weather_model().correlation(apart_km, apart_s))
+def persistence(apart_km: Array, apart_s: Array, lead_s: Array) -> Array:
+    """The correlation of the troposphere with a profile from so far away and so long ago, or forecast so far ahead."""
+    skill = np.exp(-((lead_s / _PREDICTABILITY_S) ** 2))
+    return np.asarray(skill * tropospheric_mean(weather_model().correlation(apart_km, apart_s)))
+
+
+def forecast_correlation(apart_km: Array, apart_s: Array) -> Array:
+    """Of the errors of a short forecast, which are of a smaller scale than the weather."""
+    return matern(np.hypot(apart_km / _FORECAST_ERROR_KM, apart_s / _FORECAST_ERROR_S))
 
 
 def tropospheric_mean(values: Array | Single) -> Array:

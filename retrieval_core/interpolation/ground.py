@@ -28,9 +28,12 @@ def elevation_m(place: Place, sources: Soundings) -> float:
     return float(height_m[0])
 
 
-def surface_pressure_hpa(place: Place, ground_m: float, sources: Soundings, weights: Array) -> float:
-    """The climatology's pressure at that height, plus the weighted departures of the soundings at the same height.
+def surface_pressure_hpa(
+    place: Place, ground_m: float, sources: Soundings, weights: Array, forecast_hpa: Array | None = None
+) -> float:
+    """The background's pressure at that height, plus the weighted departures of the soundings at the same height.
 
+    A forecast's is given at each source and last at the place. Without one, the background is the climatology.
     Radiances do not measure pressure, so a retrieval has a say only if it came with one, as a radiometer's does, and
     only close by, because its height is often just the map's.
     """
@@ -39,6 +42,8 @@ def surface_pressure_hpa(place: Place, ground_m: float, sources: Soundings, weig
     soundings = take(sources, sources.origin != Origin.RETRIEVAL)
     time_s, latitude = np.append(soundings.time_s, place.time_s), np.append(soundings.latitude, place.latitude)
     usual = np.log(surface_pressure_from_elevation_hpa(time_s, latitude, np.full(len(time_s), ground_m)))
+    if forecast_hpa is not None:
+        usual = np.log(forecast_hpa[np.append(sources.origin != Origin.RETRIEVAL, True)])
     log_pressure = usual[-1] + weights @ (_log_pressure_at(ground_m, soundings) - usual[:-1])
     closeness = np.exp(-((sources.distance_km(place) / _SAME_GROUND_KM) ** 2))
     closeness *= np.exp(-(((sources.time_s - place.time_s) / _SAME_PRESSURE_S) ** 2))

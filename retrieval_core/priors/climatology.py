@@ -55,7 +55,7 @@ def guess_prior(scenes: Scenes, guess: FirstGuess | None) -> Prior:
     if guess.is_of_kind("forecast").all():
         prior = with_boundary_layer(scenes, climate, state_from_profiles(guess.profiles))
         return with_forecast(prior, climate.covariance.copy(), guess)[0]
-    correlation = guess.skill * persistence(guess.distance_km, guess.age_s)
+    correlation = persistence(guess.distance_km, guess.age_s, guess.lead_s)
     share = 2 * (1 - correlation[:, None]).clip(0)
     is_guess = ~guess.is_of_kind("climatology")
     scale = np.sqrt(np.where(guess.known_state(), share, 1), dtype=np.float32)

@@ -179,7 +179,7 @@ def _with_guess(
     levels = (informed_levels(guess.profiles, guess.top_hpa, guess.humidity_top_hpa) * counts[:, None])[:, None]
     state, rows = state_from_profiles(guess.profiles).astype(np.float32), np.arange(len(centre))[:, None]
     departure = _departures(state, state, rows, np.zeros(rows.shape), levels, centre.astype(np.float32))
-    correlation = guess.skill * persistence(guess.distance_km, guess.age_s)
+    correlation = persistence(guess.distance_km, guess.age_s, guess.lead_s)
     variance = FORECAST_VARIANCE + 2 * scales.weather * (1 / np.maximum(correlation, _LEAST_NAMED_CORRELATION) - 1)
     # An earlier retrieval is as smooth as this one would be, so it must not pass for a measurement of fine structure.
     variance += scales.weather * guess.is_of_kind("retrieval")

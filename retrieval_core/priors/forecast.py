@@ -4,17 +4,14 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, IntArray, Single, compiled
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
-from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.state import HUMIDITY_LEVELS, STATE_LEVEL, by_element, state_from_profiles
-from retrieval_core.atmosphere.thermodynamics import relative_humidity_percent
+from retrieval_core.atmosphere.state import STATE_LEVEL, by_element, state_from_profiles
 from retrieval_core.estimation.problem import Prior
 from retrieval_core.estimation.solver import within_bounds
 from retrieval_core.estimation.uncertainties import (
     FORECAST_COVARIANCE,
-    FORECAST_HUMIDITY_SD_PERCENT,
-    FORECAST_LOG_HUMIDITY_SD,
     LOG_HUMIDITY_READING_SD,
     RADIOSONDE_SD_K,
+    forecast_error_scale,
 )
 from retrieval_core.gaussian import factorise
 from retrieval_core.interpolation.covariance import persistence, tropospheric_mean
@@ -34,23 +31,16 @@ def with_forecast(prior: Prior, climate_covariance: Single, guess: FirstGuess) -
     A forecast that has the correlation r with the weather errs by a further 1 / r^2 - 1 of the climate's variance.
     The covariance is changed in place.
     """
-    correlation = np.maximum(guess.skill * persistence(guess.distance_km, guess.age_s), _LEAST_CORRELATION)
+    correlation = np.maximum(persistence(guess.distance_km, guess.age_s, guess.lead_s), _LEAST_CORRELATION)
     innovation = state_from_profiles(guess.profiles) - prior.mean
     known = guess.known_state()[:, _ELEMENTS]
-    error = _ERROR, _error_scale(guess.profiles), correlation**-2 - 1
+    error = _ERROR, forecast_error_scale(guess.profiles, guess.lead_s), correlation**-2 - 1
     roots = _whitened(prior.covariance, climate_covariance, *error, innovation, _ELEMENTS, known)
     root, whitened = np.ascontiguousarray(roots[:, :, :-1]), roots[:, None, :, -1]
     before = np.einsum("snn->ns", prior.covariance).copy()
     prior.covariance[...] -= root.mT.copy() @ root
     taken = tropospheric_mean(1 - np.einsum("snn->ns", prior.covariance) / before)
     return Prior(within_bounds(prior.mean + (whitened @ root)[:, 0]), prior.covariance), taken
-
-
-def _error_scale(air: Profiles) -> Array:
-    """Factors on the error. That of relative humidity is some points at least, which in dry air is a large share."""
-    moist = (each[:, :HUMIDITY_LEVELS] for each in (air.pressure_hpa, air.temperature_k, air.mixing_ratio_gkg))
-    in_dry_air = FORECAST_HUMIDITY_SD_PERCENT / np.maximum(relative_humidity_percent(*moist), 1e-3)
-    return np.hstack([np.ones(air.temperature_k.shape), np.maximum(in_dry_air / FORECAST_LOG_HUMIDITY_SD, 1)])
 
 
 @compiled

@@ -10,6 +10,21 @@ from app.api.schemas.retrievals import Derived, Profile, Quality, Values
 
 class InterpolatedProfile(Profile):
     potential_temperature_k: Values
+    wind_speed_m_s: list[float | None] | None = Field(None, description="The forecast's, where there is one")
+    wind_direction_deg: list[float | None] | None = None
+
+
+class Background(BaseModel):
+    """The forecast that the sources correct."""
+
+    kind: Literal["forecast"]
+    id: str = Field(description="Of the nearer valid time")
+    ids: list[str] = Field(description="Of both")
+    model: str | None
+    time: datetime
+    reference_time: datetime
+    lead_h: float
+    weight: float = Field(description="1 less the sources' weights")
 
 
 class Ground(BaseModel):
@@ -59,7 +74,8 @@ class Interpolation(_Position, _Labelled):
     derived: Derived
     quality: Quality
     sources: list[WeightedSource] = Field(description="The heaviest first")
-    climatology_weight: float = Field(description="1 less the sources' weights")
+    forecast: Background | None
+    climatology_weight: float = Field(description="1 less the sources' weights; 0 with a forecast")
     nearest_radiosonde: NearbySource | None
     provenance: InterpolationProvenance
 
@@ -69,6 +85,7 @@ class SectionColumn(_Position):
     profile: InterpolatedProfile | None = Field(description="Null where nothing is in reach")
     surface: Ground | None
     quality: Quality
+    forecast: Background | None
     sources: list[SourceWeight]
 
 

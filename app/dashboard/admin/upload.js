@@ -23,6 +23,7 @@ const KINDS = {
     facts: SITE,
     holdsRadiances: true,
   },
+  forecasts: { name: "Forecasts", formats: "GRIB or CF netCDF on pressure levels, as from GFS, ECMWF or ERA5.", facts: {} },
   stations: { name: "Stations", formats: "A table, JSON, or NOAA's igra2-station-list.txt.", facts: {} },
   jobs: {
     name: "Radiances",

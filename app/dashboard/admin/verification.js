@@ -16,7 +16,7 @@ const choices = (values, text) => values.map((value) => [value, text(value)]);
 /** By the name in the address: the label, and the choices with the default first. */
 const SETTINGS = {
   quantity: ["Quantity", choices(Object.keys(QUANTITIES), (name) => QUANTITIES[name].name)],
-  group_by: ["Group by", choices(["method", "instrument", "station", "latitude_band", "cloud_fraction"], spaced)],
+  group_by: ["Group by", choices(["method", "instrument", "station", "latitude_band", "cloud_fraction", "first_guess"], spaced)],
   max_distance_km: ["Distance", choices([100, 25, 50, 200, 300], (km) => `within ${km} km`)],
   max_time_gap_min: ["Time apart", choices([30, 60, 120, 180, 360], (minutes) => `within ${minutes} min`)],
 };
@@ -35,6 +35,7 @@ export async function verificationTab(state, signal) {
     ? [
         html("div", { class: "pair" }, errorPlots(groups, quantity), lapseRatePlot(groups)),
         table("Groups", [[spaced(query.group_by), groupName], ["Pairs", ({ pairs }) => thousands(pairs), "number"], ...RMS_COLUMNS], groups),
+        addedToForecast(groups, query.group_by),
         downloads("verification", FORMATS, PATH, { query }),
       ]
     : message("hint", "Nothing to verify yet", html("p", {}, advice));
@@ -46,6 +47,17 @@ const RMS_COLUMNS = [
   ["Temperature RMS, K", (row) => number(row.temperature_rms_k, 2), "number"],
   ["First guess RMS, K", (row) => number(row.first_guess_temperature_rms_k, 2), "number"],
 ];
+
+function addedToForecast(groups, grouping) {
+  const started = groups.filter(({ forecast }) => forecast);
+  const columns = [
+    [spaced(grouping), groupName],
+    ["Pairs from a forecast", ({ forecast }) => thousands(forecast.pairs), "number"],
+    ["Forecast RMS, K", ({ forecast }) => number(forecast.forecast_temperature_rms_k, 2), "number"],
+    ["With the radiances, K", ({ forecast }) => number(forecast.temperature_rms_k, 2), "number"],
+  ];
+  return started.length > 0 && table("What the radiances added", columns, started);
+}
 
 function crossValidation(quantity) {
   const region = new Region("stack");

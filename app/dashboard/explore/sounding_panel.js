@@ -85,13 +85,16 @@ const opening = (source, kind) =>
   selecting({ at: source.station_id ?? positionCode(source), [kind === "retrieval" ? kind : "sounding"]: source.id });
 const opener = (text, source, kind) => button(text, () => address.change(opening(source, kind)), { class: "link" });
 
-function sourcesTable({ sources, climatology_weight }) {
+function sourcesTable({ sources, forecast, climatology_weight }) {
   const columns = [
     ["Source", (source) => opener([source.kind, source.station_id].join(" ").trim(), source, source.kind)],
     ["Distance, age", separation],
     ["Weight", (source) => number(source.weight, 2), "number"],
   ];
-  return [table("Sources", columns, sources), note(`The climatology has the remaining ${number(climatology_weight, 2)}.`)];
+  const [background, weight] = forecast
+    ? [`The ${forecast.model?.toUpperCase() ?? "stored"} forecast, ${number(forecast.lead_h, 0, "h")} ahead,`, forecast.weight]
+    : ["The climatology", climatology_weight];
+  return [sources.length > 0 && table("Sources", columns, sources), note(`${background} has the remaining ${number(weight, 2)}.`)];
 }
 
 function retrievalsTable(items) {

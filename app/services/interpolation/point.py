@@ -9,10 +9,18 @@ import numpy as np
 from app.formats.output.documents import derived_documents, profile_documents, quality_document
 from app.serialisation import from_seconds
 from app.services.interpolation import places
-from app.services.interpolation.survey import Survey, describe, nearest_radiosonde, nothing_in_reach, survey
+from app.services.interpolation.survey import (
+    Survey,
+    describe,
+    nearest_radiosonde,
+    nothing_in_reach,
+    survey,
+    times_in_reach,
+)
 from app.services.requests.fields import Levels
 from app.services.runtime import Runtime
 from app.storage.database import Connection
+from app.storage.forecast_cache import ForecastCache, forecast_tokens
 from app.storage.notice import read_notice
 from app.storage.retrievals import replacement_token
 from app.storage.soundings import measured_profiles
@@ -21,7 +29,8 @@ from app.version import VERSION
 from retrieval_core.atmosphere.geography import Place
 from retrieval_core.atmosphere.measured import MeasuredLevels, measured_at
 from retrieval_core.atmosphere.thermodynamics import potential_temperature_k, relative_humidity_percent
-from retrieval_core.interpolation.analysis import Analysis, analyse
+from retrieval_core.forecasts.analysis import wind_at
+from retrieval_core.interpolation.analysis import Analysis
 from retrieval_core.interpolation.sources import separation_km
 from retrieval_core.library import Origin
 
@@ -51,15 +60,17 @@ def interpolation(
         else:
             place = places.at_position(time_s, *where)
         found = survey(connection, library, places.on_ground(place, *ground))
-        sources = [found.retrieval_ids, replacement_token(connection)]
-    return Deferred([library.revision, sources], partial(runtime.database.query, _document, found, levels, station_id))
+        stored = replacement_token(connection), forecast_tokens(connection, times_in_reach([place]))
+    make = partial(runtime.database.query, _document, runtime.forecasts(), found, levels, station_id)
+    return Deferred([library.revision, found.retrieval_ids, *stored], make)
 
 
-def _document(connection: Connection, found: Survey, levels: Levels, station_id: str | None) -> dict[str, Any]:
-    place, sources = found.place, found.load(connection)
-    if not len(sources):
+def _document(
+    connection: Connection, cache: ForecastCache, found: Survey, levels: Levels, station_id: str | None
+) -> dict[str, Any]:
+    place = found.place
+    if (result := found.analysis(connection, cache)) is None:
         raise nothing_in_reach(connection, found.library, place)
-    result = analyse(place, sources)
     listed = zip(describe(result.sources, place), result.weight.round(4).tolist(), strict=True)
     return {
         "label": SIMULATED_LABEL if read_notice(connection) else None,
@@ -67,10 +78,14 @@ def _document(connection: Connection, found: Survey, levels: Levels, station_id:
         **column(connection, place, result, levels),
         "derived": derived_documents(result.profiles, result.profiles.heights_m(np.array([result.elevation_m])))[0],
         "sources": sorted((source | {"weight": weight} for source, weight in listed), key=lambda s: -s["weight"]),
-        "climatology_weight": round(1 - float(result.weight.sum()), 4),
+        "climatology_weight": 0.0 if result.forecast else _background_weight(result),
         "nearest_radiosonde": nearest_radiosonde(found.library, place),
         "provenance": {"library_revision": found.library.revision, "software_version": VERSION},
     }
+
+
+def _background_weight(result: Analysis) -> float:
+    return round(1 - float(result.weight.sum()), 4)
 
 
 def where_and_when(place: Place) -> dict[str, Any]:
@@ -86,11 +101,18 @@ def column(connection: Connection, place: Place, result: Analysis, levels: Level
         air = (profile[name] for name in ("pressure_hpa", "temperature_k", "mixing_ratio_gkg"))
         profile["relative_humidity_percent"] = relative_humidity_percent(*air).round(1)
     theta_k = potential_temperature_k(profile["pressure_hpa"], profile["temperature_k"]).round(2)
+    forecast = None
+    if result.forecast:
+        forecast = result.forecast.guess.source[-1] | {"weight": _background_weight(result)}
+        speed_m_s, direction_deg = wind_at(result.forecast, profile["pressure_hpa"])
+        if np.isfinite(result.forecast.wind_m_s).any():
+            profile |= {"wind_speed_m_s": speed_m_s.round(1), "wind_direction_deg": direction_deg.round()}
     surface_hpa = float(result.profiles.surface_pressure_hpa[0])
     return where_and_when(place) | {
         "profile": profile | {"potential_temperature_k": theta_k},
         "surface": {"pressure_hpa": round(surface_hpa, 2), "elevation_m": round(result.elevation_m, 1)},
         "quality": quality_document(result.reasons),
+        "forecast": forecast,
     }
 
 

@@ -9,16 +9,16 @@ from app.errors import InvalidInput, TooLarge
 from app.formats.output.documents import quality_document
 from app.services.interpolation.places import at_station, named, period_of_station
 from app.services.interpolation.point import SIMULATED_LABEL, Deferred, column, where_and_when
-from app.services.interpolation.survey import describe, nothing_in_reach, survey
+from app.services.interpolation.survey import describe, nothing_in_reach, survey, times_in_reach
 from app.services.requests.fields import Levels
 from app.services.runtime import Runtime
 from app.storage.database import Connection
+from app.storage.forecast_cache import ForecastCache, forecast_tokens
 from app.storage.nearby_retrievals import fingerprint
 from app.storage.notice import read_notice
 from app.storage.queries import TimeRange
 from app.storage.stations import require_station
 from retrieval_core.atmosphere.geography import Place, distance_km, great_circle
-from retrieval_core.interpolation.analysis import analyse
 from retrieval_core.library import Library
 from retrieval_core.results import Cause
 
@@ -62,32 +62,39 @@ def _section(
     """As `interpolate_each`, but an error if nothing is in reach of any place."""
 
     def make(connection: Connection) -> dict[str, Any]:
-        document = interpolate_each(connection, library, places, levels)
-        if not document["sources"]:
+        document = interpolate_each(connection, library, runtime.forecasts(), places, levels)
+        if not any(each["profile"] for each in document["columns"]):
             raise nothing_in_reach(connection, library, places[len(places) // 2])
         return heading | document
 
-    basis = [library.revision, places[-1].time_s, runtime.database.query(fingerprint, places)]
+    with runtime.database.read() as connection:
+        stored = fingerprint(connection, places), forecast_tokens(connection, times_in_reach(places))
+    basis = [library.revision, places[-1].time_s, *stored]
     return Deferred(basis, partial(runtime.database.query, make))
 
 
 def interpolate_each(
-    connection: Connection, library: Library, places: Sequence[Place], levels: Levels
+    connection: Connection, library: Library, cache: ForecastCache, places: Sequence[Place], levels: Levels
 ) -> dict[str, Any]:
     """Each column is the interpolation at its place. One with nothing in reach has no profile."""
     columns = []
     listed: dict[Any, Any] = {}
     for place in places:
         document = {"distance_km": round(_apart_km(places[0], place), 1)}
-        if len(sources := survey(connection, library, place).load(connection)):
-            result = analyse(place, sources)
+        if result := survey(connection, library, place).analysis(connection, cache):
             listed |= {source["id"]: source for source in describe(result.sources)}
             weights = zip(result.sources.id, result.weight.round(4).tolist(), strict=True)
             used = [{"id": name, "weight": weight} for name, weight in weights]
             columns.append(document | column(connection, place, result, levels) | {"sources": used})
         else:
-            quality = quality_document([Cause.OUT_OF_REACH("no sounding or usable retrieval is in reach")])
-            gap: dict[str, Any] = {"profile": None, "surface": None, "quality": quality, "sources": []}
+            quality = quality_document([Cause.OUT_OF_REACH("no sounding, usable retrieval or forecast is in reach")])
+            gap: dict[str, Any] = {
+                "profile": None,
+                "surface": None,
+                "quality": quality,
+                "forecast": None,
+                "sources": [],
+            }
             columns.append(document | where_and_when(place) | gap)
     label = SIMULATED_LABEL if read_notice(connection) else None
     return {"label": label, "columns": columns, "sources": list(listed.values())}

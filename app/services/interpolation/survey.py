@@ -1,6 +1,8 @@
 """What is stored around a place and time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,13 @@ import numpy as np
 from app.errors import NotFound
 from app.serialisation import from_seconds
 from app.storage.database import Connection
+from app.storage.forecast_cache import ForecastCache
 from app.storage.nearby_retrievals import choose_retrievals, nearest_retrieval
 from app.storage.retrievals import StoredRetrievals, load_retrievals
-from retrieval_core.arrays import IntArray, concatenate, take
+from retrieval_core.arrays import Array, IntArray, concatenate, take
 from retrieval_core.atmosphere.geography import Place
+from retrieval_core.forecasts.analysis import best_analysis
+from retrieval_core.interpolation.analysis import Analysis
 from retrieval_core.interpolation.sources import MOST_SOUNDINGS, REACH_KM, REACH_S, nearest_sources, separation_km
 from retrieval_core.library import Library, Origin, Soundings
 from retrieval_core.results import Severity
@@ -28,6 +33,11 @@ class Survey:
     sounding_rows: IntArray
     retrieval_ids: list[str]
 
+    def analysis(self, connection: Connection, cache: ForecastCache) -> Analysis | None:
+        """None if nothing is in reach."""
+        work = partial(best_analysis, self.place, self.load(connection))
+        return cache.using(connection, times_in_reach([self.place]), work, winds=True)
+
     def load(self, connection: Connection) -> Soundings:
         soundings = take(self.library.soundings, self.sounding_rows)
         if not self.retrieval_ids:
@@ -38,6 +48,12 @@ class Survey:
 def survey(connection: Connection, library: Library, place: Place) -> Survey:
     rows = nearest_sources(library.soundings, place, MOST_SOUNDINGS)
     return Survey(place, library, rows, choose_retrievals(connection, place))
+
+
+def times_in_reach(places: Sequence[Place]) -> Array:
+    """The first and last, of sources for those places."""
+    times_s = [place.time_s for place in places]
+    return np.array([min(times_s) - REACH_S, max(times_s) + REACH_S])
 
 
 def describe(sources: Soundings, place: Place | None = None) -> list[dict[str, Any]]:
@@ -74,7 +90,7 @@ def nothing_in_reach(connection: Connection, library: Library, place: Place) -> 
     if retrieval_id := nearest_retrieval(connection, place):
         candidates = concatenate([candidates, _sources_from(load_retrievals(connection, [retrieval_id]))])
     if not len(candidates):
-        advice = "Upload radiosondes to /v1/soundings, store retrievals, or try `upwell demo`."
+        advice = "Upload to /v1/soundings or /v1/forecasts, store retrievals, or try `upwell demo`."
         return NotFound(f"No sounding or usable retrieval is stored. {advice}", nearest=None)
     nearest = describe(candidates, place)[int(np.argmin(separation_km(candidates, place)))]
     # A problem document may be written as plain JSON.

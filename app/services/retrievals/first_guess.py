@@ -79,7 +79,8 @@ def starts_of(
     named = np.array([bool(item.request.first_guess_id or item.request.first_guess) for item in items])
     if not named.all() and method_options(find_method(request.method), request.options).forecast:
         free = take(scenes, ~named) if named.any() else scenes
-        if background := runtime.forecasts().using(free.time_s, partial(background_at, scenes=free)):
+        work = partial(background_at, scenes=free)
+        if background := runtime.database.query(runtime.forecasts().using, free.time_s, work):
             rows = rest[~named][background.rows]
             for item in take(items, rows):
                 item.reasons = [reason for reason in item.reasons if reason.code not in _WITHOUT_STATION_SOUNDING]

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from retrieval_core.verification.sampling import Sampling
 from retrieval_core.verification.statistics import LAPSE_BIN_EDGES_K_KM, Errors
 
-Grouping = Literal["method", "instrument", "station", "latitude_band", "cloud_fraction"]
+Grouping = Literal["method", "instrument", "station", "latitude_band", "cloud_fraction", "first_guess"]
 
 
 class Statistic(BaseModel):
@@ -42,11 +42,20 @@ class LapseRateBin(BaseModel):
     sounding: int
 
 
+class AgainstForecast(BaseModel):
+    """What the radiances added, over the pairs whose retrieval started from a forecast."""
+
+    pairs: int
+    temperature_rms_k: float | None
+    forecast_temperature_rms_k: float | None
+
+
 class GroupReport(BaseModel):
     group: dict[str, str] = Field(description="The value of each grouping; empty for all pairs together")
     pairs: int
     temperature_rms_k: float | None = Field(description="Over all levels together")
     first_guess_temperature_rms_k: float | None
+    forecast: AgainstForecast | None = None
     levels: list[LevelStatistic]
     layers: list[LayerStatistic]
     lapse_rates: list[LapseRateBin]
@@ -99,7 +108,9 @@ class CrossValidation(BaseModel):
     groups: list[GroupReport]
 
 
-def group_report(group: dict[str, str], errors: Errors, sampling: Sampling) -> GroupReport:
+def group_report(
+    group: dict[str, str], errors: Errors, sampling: Sampling, from_forecast: Errors | None = None
+) -> GroupReport:
     """Levels and layers that no pair reaches are left out."""
     levels, layers = [], []
     for index in np.flatnonzero(errors.count):
@@ -119,7 +130,14 @@ def group_report(group: dict[str, str], errors: Errors, sampling: Sampling) -> G
         for row, (found, guess, true) in enumerate(errors.lapse_rate_counts.T.tolist())
     ]
     rms_k, first_guess_rms_k = map(rounded, errors.pooled_rms(sampling.temperature_slots(layers=False)))
+    forecast = None
+    if from_forecast:
+        own_k, forecast_k = map(rounded, from_forecast.pooled_rms(sampling.temperature_slots(layers=False)))
+        forecast = AgainstForecast(
+            pairs=from_forecast.pairs, temperature_rms_k=own_k, forecast_temperature_rms_k=forecast_k
+        )
     return GroupReport(
+        forecast=forecast,
         group=group,
         pairs=errors.pairs,
         temperature_rms_k=rms_k,

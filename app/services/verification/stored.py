@@ -16,6 +16,7 @@ from app.services.verification.pairs import Pairs, independent_pairs
 from app.storage.queries import Box
 from app.storage.retrievals import Places, Selection, find_places
 from app.storage.stations import find_station
+from app.storage.verification import first_guess_kinds
 from retrieval_core.arrays import Array, BoolArray, take
 from retrieval_core.atmosphere.geography import DAY_S
 from retrieval_core.calibration.collocation import Window
@@ -45,31 +46,43 @@ class Rules:
 
 def verify(runtime: Runtime, selection: Selection, rules: Rules) -> Verification:
     soundings, sampling = _soundings(runtime, rules), rules.sampling
-    tally = ErrorStatistics[tuple[Label, ...]](sampling, rules.gross_error_k, rules.average)
+    tally, from_forecast = (
+        ErrorStatistics[tuple[Label, ...]](sampling, rules.gross_error_k, rules.average) for _ in range(2)
+    )
     with runtime.database.read(snapshot=True) as connection:
         places = find_places(connection, selection)
         usable = places.flag <= rules.worst_flag
         counts = Counter(retrievals=len(usable), flagged=int(np.sum(~usable)))
         for pairs in independent_pairs(connection, take(places, usable), soundings, rules.window, sampling, counts):
             stored = pairs.retrievals
-            labels = [_labels(pairs, grouping, rules.band_deg) for grouping in rules.group_by]
-            kept = tally.add(
+            guesses = first_guess_kinds(connection, stored.id)
+            labels = [_labels(pairs, guesses, grouping, rules.band_deg) for grouping in rules.group_by]
+            compared = (
                 [tuple(column[row] for column in labels) for row in range(len(stored.id))],
                 pairs.soundings.id,
                 sampling.of_profiles(stored.profiles, stored.elevation_m),
                 sampling.of_profiles(stored.first_guess, stored.elevation_m),
                 pairs.truth,
             )
+            kept = tally.add(*compared)
+            if "forecast" in guesses:
+                from_forecast.add(*take(compared, np.array(guesses) == "forecast"))
             counts.update(verified=int(np.sum(kept)), gross_error=int(np.sum(~kept)))
 
     start, end, days = _period(selection, places)
+    of_forecast = from_forecast.errors()
     return Verification(
         start=start,
         end=end,
         days=days,
         counts=Counts.model_validate(counts),
         groups=[
-            group_report({name: text for name, (_, text) in zip(rules.group_by, key, strict=True)}, errors, sampling)
+            group_report(
+                {name: text for name, (_, text) in zip(rules.group_by, key, strict=True)},
+                errors,
+                sampling,
+                of_forecast.get(key),
+            )
             for key, errors in sorted(tally.errors().items(), key=lambda item: item[0])
         ],
         yield_by_latitude=_yields(places, usable, selection.box, rules.band_deg, days),
@@ -86,7 +99,7 @@ def _soundings(runtime: Runtime, rules: Rules) -> Soundings:
     return take(soundings, wanted)
 
 
-def _labels(pairs: Pairs, grouping: Grouping, band_deg: float) -> list[Label]:
+def _labels(pairs: Pairs, guesses: list[str], grouping: Grouping, band_deg: float) -> list[Label]:
     stored = pairs.retrievals
     if grouping == "latitude_band":
         return _bands(stored.latitude, band_edges_deg(band_deg))
@@ -95,7 +108,7 @@ def _labels(pairs: Pairs, grouping: Grouping, band_deg: float) -> list[Label]:
         return [(2, "unknown") if np.isnan(share) else band if share else (-1, "clear") for share, band in banded]
     names: dict[str, Sequence[str | None]]
     names = {"method": stored.method, "instrument": stored.instruments, "station": pairs.soundings.station_id}
-    return [(0, str(name)) for name in names[grouping]]
+    return [(0, str(name)) for name in (names | {"first_guess": guesses})[grouping]]
 
 
 def _bands(values: Array, edges: Array) -> list[Label]:
