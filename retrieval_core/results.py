@@ -65,6 +65,7 @@ class Cause(Enum):
     OTHER_RADIANCE_KIND = GOOD, GOOD, "The method learned from another kind of radiance, which the errors allow for"
     # Channels
     SWITCHED_OFF = GOOD, GOOD, "An admin has switched these channels off"
+    MONITORED_CHANNELS = GOOD, GOOD, "Monitoring finds these noisy or jumped, so they had less weight or were left out"
     SUNLIT_CHANNELS = GOOD, GOOD, "Short-wave channels were left out by day"
     REJECTED_CHANNELS = SUSPECT, BAD, "The other measurements contradict these, which were left out. Bad if over two"
     REJECTED_READING = GOOD, GOOD, "A ground radiometer contradicts this surface reading, which was left out"
@@ -124,10 +125,10 @@ def flag_of(reasons: Iterable[Reason]) -> Severity:
     return max((reason.severity for reason in reasons), default=GOOD)
 
 
-def note_channels(reasons: Reasons, cause: Cause, why: str, names: Sequence[str], left_out: BoolArray) -> None:
+def note_channels(reasons: Reasons, cause: Cause, why: str, names: Sequence[str], left_out: BoolArray, fate: str = "left out") -> None:
     """Tell each scene which of the named measurements were left out, shape (scene, name)."""
     for scene in np.flatnonzero(left_out.any(axis=1)):
-        text = f"left out {why}: {', '.join(dict.fromkeys(compress(names, left_out[scene])))}"
+        text = f"{fate} {why}: {', '.join(dict.fromkeys(compress(names, left_out[scene])))}"
         reasons[scene].append(cause(text))
 
 

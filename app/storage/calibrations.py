@@ -26,6 +26,8 @@ from app.storage.schema import UtcTime, metadata
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.scenes import RadianceKind
 
+LEARNED = "forecast"  # an origin
+
 calibrations = Table(
     "calibrations",
     metadata,
@@ -64,8 +66,10 @@ def find_choice(connection: Connection, instrument_id: str) -> Choice:
     return Choice(row["pinned_id"], tuple(row["switched_off"])) if row else Choice()
 
 
-def newest_version(connection: Connection, instrument_id: str, kind: RadianceKind) -> RowMapping | None:
+def newest_version(connection: Connection, instrument_id: str, kind: RadianceKind, *, learned: bool = False) -> RowMapping | None:
+    """Of those that were fitted to collocations, or else of those that were `learned` from forecasts."""
     query = select(calibrations).filter_by(instrument=instrument_id, radiance_kind=kind.label)
+    query = query.where(calibrations.c.origin == LEARNED if learned else calibrations.c.origin != LEARNED)
     return connection.execute(query.order_by(calibrations.c.version.desc()).limit(1)).mappings().first()
 
 
@@ -87,12 +91,18 @@ def insert_version(connection: Connection, row: Mapping[str, Any]) -> bool:
     return connection.scalar(statement.returning(calibrations.c.id)) is not None
 
 
+def insert_next_version(connection: Connection, row: Mapping[str, Any]) -> None:
+    while not insert_version(connection, {**row, "version": next_version(connection, row["instrument"])}):
+        pass  # an automatic refit took the number
+
+
 def pack_coefficients(calibration: Calibration) -> bytes:
     names = ("angle_deg", "offset_k", "adjustment", "mean_k", "covariance", "error_covariance", "optical_depth_scale")
-    return pack_named({name: values for name in names if (values := getattr(calibration, name)) is not None})
+    return pack_named({name: values for name in (*names, "bias_covariance") if (values := getattr(calibration, name)) is not None})
 
 
 def calibration_from_row(row: RowMapping) -> Calibration:
     coefficients: dict[str, Any] = unpack_named(row["coefficients"])
     kind = RadianceKind.named(row["radiance_kind"])
+    coefficients["details"] = {"origin": LEARNED} if row["origin"] == LEARNED else {}
     return Calibration(form=row["form"], id=row["id"], version=row["version"], radiance_kind=kind, **coefficients)

@@ -21,6 +21,7 @@ from sqlalchemy import (
     Table,
     bindparam,
     delete,
+    func,
     select,
 )
 
@@ -105,6 +106,12 @@ def unpack_grid(blob: bytes) -> Grid:
 def tokens_between(connection: Connection, start: datetime, end: datetime) -> list[tuple[str, str]]:
     """The id and token of each forecast that is valid then."""
     return [(row.id, row.token) for row in connection.execute(_TOKENS, {"start": start, "end": end})]
+
+
+def valid_span_s(connection: Connection) -> list[float]:
+    """The first and the last valid time, or nothing."""
+    ends = connection.execute(select(func.min(forecasts.c.valid_time), func.max(forecasts.c.valid_time))).one()
+    return [end.timestamp() for end in ends if end]
 
 
 def forecast_page(connection: Connection, model: str | None, times: TimeRange, paging: Paging) -> Page:

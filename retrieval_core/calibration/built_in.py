@@ -49,8 +49,8 @@ def applicable(scenes: Scenes, offered: Mapping[str, Calibration]) -> dict[str, 
         found = offered.get(view.instrument.id)
         if found is None or not (found.corrects if found.radiance_kind is None else found.radiance_kind == kind):
             own = _built_in(view.instrument, kind, *(float(column[0]) for column in _standing(view, scenes)))
-            found = replace(own, switched_off=found.switched_off) if found and found.switched_off else own
-        if kind != RadianceKind.SIMULATED or found.corrects or found.switched_off:
+            found = replace(own, switched_off=found.switched_off, ailments=found.ailments) if found else own
+        if kind != RadianceKind.SIMULATED or found.says_anything:
             chosen[view.instrument.id] = found
     return chosen
 
@@ -73,6 +73,12 @@ def bias_reasons(calibrations: Mapping[str, Calibration]) -> list[Reason]:
             text = f"the built-in bias of {name} is of {each.details['date']}, so the errors allow for its drift"
             reasons.append(Cause.OLD_CALIBRATION(text))
     return reasons
+
+
+def built_in_at(instrument: Instrument, kind: RadianceKind, time_s: float) -> Calibration:
+    """The shipped estimate as it is trusted at that time, or one that corrects nothing."""
+    fit = _shipped(instrument)
+    return _built_in(instrument, kind, float(_trust(fit, time_s)) if fit else 0)
 
 
 def has_built_in_bias(instrument: Instrument, kind: RadianceKind) -> bool:
@@ -99,9 +105,11 @@ def _standing(view: Observations, scenes: Scenes) -> tuple[Array, ...]:
     """For each scene, the trust in the shipped estimate and whether it is beyond its angles. Nothing without one."""
     if (fit := _shipped(view.instrument)) is None:
         return ()
-    apart_s = np.abs(scenes.time_s - fit["time_s"])
-    trust = np.round(np.exp(-apart_s / _MEMORY_S) / _TRUST_STEP) * _TRUST_STEP
-    return trust * scenes.is_measured, (view.zenith_deg > fit["angle_deg"][-1]) * scenes.is_measured
+    return _trust(fit, scenes.time_s) * scenes.is_measured, (view.zenith_deg > fit["angle_deg"][-1]) * scenes.is_measured
+
+
+def _trust(fit: Mapping[str, Any], time_s: Array | float) -> Array:
+    return np.asarray(np.round(np.exp(-np.abs(time_s - fit["time_s"]) / _MEMORY_S) / _TRUST_STEP) * _TRUST_STEP)
 
 
 def _uncorrected(instrument: Instrument, kind: RadianceKind) -> Calibration:

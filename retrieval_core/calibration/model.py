@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,15 @@ from retrieval_core.gaussian import fill_missing
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.results import Cause, Reasons, no_reasons, note_channels
 from retrieval_core.scenes import Observations, RadianceKind, Scenes
+
+
+class Ailment(NamedTuple):
+    """A channel that monitoring has found at fault."""
+
+    channel: int
+    status: Literal["noisy", "jumped"]
+    added_error_k: float
+    left_out: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,7 @@ class Calibration:
     radiance_kind: RadianceKind | None = None  # what it was fitted on, and alone applies to. None: any
     bias_covariance: Array | None = None  # the bias that it may have left, or missed
     details: Mapping[str, Any] = field(default_factory=dict)  # for the provenance
+    ailments: tuple[Ailment, ...] = ()
 
     @classmethod
     def neutral(cls, instrument: Instrument) -> "Calibration":
@@ -47,6 +57,11 @@ class Calibration:
         return bool(self.form != "none" or self.offset_k.any() or self.optical_depth_scale is not None)
 
     @property
+    def says_anything(self) -> bool:
+        """Whether it corrects, or leaves out or weighs down a channel."""
+        return bool(self.corrects or self.switched_off or self.ailments)
+
+    @property
     def provenance(self) -> dict[str, Any]:
         """What identifies it to a client."""
         return {
@@ -55,38 +70,40 @@ class Calibration:
             "form": self.form,
             "switched_off": list(self.switched_off),
             **self.details,
+            **({"ailing": [each._asdict() for each in self.ailments]} if self.ailments else {}),
         }
 
     def corrected_k(self, measured_k: Array, angle_deg: Array, index: IntArray) -> Array:
         """Correct (row, channel) measurements of the channels at `index`. NaN stays NaN."""
         departure = measured_k - self.mean_k[index]
         own = np.diag(self.adjustment)[index]
-        corrected_k = measured_k + self._offset_k(angle_deg, index) + own * departure
+        corrected_k = measured_k + self.offset_at_k(angle_deg, index) + own * departure
         if self._mixes_channels:
             known = np.full((len(measured_k), len(self.mean_k)), np.nan)
             known[:, index] = departure
-            known[:, np.array(self.switched_off, np.int64) - 1] = np.nan
+            unsound = [*self.switched_off, *(each.channel for each in self.ailments)]
+            known[:, np.array(unsound, np.int64) - 1] = np.nan
             known = fill_missing(known, self.covariance)
             corrected_k += known @ self.adjustment[index].T - own * known[:, index]
         return np.asarray(corrected_k)
 
     def measured_k(self, calculated_k: Array, angle_deg: Array, index: IntArray) -> Array:
         """The inverse of `corrected_k`, for rows with no missing value."""
-        departure = calculated_k - self._offset_k(angle_deg, index) - self.mean_k[index]
+        departure = calculated_k - self.offset_at_k(angle_deg, index) - self.mean_k[index]
         if not self._mixes_channels:
             return np.asarray(self.mean_k[index] + departure / (1 + np.diag(self.adjustment)[index]))
         count = len(index)
         mean_k = np.broadcast_to(self.mean_k[index], (count, count))
         level = np.zeros(count)
-        gain = self.corrected_k(mean_k + np.eye(count), level, index) - mean_k - self._offset_k(level, index)
+        gain = self.corrected_k(mean_k + np.eye(count), level, index) - mean_k - self.offset_at_k(level, index)
         return np.asarray(self.mean_k[index] + np.linalg.solve(gain.T, departure.T).T)
 
     @property
     def _mixes_channels(self) -> bool:
         return bool(np.count_nonzero(self.adjustment) > np.count_nonzero(np.diag(self.adjustment)))
 
-    def _offset_k(self, angle_deg: Array, index: IntArray) -> Array:
-        # Fitted on one side of the scan alone, it serves both.
+    def offset_at_k(self, angle_deg: Array, index: IntArray) -> Array:
+        """Shape (row, channel). Fitted on one side of the scan alone, it serves both."""
         if self.angle_deg[0] * self.angle_deg[-1] >= 0:
             angle_deg = np.copysign(angle_deg, self.angle_deg.sum())
         return angle_weights(angle_deg, self.angle_deg) @ self.offset_k[:, index]
@@ -104,15 +121,20 @@ def calibration_angle_deg(view: Observations) -> Array:
 
 
 def screen(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> tuple[Scenes, Reasons]:
-    """The scenes without the channels that are switched off or in sunlight, and for each scene the reasons."""
+    """The scenes without the channels that are switched off, badly ailing or in sunlight, and for each scene the reasons."""
     present, reasons = np.isfinite(scenes.measured_k), no_reasons(len(scenes))
     off = [
         channel in getattr(calibrations.get(view.instrument.id), "switched_off", ())
         for view in scenes.observations
         for channel in view.channels
     ]
+    grave = {f"{name}:{each.channel}": each.left_out for name, one in calibrations.items() for each in one.ailments}
+    is_grave, is_mild = ([grave.get(name) is wanted for name in scenes.column_names] for wanted in (True, False))
+    ailing = "for being noisy or having jumped"
+    note_channels(reasons, Cause.MONITORED_CHANNELS, ailing, scenes.column_names, present & is_mild, "given less weight")
     for cause, why, left_out in (
         (Cause.SWITCHED_OFF, "at an admin's request", present & off),
+        (Cause.MONITORED_CHANNELS, ailing, present & is_grave),
         (Cause.SUNLIT_CHANNELS, "because they see the sun by day", present & scenes.sunlit),
     ):
         if left_out.any():
@@ -141,7 +163,7 @@ def uncalibrated(scenes: Scenes) -> Scenes:
 
 def calibration_provenance(calibrations: Mapping[str, Calibration]) -> dict[str, dict[str, Any]] | None:
     """What identifies each instrument's to a client."""
-    used = {name: each for name, each in calibrations.items() if each.corrects or each.switched_off}
+    used = {name: each for name, each in calibrations.items() if each.says_anything}
     return {name: calibration.provenance for name, calibration in used.items()} or None
 
 
@@ -162,14 +184,15 @@ def _calibrated(part: Observations, calibration: Calibration) -> Observations:
         each_deg = np.repeat(angle_deg, neighbours_k.shape[1])
         flat_k = calibration.corrected_k(neighbours_k.reshape(-1, len(index)), each_deg, index)
         neighbours_k = flat_k.reshape(neighbours_k.shape)
-    scale = calibration.optical_depth_scale
+    scale, ailing = calibration.optical_depth_scale, {each.channel: each.added_error_k for each in calibration.ailments}
+    added = [ailing.get(channel, 0) ** 2 for channel in part.channels]
     corrected_k = calibration.corrected_k(part.brightness_temperature_k, angle_deg, index)
     return replace(
         part,
         brightness_temperature_k=corrected_k,
         correction_k=corrected_k - part.brightness_temperature_k,
         neighbours_k=neighbours_k,
-        error_covariance=calibration.error_covariance[np.ix_(index, index)],
+        error_covariance=calibration.error_covariance[np.ix_(index, index)] + np.diag(added),
         bias_covariance=calibration.bias_covariance,
         optical_depth_scale=part.optical_depth_scale if scale is None else scale[index],
     )

@@ -17,7 +17,7 @@ MOST_PAIRS = 1500
 FOLDS = 5
 
 # How wrong the climatology above a sounding's last level can be. Westwater et al. (1985) found 5-10 K.
-_EXTENSION_ERROR_K, _EXTENSION_ERROR_LOG_HUMIDITY = 5.0, 0.6
+EXTENSION_ERROR_K, EXTENSION_ERROR_LOG_HUMIDITY = 5.0, 0.6
 # What that may do to a channel. The second limit, about the paper's 30 hPa for MSU 4, serves where few meet the first.
 _STRICT_DOUBT_K, _LENIENT_DOUBT_K, _ENOUGH_STRICT = 0.25, 0.75, 50
 _OUTLIER_SD = 4.5
@@ -106,7 +106,7 @@ def compare(library: Library, instrument: Instrument, optical_depth_scale: Array
         measured_k=measured_k,
         calculated_k=calculated_k,
         fair=fair,
-        outlier=np.concatenate([_outliers(part, instrument) for part in np.split(misfit_k, len(views))]),
+        outlier=np.concatenate([outliers(part, instrument.error_k) for part in np.split(misfit_k, len(views))]),
         surface_share=by_view(simulation.per_skin_temperature),
     )
 
@@ -120,15 +120,15 @@ def _extension_doubt_k(library: Library, pairs: Collocations, pressure_hpa: Arra
 
     return np.asarray(
         np.hypot(
-            _EXTENSION_ERROR_K * response(simulation.per_temperature, library.soundings.measured_top_hpa),
-            _EXTENSION_ERROR_LOG_HUMIDITY * response(simulation.per_log_humidity, library.soundings.humidity_top_hpa),
+            EXTENSION_ERROR_K * response(simulation.per_temperature, library.soundings.measured_top_hpa),
+            EXTENSION_ERROR_LOG_HUMIDITY * response(simulation.per_log_humidity, library.soundings.humidity_top_hpa),
         )
     )
 
 
-def _outliers(misfit_k: Array, instrument: Instrument) -> BoolArray:
+def outliers(misfit_k: Array, least_sd_k: Array) -> BoolArray:
     """Misfits far from the median of their channel, in units of a spread that outliers do not widen."""
     misfit_k = np.where(np.isfinite(misfit_k).any(axis=0), misfit_k, 0.0)
     deviation_k = np.abs(misfit_k - np.nanmedian(misfit_k, axis=0))
-    spread_k = np.maximum(_SD_PER_MEDIAN_DEVIATION * np.nanmedian(deviation_k, axis=0), instrument.error_k)
+    spread_k = np.maximum(_SD_PER_MEDIAN_DEVIATION * np.nanmedian(deviation_k, axis=0), least_sd_k)
     return np.asarray(deviation_k > _OUTLIER_SD * spread_k)

@@ -77,14 +77,15 @@ class Analysis:
     @property
     def reasons(self) -> list[Reason]:
         """What its user should know."""
+        if self.is_sure:
+            return []
         if self.forecast:
             lead_h = self.forecast.guess.lead_s[-1] / HOUR_S
-            text = (
-                f"this is mostly a forecast for {lead_h:.0f} h ahead, too early or too coarse to be sure of the weather"
-            )
-            return [] if self.is_sure else [Cause.FAR_FROM_DATA(text)]
-        text = f"the sources explain only {max(1 - self.unexplained, 0):.0%} of the usual variance, so this is mostly climatology"
-        return [] if self.is_sure else [Cause.FAR_FROM_DATA(text)]
+            text = f"this is mostly a forecast, too far ahead ({lead_h:.0f} h) or too coarse to be sure of the weather"
+        else:
+            share = max(1 - self.unexplained, 0)
+            text = f"the sources explain only {share:.0%} of the usual variance, so this is mostly climatology"
+        return [Cause.FAR_FROM_DATA(text)]
 
 
 @dataclass(frozen=True)

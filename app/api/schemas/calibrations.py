@@ -58,13 +58,13 @@ class CalibrationDocument(BaseModel):
     radiance_kind: KindName = Field(description="What it was fitted on, and alone applies to")
     version: int
     created_at: datetime
-    origin: Literal["automatic", "admin"]
+    origin: Literal["automatic", "admin", "forecast"] = Field(description="`forecast`: learned from what an admin fed")
     requested_form: FormChoice
     form: CalibrationForm
     library_revision: int
     active: bool = Field(description="Whether retrievals use this version now")
     pinned: bool
-    collocations: int
+    collocations: int = Field(description="That it was fitted to, or that anchor a learned one")
     rms_before_k: float = Field(description="Held-out misfit over all calibrated channels")
     rms_after_k: float
     form_scores: dict[str, float] = Field(description="Each form's held-out misfit, over the uncalibrated error")

@@ -48,7 +48,8 @@ def position_text(answer: Answer) -> str:
 def origin_text(answer: Answer) -> str:
     """How the sounding was made, so that no picture of a retrieval is taken for a balloon's."""
     if "sources" in answer:
-        return f"Interpolated from {len(answer['sources'])} sources"
+        background = "a forecast and " if answer.get("forecast") else ""
+        return f"Interpolated from {background}{len(answer['sources'])} sources"
     if "method" in answer:
         return f"Retrieved by {answer['method']}"
     return "Model column" if answer.get("kind") == "model" else "Radiosonde"

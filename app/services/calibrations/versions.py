@@ -1,10 +1,12 @@
 """Which calibration applies to each instrument, and the stored versions behind it.
 
-For each kind of radiance, the active one is the pinned version, or else the newest, which is refitted whenever its
-collocations change. Whatever an admin does here advances the library revision, so the cache under that revision is
-right on every replica.
+For each kind of radiance, the active one is the pinned version, or else the newest that was learned from forecasts, or
+else the newest fitted to collocations, which is refitted whenever those change. Whatever an admin does here advances the
+library revision, so the cache under that revision is right on every replica.
 """
 
+from app.services.calibrations.learned import learned_in_force
+from app.storage.monitoring import Feed, ailments_of
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
@@ -84,9 +86,7 @@ def create_calibration(
     recipe = _Recipe(form or recipe.form, tuning or (recipe.tuning if keep_tuning else None))
     row = _fit_row(library, instrument, kind, recipe) | {"origin": "admin"}
     with changing_library(runtime) as change:
-        connection = change.connection
-        while not stored.insert_version(connection, row | {"version": stored.next_version(connection, instrument.id)}):
-            pass  # an automatic refit took the number
+        stored.insert_next_version(change.connection, row)
         change.mark()
     return get_calibration(runtime, row["id"])
 
@@ -176,14 +176,17 @@ def _resolve(runtime: Runtime, library: Library, instrument: Instrument, kind: R
     with runtime.database.read() as connection:
         choice = stored.find_choice(connection, instrument.id)
         pinned = find_row(connection, stored.calibrations, id=choice.pinned_id or "", radiance_kind=kind.label)
+        chosen = pinned or learned_in_force(connection, library, instrument, kind)
+        ailments = ailments_of(connection, Feed(instrument.id, kind.label))
+    unsound: dict[str, Any] = {"switched_off": choice.switched_off, "ailments": ailments}
     try:
-        calibration = stored.calibration_from_row(pinned or _refreshed(runtime, library, instrument, kind))
+        calibration = stored.calibration_from_row(chosen or _refreshed(runtime, library, instrument, kind))
         if len(calibration.mean_k) != len(instrument.channels):
             raise InputError(f"{calibration.id} was fitted when {instrument.id} had other channels. Unpin it.")
     except InputError as error:
-        carrier = replace(Calibration.neutral(instrument), switched_off=choice.switched_off)
-        return _Status(carrier if choice.switched_off else None, choice, str(error))
-    return _Status(replace(calibration, switched_off=choice.switched_off), choice, None)
+        carrier = replace(Calibration.neutral(instrument), **unsound)
+        return _Status(carrier if carrier.says_anything else None, choice, str(error))
+    return _Status(replace(calibration, **unsound), choice, None)
 
 
 def _refreshed(runtime: Runtime, library: Library, instrument: Instrument, kind: RadianceKind) -> RowMapping:

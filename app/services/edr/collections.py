@@ -1,5 +1,7 @@
 """The three collections, and the profiles that a query finds in each."""
 
+from app.storage.forecast_cache import ForecastCache
+from app.storage.forecasts import valid_span_s
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -58,6 +60,7 @@ class Collection(ABC):
 
     connection: Connection
     library: Library
+    forecasts: ForecastCache
     times: TimeRange
     vertical: Vertical
 
@@ -207,7 +210,7 @@ class InterpolationCollection(Collection):
     quantities = (*RetrievalCollection.quantities, "potential_temperature_k")
 
     def time_extent(self) -> Period | None:
-        return time_extent(time_span_s(self.connection), self.library.soundings.time_s)
+        return time_extent(time_span_s(self.connection), valid_span_s(self.connection), self.library.soundings.time_s)
 
     def stations(self, box: Box) -> list[tuple[Station, Period | None]]:
         period = self.time_extent()  # any station draws on the data around it
@@ -233,7 +236,7 @@ class InterpolationCollection(Collection):
     def _interpolated(self, path: list[Place]) -> Documents:
         if len(path) > sections.MOST_COLUMNS:
             raise TooLarge(f"That is {len(path)} soundings; the most is {sections.MOST_COLUMNS}. Ask for fewer.")
-        section = sections.interpolate_each(self.connection, self.library, path, self.vertical.levels_hpa or "native")
+        section = sections.interpolate_each(self.connection, self.library, self.forecasts, path, self.vertical.levels_hpa or "native")
         return [column | {"label": section["label"]} for column in section["columns"] if column["profile"]]
 
 
@@ -248,7 +251,7 @@ def ask(runtime: Runtime, name: str, times: str | None, z: str | None, question:
     """Open a collection for one query."""
     library, period, vertical = runtime.library(), parse_times(times), parse_vertical(z)
     with runtime.database.read() as connection:
-        return question(COLLECTIONS[name](connection, library, period, vertical))
+        return question(COLLECTIONS[name](connection, library, runtime.forecasts(), period, vertical))
 
 
 def trimmed(documents: Documents, vertical: Vertical, names: Sequence[str]) -> Documents:

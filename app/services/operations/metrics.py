@@ -1,7 +1,10 @@
 """Prometheus metrics. docs/reference/operations.md lists them."""
 
+from operator import itemgetter
+from typing import Any
+from app.storage.monitoring import latest_figures
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -32,6 +35,11 @@ CHANNEL_MISFIT_K = Gauge(
     multiprocess_mode="sum",
 )
 UPLOADED_ITEMS = Counter("upwell_uploaded_items", "Items of uploads, by what became of them", ["kind", "status"])
+_MONITORED: list[tuple[str, str, Callable[[dict[str, Any]], float | None]]] = [
+    ("upwell_channel_bias_kelvin", "Measured less expected from forecasts, in the latest scenes", itemgetter("bias_k")),
+    ("upwell_channel_noise_kelvin", "The channel's own noise in those", itemgetter("noise_k")),
+    ("upwell_channel_ailing", "1 while it is noisy or has jumped", lambda channel: channel["status"] != "sound"),
+]
 
 
 @cache
@@ -66,9 +74,17 @@ class _DatabaseState(Collector):
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         try:
-            revision = self._runtime.library_revision()
+            revision, feeds = self._runtime.library_revision(), self._runtime.database.query(latest_figures)
         except Unavailable:
-            revision = None
+            revision, feeds = None, []
         yield GaugeMetricFamily("upwell_database_up", "1 if the database answers", value=revision is not None)
         if revision is not None:
             yield GaugeMetricFamily("upwell_library_revision", "Moves with every change to the library", value=revision)
+        labels = ["instrument", "radiance_kind", "channel"]
+        for name, meaning, figure in _MONITORED:
+            family = GaugeMetricFamily(name, meaning, labels=labels)
+            for feed, channels in feeds:
+                for channel in channels:
+                    if (value := figure(channel)) is not None:
+                        family.add_metric([*feed, str(channel["channel"])], value)
+            yield family
