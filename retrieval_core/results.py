@@ -125,7 +125,9 @@ def flag_of(reasons: Iterable[Reason]) -> Severity:
     return max((reason.severity for reason in reasons), default=GOOD)
 
 
-def note_channels(reasons: Reasons, cause: Cause, why: str, names: Sequence[str], left_out: BoolArray, fate: str = "left out") -> None:
+def note_channels(
+    reasons: Reasons, cause: Cause, why: str, names: Sequence[str], left_out: BoolArray, fate: str = "left out"
+) -> None:
     """Tell each scene which of the named measurements were left out, shape (scene, name)."""
     for scene in np.flatnonzero(left_out.any(axis=1)):
         text = f"{fate} {why}: {', '.join(dict.fromkeys(compress(names, left_out[scene])))}"

@@ -66,7 +66,9 @@ def find_choice(connection: Connection, instrument_id: str) -> Choice:
     return Choice(row["pinned_id"], tuple(row["switched_off"])) if row else Choice()
 
 
-def newest_version(connection: Connection, instrument_id: str, kind: RadianceKind, *, learned: bool = False) -> RowMapping | None:
+def newest_version(
+    connection: Connection, instrument_id: str, kind: RadianceKind, *, learned: bool = False
+) -> RowMapping | None:
     """Of those that were fitted to collocations, or else of those that were `learned` from forecasts."""
     query = select(calibrations).filter_by(instrument=instrument_id, radiance_kind=kind.label)
     query = query.where(calibrations.c.origin == LEARNED if learned else calibrations.c.origin != LEARNED)
@@ -98,7 +100,9 @@ def insert_next_version(connection: Connection, row: Mapping[str, Any]) -> None:
 
 def pack_coefficients(calibration: Calibration) -> bytes:
     names = ("angle_deg", "offset_k", "adjustment", "mean_k", "covariance", "error_covariance", "optical_depth_scale")
-    return pack_named({name: values for name in (*names, "bias_covariance") if (values := getattr(calibration, name)) is not None})
+    return pack_named(
+        {name: values for name in (*names, "bias_covariance") if (values := getattr(calibration, name)) is not None}
+    )
 
 
 def calibration_from_row(row: RowMapping) -> Calibration:

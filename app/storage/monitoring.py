@@ -60,7 +60,7 @@ def locked_feed(connection: Connection, feed: Feed) -> RowMapping:
     return connection.execute(statement.returning(monitored_instruments)).mappings().one()
 
 
-def feed_rows(connection: Connection, **wanted: str) -> list[RowMapping]:
+def feed_rows(connection: Connection, /, **wanted: str) -> list[RowMapping]:
     query = select(monitored_instruments).filter_by(**wanted).order_by(*monitored_instruments.primary_key)
     return list(connection.execute(query).mappings())
 
@@ -86,12 +86,12 @@ def pack_health(health: Health) -> bytes:
 
 def unpack_health(blob: bytes) -> Health:
     arrays: dict[str, Any] = unpack_named(zlib.decompress(blob))
-    window = tuple(Departures(*part) for part in arrays["window"])
-    return Health(**arrays | {"window": window, "latest_s": float(arrays["latest_s"])})
+    window = tuple(Departures(*part) for part in arrays.pop("window"))
+    return Health(window, float(arrays.pop("latest_s")), **arrays)
 
 
-def last_day(connection: Connection, feed: Feed) -> int | None:
-    return connection.scalar(select(func.max(monitored_days.c.day)).filter_by(**feed._asdict()))
+def last_day(connection: Connection, feed: Feed) -> int:
+    return int(connection.scalar(select(func.max(monitored_days.c.day)).filter_by(**feed._asdict())) or 0)
 
 
 def load_days(connection: Connection, feed: Feed, first: int, last: int) -> dict[int, Day]:
@@ -101,7 +101,7 @@ def load_days(connection: Connection, feed: Feed, first: int, last: int) -> dict
 
 def find_day(connection: Connection, feed: Feed, number: int) -> Day | None:
     row = find_row(connection, monitored_days, **feed._asdict(), day=number)
-    return row and _day(row)
+    return _day(row) if row else None
 
 
 def save_day(connection: Connection, feed: Feed, number: int, day: Day) -> None:

@@ -105,7 +105,9 @@ def _standing(view: Observations, scenes: Scenes) -> tuple[Array, ...]:
     """For each scene, the trust in the shipped estimate and whether it is beyond its angles. Nothing without one."""
     if (fit := _shipped(view.instrument)) is None:
         return ()
-    return _trust(fit, scenes.time_s) * scenes.is_measured, (view.zenith_deg > fit["angle_deg"][-1]) * scenes.is_measured
+    return _trust(fit, scenes.time_s) * scenes.is_measured, (
+        view.zenith_deg > fit["angle_deg"][-1]
+    ) * scenes.is_measured
 
 
 def _trust(fit: Mapping[str, Any], time_s: Array | float) -> Array:

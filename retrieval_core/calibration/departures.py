@@ -157,7 +157,9 @@ def _samples(sent: Scenes, guess: FirstGuess) -> _Samples:
 def _allowing_for_bias(scenes: Scenes) -> Scenes:
     """Even simulated radiances are fed in order to find one."""
     views = (
-        replace(view, neighbours_k=None, bias_covariance=likely_bias_covariance(view.instrument, RadianceKind.BRIGHTNESS))
+        replace(
+            view, neighbours_k=None, bias_covariance=likely_bias_covariance(view.instrument, RadianceKind.BRIGHTNESS)
+        )
         for view in scenes.observations
     )
     return replace(scenes, observations=tuple(views))

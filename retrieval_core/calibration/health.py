@@ -75,7 +75,9 @@ class Health:
         grave = added_k > _LEFT_OUT_FACTOR * instrument.error_k
         grave &= grave.sum() <= len(grave) / 2
         return tuple(
-            Ailment(number, "noisy" if self.is_noisy[row] else "jumped", round(float(added_k[row]), 2), bool(grave[row]))
+            Ailment(
+                number, "noisy" if self.is_noisy[row] else "jumped", round(float(added_k[row]), 2), bool(grave[row])
+            )
             for row, number in enumerate(instrument.channel_numbers)
             if not self.is_sound[row]
         )
@@ -91,7 +93,9 @@ def _shifted(window: tuple[Departures, ...], new: Departures) -> tuple[Departure
 
 
 def _fullness(part: Departures) -> float:
-    return float(np.maximum(part.independent.sum(axis=0) / _ENOUGH_INDEPENDENT, part.count.sum(axis=0) / _ENOUGH_SCENES).max())
+    return float(
+        np.maximum(part.independent.sum(axis=0) / _ENOUGH_INDEPENDENT, part.count.sum(axis=0) / _ENOUGH_SCENES).max()
+    )
 
 
 def _noise_limit_k(instrument: Instrument, recent: Departures, usual: Departures) -> Array:

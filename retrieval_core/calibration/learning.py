@@ -107,7 +107,8 @@ def radiosonde_anchor(library: Library, instrument: Instrument, kind: RadianceKi
     counts = np.isin(day, list(days)) & library.soundings.is_radiosonde[pairs.sounding_row]
     if len(np.unique(pairs.sounding_row[counts])) < LEAST_PAIRS:
         return None
-    found, pair_count = compare(library, instrument), int(counts.sum())
+    found = library.fits.get((compare, instrument.id), lambda: compare(library, instrument))
+    pair_count = int(counts.sum())
     day, counts = (np.tile(each, len(pairs.scenes.observations)) for each in (day, counts))
     sums, every = running(days), np.arange(len(instrument.channels))
     by_angle_k = bias_by_angle(instrument, sums)[0]

@@ -121,7 +121,7 @@ def calibration_angle_deg(view: Observations) -> Array:
 
 
 def screen(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> tuple[Scenes, Reasons]:
-    """The scenes without the channels that are switched off, badly ailing or in sunlight, and for each scene the reasons."""
+    """The scenes without the channels that are switched off, badly ailing or sunlit, and each scene's reasons."""
     present, reasons = np.isfinite(scenes.measured_k), no_reasons(len(scenes))
     off = [
         channel in getattr(calibrations.get(view.instrument.id), "switched_off", ())
@@ -131,7 +131,9 @@ def screen(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> tuple[Sce
     grave = {f"{name}:{each.channel}": each.left_out for name, one in calibrations.items() for each in one.ailments}
     is_grave, is_mild = ([grave.get(name) is wanted for name in scenes.column_names] for wanted in (True, False))
     ailing = "for being noisy or having jumped"
-    note_channels(reasons, Cause.MONITORED_CHANNELS, ailing, scenes.column_names, present & is_mild, "given less weight")
+    note_channels(
+        reasons, Cause.MONITORED_CHANNELS, ailing, scenes.column_names, present & is_mild, "given less weight"
+    )
     for cause, why, left_out in (
         (Cause.SWITCHED_OFF, "at an admin's request", present & off),
         (Cause.MONITORED_CHANNELS, ailing, present & is_grave),

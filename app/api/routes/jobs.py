@@ -21,7 +21,7 @@ from app.services.jobs import lifecycle
 from app.services.jobs.dispatcher import Dispatcher
 from app.services.jobs.options import FileOptions
 from app.services.jobs.results import job_results
-from app.services.library.automatic_collocations import collocate_fed
+from app.services.monitoring.learning import collocate_and_anchor
 from app.services.operations.background import repeating
 from app.services.runtime import Runtime
 from app.storage.jobs import JobStatus
@@ -35,7 +35,7 @@ async def _run_jobs(app: FastAPI) -> AsyncIterator[None]:
     with ExitStack() as stack:
         stack.enter_context(repeating("job tidying", TIDY_INTERVAL_S, lambda _: lifecycle.tidy_jobs(runtime)))
         # For the jobs and uploads that were cancelled or killed before they could collocate.
-        stack.enter_context(repeating("collocating", TIDY_INTERVAL_S, lambda _: collocate_fed(runtime)))
+        stack.enter_context(repeating("collocating", TIDY_INTERVAL_S, lambda _: collocate_and_anchor(runtime)))
         if runtime.settings.job_workers:
             stack.enter_context(runtime.singleton(Dispatcher).running())
         yield

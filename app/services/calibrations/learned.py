@@ -1,7 +1,5 @@
 """The versions of a calibration that were learned from forecasts."""
 
-from retrieval_core.calibration.built_in import built_in_at
-from retrieval_core.calibration.fit import LEAST_PAIRS
 from datetime import UTC, datetime
 from typing import Any
 
@@ -12,7 +10,9 @@ from app.storage.database import Connection, RowMapping
 from app.storage.ids import new_id
 from app.storage.revision import current_revision
 from retrieval_core.atmosphere.geography import DAY_S
+from retrieval_core.calibration.built_in import built_in_at
 from retrieval_core.calibration.departures import ANGLES_DEG, Departures
+from retrieval_core.calibration.fit import LEAST_PAIRS
 from retrieval_core.calibration.learning import Anchor
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.calibration.pairs import instrument_pairs
@@ -36,7 +36,11 @@ def store_if_changed(
     """As a new version, if it would move a retrieval. The caller holds the library's lock."""
     kind = calibration.radiance_kind or RadianceKind.BRIGHTNESS
     last = stored.newest_version(connection, instrument.id, kind, learned=True)
-    if last and latest_s - last["evidence"]["latest_s"] < _RENEWED_S and _alike(stored.calibration_from_row(last), calibration):
+    if (
+        last
+        and latest_s - last["evidence"]["latest_s"] < _RENEWED_S
+        and _alike(stored.calibration_from_row(last), calibration)
+    ):
         return False
     row = {
         "id": new_id("cal"),
@@ -48,7 +52,8 @@ def store_if_changed(
         "form": calibration.form,
         "library_revision": current_revision(connection) + 1,
         "fingerprint": "",
-        "evidence": _evidence(calibration, built_in_at(instrument, kind, latest_s), sums, anchor) | {"latest_s": latest_s},
+        "evidence": _evidence(calibration, built_in_at(instrument, kind, latest_s), sums, anchor)
+        | {"latest_s": latest_s},
         "tuning": None,
         "coefficients": stored.pack_coefficients(calibration),
     }
@@ -56,21 +61,26 @@ def store_if_changed(
     return True
 
 
-def learned_in_force(connection: Connection, library: Library, instrument: Instrument, kind: RadianceKind) -> RowMapping | None:
+def learned_in_force(
+    connection: Connection, library: Library, instrument: Instrument, kind: RadianceKind
+) -> RowMapping | None:
     """The newest, unless an admin has had one fitted since, or the feed ended long before the collocations do."""
     if (row := stored.newest_version(connection, instrument.id, kind, learned=True)) is None:
         return None
     fitted = stored.newest_version(connection, instrument.id, kind)
     if fitted and fitted["origin"] == "admin" and fitted["version"] > row["version"]:
         return None
-    later = instrument_pairs(library.of_kind(kind), instrument).scenes.time_s > row["evidence"]["latest_s"] + _OUTDATED_S
+    later = (
+        instrument_pairs(library.of_kind(kind), instrument).scenes.time_s > row["evidence"]["latest_s"] + _OUTDATED_S
+    )
     return None if later.sum() >= LEAST_PAIRS else row
 
 
 def _alike(old: Calibration, new: Calibration) -> bool:
-    if old.offset_k.shape != new.offset_k.shape:
+    if old.offset_k.shape != new.offset_k.shape or old.bias_covariance is None or new.bias_covariance is None:
         return False
-    before_k, after_k = (np.sqrt(np.diag(each.error_covariance + each.bias_covariance)) for each in (old, new))
+    before_k = np.sqrt(np.diag(old.error_covariance + old.bias_covariance))
+    after_k = np.sqrt(np.diag(new.error_covariance + new.bias_covariance))
     moved_k = np.sqrt(np.mean((new.offset_k - old.offset_k) ** 2, axis=0))
     return bool(np.all(np.maximum(moved_k, np.abs(after_k - before_k)) < _NOTABLE_SHARE * after_k))
 

@@ -1,12 +1,10 @@
 """Which calibration applies to each instrument, and the stored versions behind it.
 
 For each kind of radiance, the active one is the pinned version, or else the newest that was learned from forecasts, or
-else the newest fitted to collocations, which is refitted whenever those change. Whatever an admin does here advances the
-library revision, so the cache under that revision is right on every replica.
+else the newest that was fitted to collocations, which is refitted whenever those change. Every change to one advances
+the library revision, so the cache under that revision is right on every replica.
 """
 
-from app.services.calibrations.learned import learned_in_force
-from app.storage.monitoring import Feed, ailments_of
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
@@ -17,12 +15,14 @@ import numpy as np
 
 from app.errors import InvalidInput, NotFound
 from app.services.calibrations.documents import calibration_document, evidence_document
+from app.services.calibrations.learned import learned_in_force
 from app.services.library.change import changing_library
 from app.services.requests.fields import KindName
 from app.services.runtime import Runtime
 from app.storage import calibrations as stored
 from app.storage.database import RowMapping, find_row, save_rows
 from app.storage.ids import new_id
+from app.storage.monitoring import Feed, ailments_of
 from app.storage.queries import Paging
 from app.version import VERSION
 from retrieval_core.calibration.built_in import has_built_in_bias

@@ -1,7 +1,5 @@
 """The three collections, and the profiles that a query finds in each."""
 
-from app.storage.forecast_cache import ForecastCache
-from app.storage.forecasts import valid_span_s
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -22,6 +20,8 @@ from app.services.interpolation.survey import describe
 from app.services.library.overview import time_extent
 from app.services.runtime import Runtime
 from app.storage.database import Connection
+from app.storage.forecast_cache import ForecastCache
+from app.storage.forecasts import valid_span_s
 from app.storage.nearby_retrievals import USABLE
 from app.storage.queries import Box, TimeRange
 from app.storage.retrievals import (
@@ -236,7 +236,9 @@ class InterpolationCollection(Collection):
     def _interpolated(self, path: list[Place]) -> Documents:
         if len(path) > sections.MOST_COLUMNS:
             raise TooLarge(f"That is {len(path)} soundings; the most is {sections.MOST_COLUMNS}. Ask for fewer.")
-        section = sections.interpolate_each(self.connection, self.library, self.forecasts, path, self.vertical.levels_hpa or "native")
+        section = sections.interpolate_each(
+            self.connection, self.library, self.forecasts, path, self.vertical.levels_hpa or "native"
+        )
         return [column | {"label": section["label"]} for column in section["columns"] if column["profile"]]
 
 

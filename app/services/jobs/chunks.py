@@ -16,6 +16,8 @@ from app.formats.output import encode_json_lines
 from app.services.jobs.options import FileOptions
 from app.services.jobs.repeats import Repeats
 from app.services.library.fed_views import fed_rows
+from app.services.monitoring.learning import learn
+from app.services.monitoring.lessons import Lesson, lessons_from
 from app.services.requests.sizes import MAX_NAME_CHARACTERS
 from app.services.retrievals.solving import retrieve_many
 from app.services.runtime import Runtime
@@ -25,6 +27,7 @@ from app.storage.retrievals import pack_details, store_retrievals, unpack_detail
 
 CHUNK_ITEMS = 500  # enough for batches to be efficient, and few enough that recording them holds up no request
 MAX_DISTINCT_NOTES = 50
+NO_FORECAST = "No stored forecast of under six days covers it, so it taught no bias and was not monitored."
 Document = dict[str, Any]
 _DECIDED_BY_THE_JOB = {"levels": None, "store": None}  # one output file has one set of levels
 _OWN_ID = re.compile(rb'(\{"item":\d+,"id":")(\w+)')  # how the line of an answer starts
@@ -63,6 +66,7 @@ class ChunkResult:
     tally: JobCounts
     rows: list[Document]  # for the retrievals table
     fed: list[Document] = field(default_factory=list)  # for the table of fed views
+    lessons: list[Lesson] = field(default_factory=list)
 
 
 def chunks_of(items: Iterable[Item]) -> Iterator[Chunk]:
@@ -85,12 +89,18 @@ def retrieve_chunk(runtime: Runtime, options: FileOptions, first_item: int, cont
     answers = [_failure(entry, entry.error) if entry.error else _annotated(next(retrieved), entry) for entry in entries]
     notes = {answer["id"]: entry.notes for answer, entry in zip(answers, entries, strict=True) if answer.get("id")}
     result = _result(first_item, answers, [_row_with_notes(row, notes[row["id"]]) for row in outcomes.rows])
-    return replace(result, fed=fed_rows(requests, outcomes.answers)) if options.learn else result
+    if not options.learn:
+        return result
+    sound = [request for request, answer in zip(requests, outcomes.answers, strict=True) if "error" not in answer]
+    lessons, unserved = lessons_from(runtime, sound)
+    tally = result.tally + JobCounts(notes=Counter({NO_FORECAST: unserved}))
+    return replace(result, tally=tally, fed=fed_rows(requests, outcomes.answers), lessons=lessons)
 
 
-def store_chunk(connection: Connection, result: ChunkResult) -> ChunkResult:
-    """Store its retrievals and fed views. An answer that replaces an earlier one takes that one's id."""
+def store_chunk(connection: Connection, runtime: Runtime, result: ChunkResult) -> ChunkResult:
+    """Store its retrievals, and what it teaches. An answer that replaces an earlier one takes that one's id."""
     save_rows(connection, fed_views, result.fed)
+    learn(connection, runtime.instruments(), result.lessons)
     if not (earlier := store_retrievals(connection, result.rows)):
         return result
     lines = _OWN_ID.sub(

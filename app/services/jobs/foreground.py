@@ -48,7 +48,9 @@ def retrieve_files(
             for result in _in_order(runtime, options, map(spool.get, places), useful_workers):
                 tally += result.tally
                 on_progress(tally.flags.total() + tally.failures.total(), total)
-                yield (runtime.database.change(store_chunk, result) if result.rows or result.fed else result).answers
+                yield (
+                    runtime.database.change(store_chunk, runtime, result) if result.rows or options.learn else result
+                ).answers
 
         if output is None:
             consume(answers())

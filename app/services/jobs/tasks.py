@@ -11,7 +11,7 @@ from app.errors import InvalidInput, Problem, TooLarge, problem_from
 from app.services.jobs.chunks import Chunk, ChunkResult, JobCounts, chunks_of, failed_chunk, retrieve_chunk, store_chunk
 from app.services.jobs.lifecycle import discard, end_job
 from app.services.jobs.options import FileOptions
-from app.services.library.automatic_collocations import collocate_fed
+from app.services.monitoring.learning import collocate_and_anchor
 from app.services.runtime import Runtime
 from app.settings import Settings
 from app.storage.database import Connection, find_row, insert_rows
@@ -70,7 +70,7 @@ def perform(runtime: Runtime, task: Task) -> JobCounts:
     elif row and row["chunk"]:
         added = _record(runtime, task, retrieve_chunk(runtime, options, task.first_item, row["chunk"]))
     if options.learn and not runtime.database.query(has_tasks, task.job_id):
-        collocate_fed(runtime)  # once for the job, since each change to the library has it fitted anew
+        collocate_and_anchor(runtime)  # once for the job, since each change to the library has it fitted anew
     return added
 
 
@@ -133,7 +133,7 @@ def _record(runtime: Runtime, task: Task, result: ChunkResult) -> JobCounts:
         job = lock_unfinished_job(connection, task.job_id)
         if job is None or not finish_task(connection, task):
             return JobCounts()
-        result = store_chunk(connection, result)
+        result = store_chunk(connection, runtime, result)
         insert_rows(connection, job_results, [task._asdict() | {"answers": result.answers}])
         errors = [{"job_id": task.job_id, "item": answer["item"], "answer": answer} for answer in result.errors]
         insert_rows(connection, job_errors, errors)

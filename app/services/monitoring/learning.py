@@ -1,5 +1,6 @@
 """Lessons are added to the running statistics, and what follows from those is put into effect."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from app.serialisation import as_rows
 from app.services.calibrations.learned import store_if_changed
+from app.services.library.automatic_collocations import collocate_fed
 from app.services.monitoring.lessons import Lesson
 from app.services.runtime import Runtime
 from app.storage import monitoring as stored
@@ -29,6 +31,8 @@ from retrieval_core.calibration.model import Ailment
 from retrieval_core.radiation.instruments import Catalogue, Instrument
 from retrieval_core.scenes import RadianceKind
 
+logger = logging.getLogger(__name__)
+
 _NOTABLE_CHANGE = 0.25  # in an ailing channel's added error
 
 
@@ -40,16 +44,24 @@ def learn(connection: Connection, instruments: Catalogue, lessons: Sequence[Less
         _learn(connection, instruments.find(lesson.feed.instrument), lesson)
 
 
-def anchor_to_radiosondes(runtime: Runtime) -> None:
-    """Compare the feeds with their collocations anew. That takes a second or so, and is done outside the lock."""
-    library = runtime.library()
+def collocate_and_anchor(runtime: Runtime) -> None:
+    """Pair what was fed with radiosondes, and weigh the pairs. It never raises: the next call does what fails now."""
+    collocate_fed(runtime)
+    try:
+        _anchor(runtime)
+    except Exception:
+        logger.exception("Anchoring the learned calibrations failed, and will be tried again")
+
+
+def _anchor(runtime: Runtime) -> None:
+    """Comparing takes a second or so, and is done outside the lock."""
     for row in runtime.database.query(stored.feed_rows):
         feed = Feed(row["instrument"], row["radiance_kind"])
         if (instrument := runtime.instruments().instruments.get(feed.instrument)) is None:
             continue
         if not (days := _health(row, instrument).remembered(runtime.database.query(_taught, feed, instrument))):
             continue
-        anchor = radiosonde_anchor(library, instrument, RadianceKind.named(feed.radiance_kind), days)
+        anchor = radiosonde_anchor(runtime.library(), instrument, RadianceKind.named(feed.radiance_kind), days)
         if anchor or row["anchor"]:
             with runtime.database.write() as connection:
                 lock_library(connection)
@@ -108,7 +120,7 @@ def _health(row: RowMapping, instrument: Instrument) -> Health:
 
 
 def _taught(connection: Connection, feed: Feed, instrument: Instrument) -> Days:
-    last = stored.last_day(connection, feed) or 0
+    last = stored.last_day(connection, feed)
     days = stored.load_days(connection, feed, last - REMEMBERED_DAYS, last)
     return {number: day.taught for number, day in days.items() if day.taught.count.shape[1] == len(instrument.channels)}
 

@@ -36,7 +36,9 @@ def lessons_from(runtime: Runtime, requests: Sequence[Mapping[str, Any]]) -> tup
     """Of requests that are known to be valid; and how many of them no forecast served."""
     located = locate(runtime, [RetrievalRequest.model_validate(request) for request in requests], from_file=True)
     lessons, unserved = list[Lesson](), len(requests)
-    for items in map_reduce((each for each in located if not isinstance(each, Problem)), lambda each: each.layout).values():
+    for items in map_reduce(
+        (each for each in located if not isinstance(each, Problem)), lambda each: each.layout
+    ).values():
         scenes = scenes_from(items)
         found = runtime.database.query(runtime.forecasts().using, scenes.time_s, partial(background_at, scenes=scenes))
         if found and found.scenes.forecast:

@@ -45,7 +45,10 @@ def _document(connection: Connection, instrument: Instrument, row: RowMapping, t
     days = stored.load_days(connection, feed, first, last)
     whole = sum((day.fed for day in days.values()), Departures.nought(len(instrument.channels)))
     overall, daily = _statistics(whole), {number: _statistics(day.fed) for number, day in days.items()}
-    bias_k, ailments = whole.mean(whole.d - whole.built_in).round(3), {each["channel"]: each for each in row["ailments"] or ()}
+    bias_k, ailments = (
+        whole.mean(whole.d - whole.built_in).round(3),
+        {each["channel"]: each for each in row["ailments"] or ()},
+    )
     channels = [
         {
             "channel": number,
@@ -60,7 +63,11 @@ def _document(connection: Connection, instrument: Instrument, row: RowMapping, t
         for index, number in enumerate(instrument.channel_numbers)
     ]
     anchors = row["anchor"]["pairs"] if row["anchor"] else 0
-    return feed._asdict() | {"latest_time": from_seconds(latest_s), "anchoring_collocations": anchors, "channels": channels}
+    return feed._asdict() | {
+        "latest_time": from_seconds(latest_s),
+        "anchoring_collocations": anchors,
+        "channels": channels,
+    }
 
 
 def _statistics(sums: Departures) -> list[dict[str, Any]]:
@@ -74,8 +81,13 @@ def _statistics(sums: Departures) -> list[dict[str, Any]]:
 
 def _by_angle(count: Array, bias_k: Array) -> list[dict[str, Any]]:
     seen = count > 0
-    return as_rows(angle_deg=ANGLES_DEG[seen].tolist(), count=count[seen].astype(int).tolist(), bias_k=bias_k[seen].tolist())
+    return as_rows(
+        angle_deg=ANGLES_DEG[seen].tolist(), count=count[seen].astype(int).tolist(), bias_k=bias_k[seen].tolist()
+    )
 
 
 def _of_day(number: int, day: Day, channel: int) -> dict[str, date | str]:
-    return {"day": datetime.fromtimestamp(number * DAY_S, UTC).date(), "status": day.statuses.get(str(channel), "sound")}
+    return {
+        "day": datetime.fromtimestamp(number * DAY_S, UTC).date(),
+        "status": day.statuses.get(str(channel), "sound"),
+    }

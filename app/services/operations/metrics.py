@@ -1,13 +1,12 @@
 """Prometheus metrics. docs/reference/operations.md lists them."""
 
-from operator import itemgetter
-from typing import Any
-from app.storage.monitoring import latest_figures
 import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import psutil
 from prometheus_client import REGISTRY, CollectorRegistry, Counter, Gauge, Histogram, generate_latest, multiprocess
@@ -16,6 +15,7 @@ from prometheus_client.registry import Collector
 
 from app.errors import Unavailable
 from app.services.runtime import Runtime
+from app.storage.monitoring import latest_figures
 
 REQUESTS = Counter("upwell_http_requests", "Requests answered", ["method", "route", "status"])
 REQUEST_SECONDS = Histogram(

@@ -17,7 +17,7 @@ from more_itertools import map_reduce
 
 from app.errors import Problem, Unavailable, problem_from, without_binary
 from app.services.jobs.options import FileOptions
-from app.services.library.automatic_collocations import collocate_fed
+from app.services.monitoring.learning import collocate_and_anchor
 from app.services.operations.background import repeating
 from app.services.operations.retention import apply_retention, applying_retention
 from app.services.runtime import Runtime
@@ -69,11 +69,11 @@ class Watcher:
 
     def run_once(self) -> None:
         self.sweep()
-        collocate_fed(self._runtime)
+        collocate_and_anchor(self._runtime)
         apply_retention(self._runtime)
 
     def run(self) -> NoReturn:
-        collocating = repeating("collocating", COLLOCATING_INTERVAL_S, lambda _: collocate_fed(self._runtime))
+        collocating = repeating("collocating", COLLOCATING_INTERVAL_S, lambda _: collocate_and_anchor(self._runtime))
         with applying_retention(self._runtime), collocating:
             while True:
                 waiting_out_outages(self.sweep, self._patience, self._say)
