@@ -32,7 +32,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--quick", action="store_true")
     rows = "10000 100000" if parser.parse_args().quick else "100000 1000000"
-    parts = ("core_speed", "adjusted_speed", "library_search", "service_speed", "interpolation speed")
+    parts: tuple[str, ...] = ("core_speed", "adjusted_speed", "library_search", "service_speed", "interpolation speed")
+    parts += ("trickle", "refusals", "forecast_speed")
     environment, failed = os.environ | dict.fromkeys(BLAS_THREAD_VARIABLES, "1"), []
     print(hardware())
     for part in (*parts, f"job_scaling --rows {rows}"):

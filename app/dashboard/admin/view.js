@@ -5,6 +5,7 @@ import { html } from "../lib/dom.js";
 import { Region } from "../lib/region.js";
 import { calibrationsTab } from "./calibrations.js";
 import { coverageTab } from "./coverage.js";
+import { monitoringTab } from "./monitoring.js";
 import { uploadTab } from "./upload.js";
 import { verificationTab } from "./verification.js";
 
@@ -12,6 +13,7 @@ const TABS = {
   upload: ["Upload", uploadTab],
   library: ["Library", coverageTab],
   calibrations: ["Calibrations", calibrationsTab],
+  monitoring: ["Monitoring", monitoringTab],
   verification: ["Verification", verificationTab],
 };
 

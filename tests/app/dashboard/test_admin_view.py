@@ -2,7 +2,9 @@
 
 import json
 import re
+from datetime import UTC, datetime
 
+import numpy as np
 from playwright.sync_api import expect
 
 from app.api.examples import BATCH_BODY
@@ -22,6 +24,7 @@ from tests.app.dashboard.pages import (
     shown,
     sounding_table,
 )
+from tools.experiments.fed_scenes import World, feed
 
 MARKUP = "<script>document.title='ran'</script><img src=x onerror=alert(1)>"
 
@@ -122,3 +125,18 @@ def test_verification_plots_the_report_and_ranks_the_methods(visit, server):
     press(page, "Run cross-validation")
     enter_key(page.get_by_role("alert"))
     expect(rows(page, "Ranking").first).to_contain_text("best")
+
+
+def test_monitoring_opens_on_the_channel_that_ails(visit, server, tmp_path):
+    world = World.of_climate(datetime(2020, 6, 1, tzinfo=UTC))
+    (stored,) = server.admin.post("/v1/forecasts", content=world.forecast_file(tmp_path, 0.7).read_bytes()).json()[
+        "items"
+    ]
+    noise_k = np.outer(world.random.normal(0, 4, 70), np.arange(1, 23) == 7)
+    feed(server.admin, world.draw(70).requests(lambda _: noise_k, radiance_kind="antenna"))
+    server.admin.delete(f"/v1/forecasts/{stored['id']}")
+    page = visit("admin?tab=monitoring")
+    expect(heading(page, "Channel 7: measured less expected from forecasts")).to_be_visible()
+    expect(rows(page, "Channels").nth(6)).to_contain_text(re.compile("noisy.*left out"))
+    page.locator("#monitored-9").check()
+    expect(heading(page, "Channel 9: measured less expected from forecasts")).to_be_visible()
