@@ -39,7 +39,7 @@ def times_of(variable: Any, coordinates: list[Any]) -> list[tuple[Times, Mapping
     sizes = {name: size for name, size in zip(variable.dimensions, variable.shape, strict=True) if name in used}
     if np.prod(list(sizes.values()), dtype=float) > MOST_TIMES:
         raise InvalidInput(f"The file has more than {MOST_TIMES:,} times. Send it in parts.")
-    run_s, valid_s = (_spread(one, _epoch_s, sizes) for one in (run, valid))
+    run_s, valid_s = (_spread(one, since_1970_s, sizes) for one in (run, valid))
     lead_s = _spread(lead, _lead_s, sizes)
     if valid is None:
         valid_s = run_s if lead is None else run_s + lead_s
@@ -70,7 +70,7 @@ def _spread(coordinate: Any, read: Any, sizes: dict[str, int]) -> Array:
     return np.broadcast_to(values.reshape(shape), tuple(sizes.values()))
 
 
-def _epoch_s(coordinate: Any) -> Array:
+def since_1970_s(coordinate: Any) -> Array:
     import netCDF4
 
     unit, calendar = text(coordinate, "units"), text(coordinate, "calendar").lower()

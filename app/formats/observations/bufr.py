@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from typing import Any
+from datetime import UTC, datetime
 
 import numpy as np
 
 from app.errors import InvalidInput
 from app.formats.decompression import Member
-from app.formats.observations.bufr_flags import Flags, by_channel, read_flags
+from app.formats.observations.bufr_flags import by_channel, read_flags
 from app.formats.observations.bufr_messages import DamagedMessage, Message, messages
-from app.formats.observations.items import Item, iso_time, unusable
+from app.formats.observations.items import Item, unusable
 from app.formats.observations.reading import Format
 from app.formats.observations.refusals import NCEP_BUFR, why_unsupported
-from app.formats.observations.satellites import ATOVS_SENSORS, OTHER_SENSORS, Sensor, recognise
-from retrieval_core.arrays import Array, BoolArray
+from app.formats.observations.satellites import ATOVS_SENSORS, OTHER_SENSORS, UNKNOWN_SATELLITE, Sensor, recognise
+from app.formats.observations.swath import Swath, signed_deg
+from retrieval_core.arrays import Array
 from retrieval_core.radiation.instruments import Catalogue
 
 TIME_KEYS = ("year", "month", "day", "hour", "minute", "second")
@@ -51,28 +50,13 @@ def read_bufr(member: Member, instruments: Catalogue) -> Iterator[Item]:
         place = {"message": number}
         if isinstance(message, DamagedMessage):
             yield unusable({}, place, "damaged", f"The BUFR message cannot be decoded: {message.cause}.")
-        elif (views := _decode(message)) is None:
+        elif (swath := _decode(message, number, instruments)) is None:
             yield unusable({}, place, "unsupported", why_unsupported(message))
         else:
-            yield from _items(views, number, instruments)
+            yield from swath.items()
 
 
-@dataclass(frozen=True)
-class _Views:
-    """The fields of view of one message. NaN is missing."""
-
-    sensor: Sensor
-    satellite: Array
-    identity: Array  # (subset, 3): orbit, scan line, field of view
-    time: Array  # (subset, 6)
-    geometry: Array  # (subset, 3): latitude, longitude, signed zenith angle
-    measured_k: Array  # (subset, channel)
-    only_antenna: BoolArray  # (subset,): `measured_k` holds antenna temperatures
-    same_as_antenna: BoolArray  # (subset,)
-    flags: Flags
-
-
-def _decode(message: Message) -> _Views | None:
+def _decode(message: Message, number: int, instruments: Catalogue) -> Swath | None:
     sensor = _sensor(message)
     codes = next((found for key in CHANNEL_KEYS if (found := message.values(key)).size), None)
     if sensor is None or codes is None:
@@ -94,19 +78,26 @@ def _decode(message: Message) -> _Views | None:
     def columns(*keys: str) -> Array:
         return np.stack([message.first(key) for key in keys], axis=1)
 
-    geometry = columns("latitude", "longitude", "satelliteZenithAngle").round(5)
-    early = message.first("fieldOfViewNumber") <= sensor.scan_positions / 2
-    geometry[early, 2] = -np.abs(geometry[early, 2])
-    return _Views(
-        sensor=sensor,
-        satellite=message.first("satelliteIdentifier"),
-        identity=columns("orbitNumber", "scanLineNumber", "fieldOfViewNumber"),
-        time=columns(*TIME_KEYS),
-        geometry=geometry,
+    places = [{"message": number, "subset": subset + 1} for subset in range(message.subset_count)]
+    identities = columns("orbitNumber", "scanLineNumber", "fieldOfViewNumber")
+    satellites = np.nan_to_num(message.first("satelliteIdentifier"), nan=UNKNOWN_SATELLITE).astype(int).tolist()
+    recognised = {code: recognise(code, sensor, instruments) for code in set(satellites)}
+    same_as_antenna = ((measured_k == antenna_k) | np.isnan(measured_k)).all(axis=1)
+    return Swath(
+        places=places,
+        labels=list(map(_label, identities.tolist(), places)),
+        instruments=[recognised[code] for code in satellites],
+        time_s=np.array([_time_s(parts) for parts in columns(*TIME_KEYS).tolist()]),
+        latitude=message.first("latitude"),
+        longitude=message.first("longitude"),
+        zenith_deg=signed_deg(message.first("satelliteZenithAngle"), identities[:, 2], sensor.scan_positions),
         measured_k=measured_k,
-        only_antenna=only_antenna,
-        same_as_antenna=((measured_k == antenna_k) | np.isnan(measured_k)).all(axis=1),
+        kinds=["antenna" if only else None for only in only_antenna],
         flags=read_flags(message, slot_of),
+        notes=[
+            (_ONLY_ANTENNA,) if only else (_SAME_AS_ANTENNA,) if same else ()
+            for only, same in zip(only_antenna, same_as_antenna, strict=True)
+        ],
     )
 
 
@@ -118,86 +109,18 @@ def _sensor(message: Message) -> Sensor | None:
     return None
 
 
-def _items(views: _Views, message_number: int, instruments: Catalogue) -> Iterator[Item]:
-    satellites = np.nan_to_num(views.satellite, nan=1023).astype(int).tolist()  # 1023 is the code for "missing"
-    recognised = {code: recognise(code, views.sensor, instruments) for code in set(satellites)}
-    for subset, satellite in enumerate(satellites):
-        place = {"message": message_number, "subset": subset + 1}
-        instrument_id, remark = recognised[satellite].instrument_id, recognised[satellite].remark
-        latitude, longitude, zenith_deg = views.geometry[subset].tolist()
-        known = {
-            "label": _label(views.identity[subset].tolist(), place),
-            "time": _time(views.time[subset].tolist()),
-            "latitude": latitude,
-            "longitude": longitude,
-        }
-        request = {name: value for name, value in known.items() if not _is_missing(value)}
-        if instrument_id is None:
-            yield unusable(request, place, "unsupported", str(remark))
-        elif fault := _fault(views, subset, known | {"zenith angle": zenith_deg}):
-            yield unusable(request, place, *fault)
-        else:
-            usable_k = np.where(views.flags.ruled_out[subset], np.nan, views.measured_k[subset]).tolist()
-            observation = {
-                "instrument": instrument_id,
-                "zenith_deg": zenith_deg,
-                "brightness_temperature_k": [None if math.isnan(value) else value for value in usable_k],
-            }
-            notes: tuple[str, ...] = (remark,) if remark else ()
-            notes += tuple(_flag_notes(views, subset, instrument_id))
-            if views.only_antenna[subset]:
-                request["radiance_kind"], notes = "antenna", (*notes, _ONLY_ANTENNA)
-            elif views.same_as_antenna[subset]:
-                notes += (_SAME_AS_ANTENNA,)
-            yield Item(request | {"observations": [observation]}, place, notes=notes)
-
-
-def _fault(views: _Views, subset: int, needed: dict[str, Any]) -> tuple[str, str] | None:
-    absent = np.isnan(views.measured_k[subset])
-    if absent.all():
-        return "missing", "Every brightness temperature of this field of view is missing."
-    if fault := views.flags.refusals[subset]:
-        return "flagged", f"The file flags this scan as {fault}."
-    if (absent | views.flags.ruled_out[subset]).all():
-        return "flagged", "The file flags every channel of this field of view as bad."
-    if lacking := [name for name, value in needed.items() if _is_missing(value)]:
-        return "missing", f"This field of view has no valid {' or '.join(lacking)}."
-    return None
-
-
-def _flag_notes(views: _Views, subset: int, instrument_id: str) -> Iterator[str]:
-    """Without the place, so that a job can count equal notes."""
-    present = ~np.isnan(views.measured_k[subset])
-    if (left_out := present & views.flags.ruled_out[subset]).any():
-        yield f"Channels of {instrument_id} that the file flags as bad were left out: {_listed(left_out)}."
-    used = present & ~left_out
-    for meaning, raised in views.flags.warnings.items():
-        if (warned := used & raised[subset]).any():
-            which = "" if (warned == used).all() else f" in channels {_listed(warned)}"
-            yield f"The file warns of {meaning}{which}. The values of {instrument_id} were used."
-
-
-def _listed(channels: BoolArray) -> str:
-    return ", ".join(str(index + 1) for index in np.flatnonzero(channels))
-
-
-def _is_missing(value: Any) -> bool:
-    return value is None or (isinstance(value, float) and math.isnan(value))
-
-
 def _label(identity: list[float], place: dict[str, int]) -> str:
     if any(map(math.isnan, identity)):
         return "message {message} subset {subset}".format(**place)
     return "orbit {:.0f} scan {:.0f} view {:.0f}".format(*identity)
 
 
-def _time(parts: list[float]) -> str | None:
+def _time_s(parts: list[float]) -> float:
     try:
         year, month, day, hour, minute = map(int, parts[:5])
-        start = datetime(year, month, day, hour, minute, tzinfo=UTC)
-        return iso_time(start + timedelta(milliseconds=round(1000 * parts[5])))
+        return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + parts[5]
     except ValueError:  # NaN, or a day that does not exist
-        return None
+        return math.nan
 
 
 FORMAT = Format(is_bufr, lambda member, reading: read_bufr(member, reading.instruments))

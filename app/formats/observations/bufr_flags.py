@@ -1,11 +1,13 @@
 """What the quality flags of sounder BUFR say, from the WMO's tables 0 33 030 to 0 33 033 and 0 33 078 to 0 33 081.
 
-Bits count from the left. Reserved ones, and those that only describe normal operation, are not listed.
+Bits count from the left. Reserved ones, and those that only describe normal operation, are not listed. The
+flags of level 1b and of HDF5 granules are put in these terms too.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 
@@ -99,11 +101,18 @@ class Flags:
 
 def read_flags(message: Message, slot_of: IntArray) -> Flags:
     """`slot_of` is (subset, channel): which repetition of the template holds that channel, or -1."""
-    found = Flags([None] * message.subset_count, np.zeros(slot_of.shape, bool), {})
-    for flag, source, raised in _raised(message, slot_of):
+    codes = {key: message.first(key)[:, None] for key, _ in _OF_A_VIEW}
+    codes |= {key: by_channel(message.values(key), slot_of) for key, _ in _OF_A_CHANNEL}
+    return flags_of(codes, slot_of.shape, names_bits=True)
+
+
+def flags_of(codes: Mapping[str, Any], shape: tuple[int, ...], *, names_bits: bool = False) -> Flags:
+    """`codes` has the values of some tables, by ecCodes' key. They broadcast to `shape`, which is (view, channel)."""
+    found = Flags([None] * shape[0], np.zeros(shape, bool), {})
+    for flag, source, raised in _raised(codes, shape):
         if flag.effect is _REFUSE:
             for subset in np.flatnonzero(raised.any(axis=1)):
-                found.refusals[subset] = found.refusals[subset] or f"{flag.meaning} ({source})"
+                found.refusals[subset] = found.refusals[subset] or flag.meaning + f" ({source})" * names_bits
         elif flag.effect is _LEAVE_OUT:
             found.ruled_out[raised] = True
         else:
@@ -111,13 +120,12 @@ def read_flags(message: Message, slot_of: IntArray) -> Flags:
     return found
 
 
-def _raised(message: Message, slot_of: IntArray) -> Iterator[tuple[_Flag, str, BoolArray]]:
+def _raised(values: Mapping[str, Any], shape: tuple[int, ...]) -> Iterator[tuple[_Flag, str, BoolArray]]:
     for (key, width), flags in (_OF_A_VIEW | _OF_A_CHANNEL).items():
-        values = message.first(key)[:, None] if (key, width) in _OF_A_VIEW else by_channel(message.values(key), slot_of)
-        if not (codes := np.nan_to_num(values).astype(np.int64)).any():
+        if not (codes := np.nan_to_num(values.get(key, 0)).astype(np.int64)).any():
             continue
         for flag in flags:
-            concerned = np.zeros(slot_of.shape, bool)
+            concerned = np.zeros(shape, bool)
             concerned[:, flag.channels or slice(None)] = True
             for bit in flag.bits:
                 is_set = codes == bit if width == _CODE_TABLE else codes & (1 << (width - bit)) != 0

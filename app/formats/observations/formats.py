@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from app.formats.decompression import Member
 from app.formats.json_items import is_json
 from app.formats.observation_table import is_observation_table, observation_rows
-from app.formats.observations import bufr, json_file, radiometrics, rpg
+from app.formats.observations import atms_hdf5, bufr, ioda, json_file, level_1b, radiometrics, rpg
 from app.formats.observations.items import Item
 from app.formats.observations.reading import Format, Reading
 
@@ -39,6 +39,9 @@ JSON = Format(is_json, lambda member, reading: json_file.read_json(member), hold
 _FORMATS = (
     _RPG_WEATHER,
     Format(rpg.is_rpg_radiances, _rpg_items, family="rpg"),
+    atms_hdf5.FORMAT,
+    ioda.FORMAT,
+    level_1b.FORMAT,
     bufr.FORMAT,
     JSON,
     Format(radiometrics.is_radiometrics, _radiometrics_items),

@@ -12,9 +12,10 @@ class Item:
     """One field of view: a request, or the reason why it cannot be one."""
 
     request: dict[str, Any]  # with an error, only what is known, such as the label
-    place: dict[str, Any]  # where in which file: `file`, and `line`, `record`, or `message` and `subset`
+    place: dict[str, Any]  # where in which file: `file`, and `line`, `record` and `view`, or `message` and `subset`
     error: Problem | None = None
     notes: tuple[str, ...] = ()
+    flagged: tuple[int, ...] = ()  # channels that the file itself rules out, of which a note tells
 
 
 def unusable(request: dict[str, Any], place: dict[str, Any], reason: str, detail: str) -> Item:

@@ -4,17 +4,20 @@ from collections.abc import Iterator
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
+from numpy.typing import NDArray
+
 from app.errors import InvalidInput
 from app.formats.decompression import Member
-from app.formats.forecasts.netcdf_file import library, opened
-from app.formats.soundings.netcdf import recognises
+from app.formats.file_kinds import binary_kind
+from app.formats.forecasts.netcdf_file import MOST_CHUNK_BYTES, library, opened
 
 _KNOWN: WeakKeyDictionary[Member, frozenset[str]] = WeakKeyDictionary()  # so that all formats share one opening
 
 
 def names_in(member: Member) -> frozenset[str]:
     """The paths of its variables and groups, as `MetaData/latitude`. Empty if it is of another kind, or damaged."""
-    if not recognises(member):
+    if "netCDF" not in (binary_kind(member) or ""):
         return frozenset()
     if member not in _KNOWN:
         try:
@@ -23,6 +26,14 @@ def names_in(member: Member) -> frozenset[str]:
         except InvalidInput:
             _KNOWN[member] = frozenset()
     return _KNOWN[member]
+
+
+def stored_values(variable: Any) -> NDArray[Any]:
+    """With no value masked or scaled, for formats that have codes and factors of their own."""
+    if variable.size * 8 > MOST_CHUNK_BYTES:
+        raise ValueError(f"{variable.name!r} has {variable.size:,} values. Send the file in parts")
+    variable.set_auto_maskandscale(False)
+    return np.asarray(variable[...])
 
 
 def _paths(group: Any, prefix: str) -> Iterator[str]:

@@ -40,7 +40,7 @@ def read_observations(
             if (found := format_of(member)) is None:
                 refuse_stray(member)
                 raise InvalidInput(why_unread(member))
-            if (items := found.read(member, reading)) is None:
+            if (items := found.read(member, replace(reading, file_name=name))) is None:
                 if_alone = if_alone or found.if_alone
             else:
                 readers.append(
@@ -88,4 +88,4 @@ def _completed(item: Item, file_name: str | None, defaults: Mapping[str, Any]) -
     request = {**defaults, **item.request}
     if "surface" in defaults and isinstance(own := item.request.get("surface") or {}, dict):
         request["surface"] = {**defaults["surface"], **own}
-    return Item(request, place, None, item.notes)
+    return replace(item, request=request, place=place)

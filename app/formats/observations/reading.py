@@ -19,7 +19,9 @@ class Reading:
     defaults: Mapping[str, Any]  # shaped like a request
     radiometer: str | None = None
     utc_offset_h: float | None = None
+    file_name: str | None = None  # of the file at hand: a last resort, where its content does not tell
     weather: WeatherLog = field(default_factory=WeatherLog)
+    left_by_side_files: dict[str, Any] = field(default_factory=dict)  # under a name of the format's choosing
 
     def require_position(self) -> None:
         if "station_id" not in self.defaults and not {"latitude", "longitude"} <= self.defaults.keys():

@@ -9,7 +9,8 @@ from app.formats.text import head_text
 
 ACCEPTED = (
     "Accepted are the observation table (CSV with columns such as time,latitude,longitude,zenith_deg,atms:1), "
-    "WMO BUFR of AMSU-A, MHS, HIRS or ATMS, RPG BRT and BLB with MET, Radiometrics level-1 CSV, and requests as JSON."
+    "WMO BUFR of AMSU, MHS, HIRS or ATMS, ATMS granules in HDF5, NOAA level 1b of AMSU-A, JEDI IODA, "
+    "RPG BRT and BLB with MET, Radiometrics level-1 CSV, and requests as JSON."
 )
 NCEP_BUFR = (
     "This is NCEP BUFR, which is written with tables of its own. Send the WMO BUFR of the same pass, or write the "
@@ -22,7 +23,6 @@ _RPG_FILES = {  # by file code
     **dict.fromkeys((671112495, 671112496, 671112000), "IRT file, of infrared temperatures"),
     **dict.fromkeys((594811068, 594811000), "IWV file, of retrieved water vapour"),
 }
-_LEVEL_1B_NAME = re.compile(rb"[A-Z]{3}\.(AMAX|AMBX|MHSX|HIRX|MSUX)\.\w\w\.D\d{5}")
 _OTHER_SOUNDERS = {221: "IASI", 420: "AIRS", 620: "CrIS"}  # WMO common code table C-8
 _SSMIS_TEMPLATE = 310025
 
@@ -30,8 +30,6 @@ _SSMIS_TEMPLATE = 310025
 def why_unread(member: Member) -> str:
     if kind := _RPG_FILES.get(int.from_bytes(member.head[:4], "little")):
         return f"This is an RPG {kind}, which is not read. Leave it out, and send the BRT or BLB file with its MET."
-    if _LEVEL_1B_NAME.search(member.head[:1024]) and binary_kind(member):
-        return "This is a NOAA level 1b file, of raw counts. Convert it to WMO BUFR, as AAPP does, and send that."
     if re.match(r"FileFormat:\S+ file with brightness temperature", head_text(member)):
         return f"This is a scan file of an Attex MTP-5, which is not read. {_AS_A_TABLE}"
     remedy = f"{_AS_A_TABLE} " if "netCDF" in (binary_kind(member) or "") else ""

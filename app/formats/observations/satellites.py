@@ -29,15 +29,35 @@ class Sensor:
     first_code: int  # of channel 1: WMO code table 0 02 150 numbers the channels of all ATOVS sensors in one series
     channel_count: int
     scan_positions: int
+    wmo_codes: tuple[int, ...]  # in common code table C-8
 
 
+AMSU_A = Sensor("AMSU-A", "amsua", 28, 15, 30, (570,))
+ATMS = Sensor("ATMS", "atms", 1, 22, 96, (621,))
 ATOVS_SENSORS = {  # WMO code table 0 02 048
-    0: Sensor("HIRS", "hirs", 1, 19, 56),  # the twentieth channel measures visible light
-    3: Sensor("AMSU-A", "amsua", 28, 15, 30),
-    4: Sensor("AMSU-B", "amsub", 43, 5, 90),
-    11: Sensor("MHS", "mhs", 43, 5, 90),
+    0: Sensor("HIRS", "hirs", 1, 19, 56, (605, 606, 607)),  # the twentieth channel measures visible light
+    3: AMSU_A,
+    4: Sensor("AMSU-B", "amsub", 43, 5, 90, (574,)),
+    11: Sensor("MHS", "mhs", 43, 5, 90, (203,)),
 }
-OTHER_SENSORS = {621: Sensor("ATMS", "atms", 1, 22, 96)}  # WMO common code table C-8
+OTHER_SENSORS = {code: sensor for sensor in (ATMS,) for code in sensor.wmo_codes}
+SENSORS = (*ATOVS_SENSORS.values(), *OTHER_SENSORS.values())
+UNKNOWN_SATELLITE = 1023  # the code for "missing"
+_OTHER_NAMES = {"snpp": 224, "j01": 225, "j1": 225, "jpss1": 225, "j02": 226, "j2": 226, "jpss2": 226}
+
+
+def satellite_code(name: str) -> int:
+    """From a name such as NOAA-19, n19, J01 or Metop-B, or the code itself."""
+
+    def plain(text: str) -> str:
+        return re.sub(r"[^a-z0-9]", "", text.lower())
+
+    codes = {plain(each): code for code, names in SATELLITES.items() for each in (*names, str(code))}
+    return (codes | _OTHER_NAMES).get(plain(name), UNKNOWN_SATELLITE)
+
+
+def sensor_of(instrument_id: str) -> Sensor | None:
+    return next((each for each in SENSORS if re.fullmatch(rf"{each.family}\d?(_.+)?", instrument_id)), None)
 
 
 @dataclass(frozen=True)

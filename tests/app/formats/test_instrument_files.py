@@ -337,7 +337,6 @@ def test_json_in_an_unknown_code_page_costs_the_item_and_unpaired_brackets_the_f
         ("satellite/iasi_241.bufr", "IASI"),
         ("satellite/smis_49.bufr", "SSMIS"),
         ("satellite/gdas.*", "NCEP BUFR"),
-        ("satellite/NSS.*", "level 1b"),
         ("radiometer/*.tbr", "MTP-5"),
         ("radiometer/*.HKD", "HKD"),
         ("soundings/temp-gts3.bufr", "TEMP"),
