@@ -21,8 +21,8 @@ import orjson
 
 from app.errors import InvalidInput
 from app.formats.decompression import members
-from app.formats.observations.ground import WeatherLog
-from app.formats.observations.rpg import read_rpg_weather
+from app.formats.observations.rpg_side_files import read_side_file
+from app.formats.observations.site_logs import SiteLogs
 from app.services.jobs.foreground import retrieve_files
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
@@ -92,16 +92,18 @@ def account_for(runtime: Runtime, names: list[str], options: FileOptions) -> boo
 
 def against_withheld_sensor(runtime: Runtime, radiances: str, weather: str, options: FileOptions) -> None:
     """The retrieval never sees the MET file, so it has neither its temperature, its humidity nor its pressure."""
-    sensor = WeatherLog()
-    read_rpg_weather(next(members((MEASURED / weather).read_bytes())), sensor, None)
+    sensor = SiteLogs()
+    read_side_file(next(members((MEASURED / weather).read_bytes())), sensor, None)
     misses_k = []
     for answer in answers_for(runtime, [radiances], options):
-        if "error" not in answer and (reading := sensor.nearest(datetime.fromisoformat(answer["time"]))):
+        if "error" not in answer and (
+            reading := sensor.weather.nearest(datetime.fromisoformat(answer["time"]).timestamp())
+        ):
             height_m, temperature_k = answer["profile"]["height_m"], answer["profile"]["temperature_k"]
             lowest_k = np.interp(height_m[0] + np.linspace(0, LOWEST_M, 21), height_m, temperature_k)
             # No retrieval enters the last: the most opaque channel at the lowest elevation, as it was measured.
             opaque_k = answer["diagnostics"]["fit"][-1]["observed_k"][-1]
-            misses_k.append(np.array([lowest_k[0], lowest_k.mean(), opaque_k]) - reading.air_temperature_k)
+            misses_k.append(np.array([lowest_k[0], lowest_k.mean(), opaque_k]) - reading[1])
     bias_k, rms_k = np.mean(misses_k, axis=0), np.sqrt(np.mean(np.square(misses_k), axis=0))
     cells = (f"{bias:+.2f}, {rms:.2f}" for bias, rms in zip(bias_k, rms_k, strict=True))
     liquid_g_m2 = 1000 * np.mean(

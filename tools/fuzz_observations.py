@@ -8,6 +8,7 @@ from app.formats.observations import read_observations
 from app.services.jobs.chunks import chunks_of
 from retrieval_core.radiation.instruments import catalogue
 from tests.samples.observations import AMSUA_K, HATPRO_K, RADIOMETRICS, amsua_table, rpg_blb, rpg_brt, rpg_met
+from tests.samples.radiometer_files import ATTEX, e_profile, rpg_bls, rpg_hkd, rpg_irt
 from tools.experiments.fuzzing import run_from_command_line
 
 _SITE = {"latitude": 50.9, "longitude": 6.4, "surface": {"elevation_m": 108}}
@@ -40,6 +41,11 @@ def main() -> None:
             "blb": (messages, rpg_blb([90, 5.4], [HATPRO_K] * 2)),
             "old-blb": (messages, rpg_blb([90, 5.4], [HATPRO_K] * 2, old=True)),
             "met": (partial(messages, beside=(brt,)), weather),
+            "bls": (messages, rpg_bls([(90, HATPRO_K), (5.4, HATPRO_K)])),
+            "irt": (partial(messages, beside=(brt,)), rpg_irt(-3)),
+            "hkd": (partial(messages, beside=(brt,)), rpg_hkd(50.91, 6.41)),
+            "attex": (messages, ATTEX.encode()),
+            "e-profile": (messages, e_profile([90, 90, 30], [0, 1, 1])),
             "radiometrics": (messages, RADIOMETRICS.encode()),
             "table": (messages, amsua_table(3)),
             "spreadsheet": (messages, _SPLIT_TIMES.encode()),

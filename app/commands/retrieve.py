@@ -26,7 +26,7 @@ def register(cli: typer.Typer) -> None:
 def retrieve(
     files: Annotated[
         list[Path],
-        typer.Argument(exists=True, dir_okay=False, help="Observation tables, BUFR, RPG or Radiometrics files."),
+        typer.Argument(exists=True, help="Observation tables, the files of satellites and radiometers, or folders."),
     ],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A .nc, .csv or .jsonl file; - for standard output.")
@@ -48,6 +48,7 @@ def retrieve(
     utc_offset_h: shared.UtcOffset = None,
 ) -> None:
     """Turn observation files into soundings, without a server. The database's library is used if there is one."""
+    from app.commands.input_files import opened_files
     from app.errors import InvalidInput
     from app.services.jobs.foreground import retrieve_files
     from app.services.jobs.options import FileOptions
@@ -63,7 +64,7 @@ def retrieve(
         {"method": method, "levels": levels, "diagnostics": diagnostics, "store": store, **site, **reading}
     )
     with ExitStack() as stack:
-        inputs = [(path.name, stack.enter_context(path.open("rb"))) for path in files]
+        inputs = list(opened_files(files, output, stack))
         if piped := [name for name, stream in inputs if not stream.seekable()]:
             raise InvalidInput(f"{piped[0]} is a pipe. Save it as a file first; it may stay compressed.")
         tally = retrieve_files(

@@ -6,7 +6,7 @@ and a part of its own, which is trusted less the further a scene is from the dat
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -148,7 +148,7 @@ def lapse_matrix(count: int) -> Array:
     return matrix
 
 
-@cache
+@lru_cache(maxsize=256)
 def _shipped(instrument: Instrument) -> dict[str, Any] | None:
     tables = built_in_arrays("biases.npz")
     fit = {

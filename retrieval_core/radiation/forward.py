@@ -14,6 +14,10 @@ from retrieval_core.radiation import transfer
 from retrieval_core.radiation.absorption.table import Absorber
 from retrieval_core.radiation.instruments import ChannelTraits, Instrument, channel_traits
 
+# Nearer the horizon, the transfer solver's simple curvature and refraction are not enough.
+MAX_ZENITH_DEG = 80.0
+MIN_ELEVATION_DEG = 2.0
+
 
 @dataclass(frozen=True)
 class View:

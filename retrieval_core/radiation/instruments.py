@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -20,6 +21,7 @@ from retrieval_core.radiation import planck
 from retrieval_core.radiation.absorption.infrared import infrared_table
 from retrieval_core.radiation.absorption.microwave import Passband, microwave_table
 from retrieval_core.radiation.absorption.table import AbsorptionTable
+from retrieval_core.radiation.frequency_ids import definition_of
 
 BUILT_IN_FOLDER = DATA_FOLDER / "instruments"
 _NOISE_REFERENCE_K, _EMISSIVITY_GHZ = 250.0, 50.3
@@ -126,9 +128,9 @@ class ChannelTraits:
 class Instrument:
     """A radiometer. Arrays have one entry for each channel."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, document: dict[str, Any] | None = None) -> None:
         self.id = path.stem
-        definition = _read_definition(path)
+        definition = _MicrowaveDefinition.model_validate(document) if document else _read_definition(path)
         self.name, self.source, self.altitude_km = definition.name, definition.source, definition.altitude_km
         self.orbit_radii = 1 + self.altitude_km / EARTH_RADIUS_KM  # sin(zenith angle) / sin(scan angle)
         self.like = definition.like
@@ -194,7 +196,7 @@ class Instrument:
         return np.asarray(self.band_slope[index] * planck.radiance_per_kelvin(self.wavenumber[index], effective_k))
 
 
-_shared_table = cache(microwave_table)  # instruments with equal passbands have one table
+_shared_table = lru_cache(maxsize=256)(microwave_table)  # instruments with equal passbands have one table
 
 ChannelIndex = slice | np.ndarray[tuple[int, ...], np.dtype[np.int64]]
 
@@ -243,6 +245,8 @@ class _BuiltIn(Mapping[str, Instrument]):
         self._read: dict[str, Instrument] = {}
 
     def __getitem__(self, name: str) -> Instrument:
+        if name not in self._paths:
+            return _known_by_frequency(name)
         return self._read.get(name) or self._read.setdefault(name, Instrument(self._paths[name]))
 
     def __iter__(self) -> Iterator[str]:
@@ -250,6 +254,16 @@ class _BuiltIn(Mapping[str, Instrument]):
 
     def __len__(self) -> int:
         return len(self._paths)
+
+
+_IN_USE: WeakValueDictionary[str, Instrument] = WeakValueDictionary()  # instruments are compared by identity
+
+
+@lru_cache(maxsize=64)
+def _known_by_frequency(name: str) -> Instrument:
+    if (document := definition_of(name)) is None:
+        raise KeyError(name)
+    return _IN_USE.setdefault(name, Instrument(Path(f"{name}.toml"), document))
 
 
 def _document(path: Path) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from app.formats.decompression import Member
 from app.formats.file_kinds import binary_kind
 from app.formats.forecasts.netcdf_file import MOST_CHUNK_BYTES, library, opened
 
-_KNOWN: WeakKeyDictionary[Member, frozenset[str]] = WeakKeyDictionary()  # so that all formats share one opening
+_KNOWN: WeakKeyDictionary[Member, frozenset[str] | None] = WeakKeyDictionary()  # so that all formats share one opening
 
 
 def names_in(member: Member) -> frozenset[str]:
@@ -24,8 +24,12 @@ def names_in(member: Member) -> frozenset[str]:
             with opened(member, whole=False) as dataset, library():
                 _KNOWN[member] = frozenset(_paths(dataset, ""))
         except InvalidInput:
-            _KNOWN[member] = frozenset()
-    return _KNOWN[member]
+            _KNOWN[member] = None
+    return _KNOWN[member] or frozenset()
+
+
+def is_unopenable(member: Member) -> bool:
+    return not names_in(member) and member in _KNOWN and _KNOWN[member] is None
 
 
 def stored_values(variable: Any) -> NDArray[Any]:

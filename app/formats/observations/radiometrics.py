@@ -8,6 +8,7 @@ both in type 11.
 import csv
 import math
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -17,18 +18,20 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.formats.decompression import Member
-from app.formats.observations.ground import WeatherLog, recognise_radiometer
+from app.formats.observations.ground import Radiometer, View, in_scans, pause_between_scans_s, require_position
 from app.formats.observations.items import Item, unusable
+from app.formats.observations.reading import Format, Reading
+from app.formats.observations.site_logs import SiteLogs
 from app.formats.tables.cells import NumberStyle
 from app.formats.tables.columns import heading_key
 from app.formats.text import head_text, read_lines
 from app.formats.times import parse_time
-from retrieval_core.radiation.instruments import Catalogue
 
 HEADER_TYPES = (10, 40, 50)
-WEATHER_KEYS = ("presmb", "tambk", "rhpercent", "rain")
+WEATHER_KEYS = ("presmb", "tambk", "rhpercent", "rain", "tirk")
 _HEADER = re.compile(r"^\W*record[\s\"]*?([,;\t|])[\s\"]*date\W?time\W", re.IGNORECASE | re.MULTILINE)
 _CHANNEL = re.compile(r"ch\W*(\d+[.,]\d+)", re.IGNORECASE)
+_CHANNEL_HEADING = re.compile(rf"[,;\t|][ \"]*{_CHANNEL.pattern}", re.IGNORECASE)
 _SHORT_DATE = re.compile(r"(0?[1-9]|1[0-2])/(\d\d?)/(\d\d)(?!\d)")
 
 
@@ -47,29 +50,43 @@ class _Record:
 
 
 def is_radiometrics(member: Member) -> bool:
+    """Of any level. Only level 1 has brightness temperatures."""
     return _HEADER.search(head_text(member)) is not None
 
 
-def read_radiometrics(member: Member, instruments: Catalogue, wanted: str | None) -> Iterator[Item]:
-    """One item for each line of brightness temperatures, and one for each line that cannot be read."""
-    file = _File(member)
-    frequencies_ghz, weather = file.survey()
-    radiometer = recognise_radiometer(frequencies_ghz, instruments, wanted)
-    for record in file.records():
-        place = {"line": record.line}
-        try:
-            headings = _checked_headings(record)
-            time = _time(record)
-            if not headings.channels:
-                file.weather(record, headings)  # for its faults alone
-                continue
-            values_k = [file.number(record, headings.channels.get(frequency)) for frequency in frequencies_ghz]
-            if math.isnan(elevation_deg := file.number(record, headings.index.get("eldeg"))):
-                raise ValueError("it has no elevation, El(deg)")
-        except ValueError as error:
-            yield unusable({}, place, "damaged", f"Line {record.line}: {error}.")
-        else:
-            yield radiometer.item(place, time, {elevation_deg: values_k}, weather.nearest(time))
+def _read(member: Member, reading: Reading) -> Iterator[Item]:
+    require_position(reading, SiteLogs())
+    return _items(_File(member), reading)
+
+
+def _items(file: "_File", reading: Reading) -> Iterator[Item]:
+    """One item for each scan, and one for each line that cannot be read."""
+    frequencies_ghz, logs, pause_s = file.survey()
+    radiometer, faults = Radiometer(frequencies_ghz, reading, logs), deque[Item]()
+
+    def views() -> Iterator[View]:
+        for record in file.records():
+            place = {"line": record.line}
+            try:
+                headings = _checked_headings(record)
+                time_s = _time(record).timestamp()
+                weather = file.weather(record, headings)
+                if not headings.channels:
+                    continue
+                values_k = [file.number(record, headings.channels.get(frequency)) for frequency in frequencies_ghz]
+                if math.isnan(elevation_deg := file.number(record, headings.index.get("eldeg"))):
+                    raise ValueError("it has no elevation, El(deg)")
+                azimuth_deg = file.number(record, headings.index.get("azdeg"))
+            except ValueError as error:
+                faults.append(unusable({}, place, "damaged", f"Line {record.line}: {error}."))
+            else:
+                yield View(place, time_s, elevation_deg, values_k, bool(weather and weather[3] > 0), azimuth_deg)
+
+    for scan in in_scans(views(), pause_s):
+        while faults and faults[0].place["line"] < scan[0].place["line"]:
+            yield faults.popleft()
+        yield radiometer.item(scan)
+    yield from faults
 
 
 class _File:
@@ -99,13 +116,15 @@ class _File:
                 else:
                     yield _Record(line, cells, headings.get(family))
 
-    def survey(self) -> tuple[list[float], WeatherLog]:
-        """The frequencies in use, which are only some of those in the headings, and the weather."""
-        used, times_s, readings, fault = set[float](), [], [], None
+    def survey(self) -> tuple[list[float], SiteLogs, float]:
+        """The frequencies in use, which are only some of those in the headings, the sensors, and the pause."""
+        used, times_s, view_times_s, readings, fault = set[float](), [], [], [], None
         for record in self.records():
             try:
                 headings = _checked_headings(record)
                 used.update(ghz for ghz, index in headings.channels.items() if self.number(record, index) > 0)
+                if headings.channels:
+                    view_times_s.append(_time(record).timestamp())
                 if reading := self.weather(record, headings):
                     times_s.append(_time(record).timestamp())
                     readings.append(reading)
@@ -114,16 +133,17 @@ class _File:
         if not used:
             cause = fault or "Send the level-1 file, *_lv1.csv."
             raise InvalidInput(f"The Radiometrics file has no brightness temperatures that can be read. {cause}")
-        log = WeatherLog()
-        log.add(np.array(times_s), np.array(readings).reshape(-1, len(WEATHER_KEYS)))
-        return sorted(used), log
+        logs, table = SiteLogs(), np.array(readings).reshape(-1, len(WEATHER_KEYS))
+        logs.weather.add(np.array(times_s), table[:, :4])
+        logs.add_infrared(np.array(times_s), table[:, 4:])
+        return sorted(used), logs, pause_between_scans_s(np.array(view_times_s))
 
     def weather(self, record: _Record, headings: _Headings) -> list[float]:
         if not headings.index.keys() & set(WEATHER_KEYS):
             return []
         rain = record.cells[headings.index["rain"]].upper() if "rain" in headings.index else ""
         wet = float(rain == "Y") if rain in ("Y", "N") else self.number(record, headings.index.get("rain"))
-        return [*(self.number(record, headings.index.get(key)) for key in WEATHER_KEYS[:-1]), wet]
+        return [wet if key == "rain" else self.number(record, headings.index.get(key)) for key in WEATHER_KEYS]
 
     def number(self, record: _Record, index: int | None) -> float:
         return math.nan if index is None else self._style.number(record.cells[index])
@@ -159,3 +179,10 @@ def _time(record: _Record) -> datetime:
     if date := _SHORT_DATE.match(text):
         text = f"{date[1]}/{date[2]}/{'19' if date[3] >= '90' else '20'}{date[3]}{text[date.end() :]}"
     return parse_time(text, day_first=False, needs_clock=True)
+
+
+def _is_level_1(member: Member) -> bool:
+    return is_radiometrics(member) and _CHANNEL_HEADING.search(head_text(member)) is not None
+
+
+FORMAT = Format(_is_level_1, _read, from_ground=True)

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from app.errors import InvalidInput, Problem
 from app.formats.decompression import DEFAULT_MAX_EXPANDED_BYTES, Member, Source, members
 from app.formats.observations.formats import format_of
+from app.formats.observations.ground_folder import GroundFolder, Recognised, side_files_first
 from app.formats.observations.items import Item
 from app.formats.observations.reading import Reading
 from app.formats.observations.refusals import why_unread
@@ -34,30 +36,39 @@ def read_observations(
     """
     defaults = defaults or {}
     reading, if_alone = Reading(instruments, defaults, radiometer, utc_offset_h), ""
-    readers: list[tuple[str | None, Iterable[Item]]] = []
-    for name, member in _expanded(files, max_expanded_bytes):
-        with _naming(name):
-            if (found := format_of(member)) is None:
+    recognised = side_files_first(_recognised(files, max_expanded_bytes))
+    folder, readers = GroundFolder(recognised), list[tuple[Recognised, Iterable[Item]]]()
+    for name, member, found in recognised:
+        with folder.sparing(name, member, found), _naming(name):
+            if found is None:
                 refuse_stray(member)
                 raise InvalidInput(why_unread(member))
             if (items := found.read(member, replace(reading, file_name=name))) is None:
                 if_alone = if_alone or found.if_alone
-            else:
-                readers.append(
-                    (name, items if found.holds_requests else _of_kind(items, defaults.get("radiance_kind")))
-                )
-    if not readers:
+                continue
+            items = items if found.holds_requests else _of_kind(items, defaults.get("radiance_kind"))
+            items = map(partial(_completed, file_name=name, defaults=defaults), items)
+            readers.append(((name, member, found), items))
+    if not readers and not folder.failures:
         raise InvalidInput(if_alone or "The file holds no observations.")
-    for name, items in readers:
-        with _naming(name):
-            yield from (_completed(item, name, defaults) for item in items)
+    folder.notes += reading.copies.notes()
+    yield from folder.accounted(_in_turn(readers, folder))
 
 
-def _expanded(files: Iterable[tuple[str | None, Source]], max_bytes: int) -> Iterator[tuple[str | None, Member]]:
+def _in_turn(readers: list[tuple[Recognised, Iterable[Item]]], folder: GroundFolder) -> Iterator[Item]:
+    for file, items in readers:
+        with folder.sparing(*file), _naming(file[0]):
+            yield from items
+
+
+def _recognised(files: Iterable[tuple[str | None, Source]], max_bytes: int) -> Iterator[Recognised]:
     for name, source in files:
         with _naming(name):
-            for member in members(source, max_bytes):
-                yield "/".join(filter(None, (name, member.name))) or None, Member(None, member.open)
+            found = list(members(source, max_bytes))
+        for member in found:
+            path, unnamed = "/".join(filter(None, (name, member.name))) or None, Member(None, member.open)
+            with _naming(path):
+                yield path, unnamed, format_of(unnamed)
 
 
 @contextmanager

@@ -1,93 +1,45 @@
-"""RPG's binary files: BRT (one view a record), BLB (an elevation scan a record) and MET (the weather station).
+"""RPG's binary files of brightness temperatures: BRT has one view a record, and BLB and BLS an elevation scan."""
 
-Each is a little-endian header, which starts with a file code and the number of records, then records of one size.
-"""
-
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from typing import Any, BinaryIO, NamedTuple
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.errors import InvalidInput
 from app.formats.decompression import Member
-from app.formats.observations.ground import WeatherLog, recognise_radiometer
+from app.formats.observations import rpg_layouts
+from app.formats.observations.ground import Radiometer, View, require_position
 from app.formats.observations.items import Item, unusable
-from retrieval_core.radiation.instruments import Catalogue
+from app.formats.observations.reading import Format, Reading
+from app.formats.observations.rpg_layouts import RADIANCE_KINDS, RAIN_BIT, Header, Records, rpg_kind
+from app.formats.observations.rpg_side_files import failed_columns
 
-BRT_FLOAT_ANGLE, BRT_INTEGER_ANGLE = 666666, 666000
-BLB_OLD, BLB_NEW = 567845847, 567845848
-MET_OLD, MET_NEW = 599658943, 599658944
-EPOCH = datetime(2001, 1, 1, tzinfo=UTC)
-RAIN_BIT = 1  # the other bits of a record's flag describe its quality or the scan's direction
-MAX_FREQUENCIES_OR_ANGLES = 100
-RECORDS_PER_READ = 1000
-_STAMP = [("time", "<i4"), ("flag", "u1")]
+_CLEARLY_K = 20.0  # more than an inversion does to an opaque channel
 
 
-def is_rpg_radiances(member: Member) -> bool:
-    return int.from_bytes(member.head[:4], "little") in (BRT_FLOAT_ANGLE, BRT_INTEGER_ANGLE, BLB_OLD, BLB_NEW)
+def _read(member: Member, reading: Reading) -> Iterator[Item]:
+    require_position(reading, reading.site)
+    kind = rpg_kind(member) or ""
+    with member.open() as stream, suppress(InvalidInput):  # reading it will say so
+        header = rpg_layouts.read_header(stream, reading.utc_offset_h)
+        for records in rpg_layouts.blocks(stream, header):
+            start_s = header.times_s(records)[0]
+            return reading.copies.unless_repeated(kind, start_s, header.record_count, _items(member, reading))
+    return _items(member, reading)
 
 
-def is_rpg_weather(member: Member) -> bool:
-    return int.from_bytes(member.head[:4], "little") in (MET_OLD, MET_NEW)
-
-
-@dataclass(frozen=True)
-class _Header:
-    record_count: int
-    record_type: np.dtype[Any]
-    epoch: datetime  # the UTC moment from which the file counts seconds
-    frequencies_ghz: Sequence[float] = ()
-    elevations_deg: Sequence[float] = ()  # of a scan
-
-
-class Coverage(NamedTuple):
-    start_s: float  # of a file without records, infinite
-    end_s: float
-    is_whole: bool
-
-
-def rpg_coverage(member: Member, utc_offset_h: float | None) -> Coverage:
-    """The time that a BRT, BLB or MET file covers, and whether it has all the records that it announces."""
+def _items(member: Member, reading: Reading) -> Iterator[Item]:
     with member.open() as stream:
-        header = (_weather_header if is_rpg_weather(member) else _radiance_header)(stream, utc_offset_h)
-        seconds = np.concatenate([np.empty(0), *(records["time"] for records in _blocks(stream, header))])
-    time_s = header.epoch.timestamp() + seconds
-    return Coverage(time_s.min(initial=np.inf), time_s.max(initial=-np.inf), len(time_s) == header.record_count)
-
-
-def read_rpg_weather(member: Member, log: WeatherLog, utc_offset_h: float | None) -> None:
-    """Add the records of a MET file to the log."""
-    with member.open() as stream:
-        header = _weather_header(stream, utc_offset_h)
-        records = np.concatenate([np.empty(0, header.record_type), *_blocks(stream, header)])
-    with np.errstate(invalid="ignore"):  # damaged bytes may spell a signalling NaN
-        readings = np.column_stack([records["sensors"][:, :3].astype(float), records["flag"] & RAIN_BIT])
-    log.add(header.epoch.timestamp() + records["time"].astype(float), readings)
-
-
-def read_rpg(
-    member: Member, weather: WeatherLog, instruments: Catalogue, wanted: str | None, utc_offset_h: float | None
-) -> Iterator[Item]:
-    """One item for each record of a BRT or BLB file."""
-    with member.open() as stream:
-        header = _radiance_header(stream, utc_offset_h)
-        radiometer = recognise_radiometer(header.frequencies_ghz, instruments, wanted)
-        number = 0
-        for records in _blocks(stream, header):
-            for record in records:
+        header = rpg_layouts.read_header(stream, reading.utc_offset_h)
+        radiometer = Radiometer(header.frequencies_ghz, reading, reading.site)
+        scans_of, number = {"BRT": _single_views, "BLB": _scans, "BLS": _scans_by_view}[rpg_kind(member) or ""], 0
+        for records in rpg_layouts.blocks(stream, header):
+            for scan in scans_of(header, records):
                 number += 1
-                time = header.epoch + timedelta(seconds=int(record["time"]))
-                if header.elevations_deg:  # each channel's row ends with the air temperature, which is dropped here
-                    views = dict(zip(header.elevations_deg, record["values_k"].T[:-1].tolist(), strict=True))
-                else:
-                    views = {_elevation_deg(record["angle"].item()): record["values_k"].tolist()}
-                raining = bool(record["flag"] & RAIN_BIT)
-                yield radiometer.item({"record": number}, time, views, weather.nearest(time), raining)
+                failed = failed_columns(reading.site, scan[0].time_s, header.frequencies_ghz)
+                yield radiometer.item([replace(view, place={"record": number}, flagged=failed) for view in scan])
         if number < header.record_count:
             detail = f"The file ends after {number} of the {header.record_count} records that it announces."
             yield unusable({}, {"record": number + 1}, "damaged", detail)
@@ -96,69 +48,29 @@ def read_rpg(
             yield unusable({}, {"record": number + 1}, "damaged", detail)
 
 
-def _elevation_deg(angle: float) -> float:
-    """The elevation, from a number that holds the azimuth too."""
-    if isinstance(angle, int):  # elevation x 100, then five digits of azimuth x 100
-        return math.copysign(abs(angle) // 100_000 / 100, angle)
-    # elevation + 1000 x azimuth, both to a tenth; a million stands for a further 100 degrees of elevation
-    return math.copysign(round(abs(angle) % 100, 1) + (100 if abs(angle) >= 1e6 else 0), angle)
+def _views(header: Header, records: Records, elevations_deg: Any) -> list[View]:
+    columns = (header.times_s(records), elevations_deg, records["values_k"], records["flag"] & RAIN_BIT > 0)
+    return [View({}, *row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
-def _radiance_header(stream: BinaryIO, utc_offset_h: float | None) -> _Header:
-    code, record_count = _numbers(stream, "<u4", 2)
-    if code in (BRT_FLOAT_ANGLE, BRT_INTEGER_ANGLE):
-        epoch, count = _epoch(stream, utc_offset_h), _count(stream, "channels")
-        frequencies_ghz = _numbers(stream, "<f4", 3 * count)[:count]  # then the smallest and largest values
-        angle_type = "<f4" if code == BRT_FLOAT_ANGLE else "<i4"
-        record_type = np.dtype([*_STAMP, ("values_k", "<f4", (count,)), ("angle", angle_type)])
-        return _Header(record_count, record_type, epoch, frequencies_ghz)
-    count = _count(stream, "channels") if code == BLB_NEW else 14
-    _numbers(stream, "<f4", 2 * count)  # the smallest and largest values
-    epoch = _epoch(stream, utc_offset_h)
-    count = count if code == BLB_NEW else _count(stream, "channels")
-    frequencies_ghz = _numbers(stream, "<f4", count)
-    angles = _numbers(stream, "<f4", _count(stream, "angles"))
-    elevations_deg = [_elevation_deg(angle) if angle > 180 else angle for angle in angles]
-    record_type = np.dtype([*_STAMP, ("values_k", "<f4", (count, len(elevations_deg) + 1))])
-    return _Header(record_count, record_type, epoch, frequencies_ghz, elevations_deg)
+def _single_views(header: Header, records: Records) -> Iterator[list[View]]:
+    return ([view] for view in _views(header, records, rpg_layouts.elevations_deg(records["angle"])))
 
 
-def _weather_header(stream: BinaryIO, utc_offset_h: float | None) -> _Header:
-    code, record_count = _numbers(stream, "<u4", 2)
-    # Pressure, temperature and humidity, and in newer files one more sensor for each bit that is set.
-    count = 3 + (_numbers(stream, "u1", 1)[0].bit_count() if code == MET_NEW else 0)
-    _numbers(stream, "<f4", 2 * count)  # the smallest and largest values
-    return _Header(record_count, np.dtype([*_STAMP, ("sensors", "<f4", (count,))]), _epoch(stream, utc_offset_h))
+def _scans(header: Header, records: Records) -> Iterator[list[View]]:
+    for time_s, record in zip(header.times_s(records).tolist(), records, strict=True):
+        views = zip(header.elevations_deg, record["values_k"].T[:-1].tolist(), strict=True)
+        yield [View({}, time_s, *view, bool(record["flag"] & RAIN_BIT)) for view in views]
 
 
-def _numbers(stream: BinaryIO, number_type: str, count: int) -> list[Any]:
-    size = np.dtype(number_type).itemsize * count
-    if len(data := stream.read(size)) < size:
-        raise InvalidInput("The RPG file ends inside its header.")
-    return list(np.frombuffer(data, number_type).tolist())
+def _scans_by_view(header: Header, records: Records) -> Iterator[list[View]]:
+    """Some files list a scan's angles in the opposite order to its values. The sky tells: it is darkest overhead."""
+    for views in records["views"]:
+        elevations_deg = rpg_layouts.elevations_deg(views["angle"])
+        darkest_k = np.fmin.reduce(rpg_layouts.as_floats(views["values_k"]), axis=1)
+        from_zenith_deg = np.abs(90 - elevations_deg)
+        is_reversed = darkest_k[from_zenith_deg.argmin()] > darkest_k[::-1][from_zenith_deg.argmin()] + _CLEARLY_K
+        yield _views(header, views, elevations_deg[::-1] if is_reversed else elevations_deg)
 
 
-def _count(stream: BinaryIO, what: str) -> int:
-    count: int = _numbers(stream, "<i4", 1)[0]
-    if not 1 <= count <= MAX_FREQUENCIES_OR_ANGLES:
-        raise InvalidInput(f"The RPG header is damaged: it announces {count} {what}.")
-    return count
-
-
-def _epoch(stream: BinaryIO, utc_offset_h: float | None) -> datetime:
-    if _numbers(stream, "<i4", 1)[0] == 1:
-        return EPOCH
-    if utc_offset_h is None:
-        detail = "The RPG file keeps local time and does not say which. Give utc_offset_h, such as 1 for UTC+1."
-        raise InvalidInput(detail, field="utc_offset_h")
-    return EPOCH - timedelta(hours=utc_offset_h)
-
-
-def _blocks(stream: BinaryIO, header: _Header) -> Iterator[NDArray[Any]]:
-    """The complete records, up to the number announced."""
-    size = header.record_type.itemsize
-    for start in range(0, header.record_count, RECORDS_PER_READ):
-        data = stream.read(size * min(RECORDS_PER_READ, header.record_count - start))
-        if len(data) < size:
-            return
-        yield np.frombuffer(data, header.record_type, len(data) // size)
+FORMAT = Format(lambda member: rpg_kind(member) in RADIANCE_KINDS, _read, family="rpg", from_ground=True)

@@ -9,12 +9,9 @@ from app.services.requests.channel_values import ValueScreen
 from app.services.requests.retrieval import Observation, Viewing
 from retrieval_core.errors import InputError
 from retrieval_core.library import SAME_ELEVATION_DEG
+from retrieval_core.radiation.forward import MAX_ZENITH_DEG, MIN_ELEVATION_DEG
 from retrieval_core.radiation.instruments import Catalogue, Instrument
 from retrieval_core.results import Cause, Reason
-
-# Nearer the horizon, the transfer solver's simple curvature and refraction are not enough.
-MAX_ZENITH_DEG = 80.0
-MIN_ELEVATION_DEG = 2.0
 
 _SAME_ZENITH_DEG = 2.5  # a real orbit's height varies
 

@@ -7,13 +7,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.errors import InvalidInput
 from app.services.requests.fields import Name
-from app.services.requests.observations import MAX_ZENITH_DEG, MIN_ELEVATION_DEG
 from app.services.runtime import Runtime
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.climatology import co2_from_time_ppmv, with_ozone
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.standard import standard_atmosphere
-from retrieval_core.radiation.forward import View
+from retrieval_core.radiation.forward import MAX_ZENITH_DEG, MIN_ELEVATION_DEG, View
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.radiation.weighting import WeightingForm, weighting_functions
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from app.errors import InvalidInput, Problem
 from app.formats.decompression import Member, members
 from app.formats.forecasts.reader import read_forecasts
-from app.formats.observations.ground import WEATHER_MAX_AGE_S
-from app.formats.observations.rpg import Coverage, is_rpg_radiances, is_rpg_weather, rpg_coverage
+from app.formats.observations.rpg_layouts import RADIANCE_KINDS, SIDE_KINDS, Coverage, rpg_coverage, rpg_kind
+from app.formats.observations.site_logs import WEATHER_MAX_AGE_S
 from app.services.watching.folder import Stamp
 
 
@@ -19,26 +19,27 @@ class Partners:
         self._known_weather = lru_cache(maxsize=100_000)(lambda path, _stamp: self._weather_or_none(path))
 
     def is_weather(self, path: Path) -> bool:
-        """Whether it holds RPG MET files and nothing else."""
+        """Whether it holds RPG's side files, MET, IRT or HKD, and nothing else."""
         with suppress(Problem), self._members([path]) as found:
-            return bool(found) and all(map(is_rpg_weather, found))
+            return bool(found) and all(rpg_kind(member) in SIDE_KINDS for member in found)
         return False
 
     def weather_coverage(self, path: Path) -> list[Coverage]:
-        """Raises InvalidInput for a MET file that is damaged."""
+        """Raises InvalidInput for a side file that is damaged."""
         with self._members([path]) as found:
-            return self._coverage(filter(is_rpg_weather, found))
+            return self._coverage(found, SIDE_KINDS)
 
     def weather_for(self, path: Path, taken: dict[Path, Stamp]) -> tuple[list[Path], bool]:
-        """The MET files from the time of an RPG file, and whether they are enough. RPG's names do not tell."""
+        """The side files from the time of an RPG file, and whether MET is among them. RPG's names do not tell."""
         with self._members([path]) as found:
-            needed = self._coverage(filter(is_rpg_radiances, found))
+            needed = self._coverage(found, RADIANCE_KINDS)
         if not needed:
             return [], True
         offered = {other: self._known_weather(other, stamp) for other, stamp in taken.items()}
         chosen = [other for other in offered if any(_overlaps(*period[:2], offered[other]) for period in needed)]
         covered = [*self.weather_coverage(path), *(period for other in chosen for period in offered[other])]
-        return chosen, all(_overlaps(time_s, time_s, covered) for period in needed for time_s in period[:2])
+        weather = [period for period in covered if period.kind == "MET"]
+        return chosen, all(_overlaps(time_s, time_s, weather) for period in needed for time_s in period[:2])
 
     def forecast_for(self, path: Path, taken: Iterable[Path]) -> list[Path]:
         """The file with the temperature, for one that has only relative humidity."""
@@ -54,8 +55,8 @@ class Partners:
             return self.weather_coverage(path)
         return []
 
-    def _coverage(self, found: Iterable[Member]) -> list[Coverage]:
-        return [rpg_coverage(member, self._utc_offset_h) for member in found]
+    def _coverage(self, found: Iterable[Member], kinds: tuple[str, ...]) -> list[Coverage]:
+        return [rpg_coverage(member, self._utc_offset_h) for member in found if rpg_kind(member) in kinds]
 
     def _fields(self, paths: list[Path]) -> set[object]:
         with suppress(InvalidInput), self._members(paths) as found, read_forecasts(*found) as steps:

@@ -343,3 +343,16 @@ def test_a_file_that_is_stored_twice_leaves_one_set_and_keeps_its_equal_rows(cli
     assert [answer["id"] for answer in client.post("/v1/retrievals/batch", content=table).json()["results"]] == ids
     assert {answer["id"] for answer in client.get("/v1/retrievals").json()["items"]} == set(ids)
     assert len(set(ids)) == 5
+
+
+def test_a_radiometer_that_has_no_definition_is_retrieved_stored_and_described(client, runtime):
+    brt = rpg_brt([(0, 0, [18.5, 30.5], 900_000_000)], frequencies_ghz=[31.4, 23.8])
+    work(runtime, job_id := submit(client, brt, latitude=50.9, longitude=6.4, store=True))
+    (answer,) = results(client, job_id)
+    (fit,) = client.get(f"/v1/retrievals/{answer['id']}").json()["diagnostics"]["fit"]
+    assert (fit["instrument"], fit["observed_k"]) == ("ground_23.8_31.4", [30.5, 18.5])
+    assert fit["simulated_k"] == pytest.approx(fit["observed_k"], abs=1)
+    assert client.get("/v1/instruments/ground_23.8_31.4").status_code == 200
+    assert [client.get(f"/v1/instruments/ground_{rest}").status_code for rest in ("31.4_23.8", "23.80", "900")] == [
+        404
+    ] * 3

@@ -11,7 +11,8 @@ from app.services.jobs import chunks
 from app.services.runtime import Runtime
 from app.storage.retrievals import Selection, find_places
 from app.version import VERSION
-from tests.samples.observations import RADIOMETRICS, amsua_table
+from tests.samples.observations import HATPRO_K, RADIOMETRICS, amsua_table, rpg_brt
+from tests.samples.radiometer_files import rpg_hkd
 
 
 @pytest.fixture
@@ -67,3 +68,12 @@ def test_storing_needs_no_output_and_twice_leaves_one_set(retrieve, tmp_path):
 
 def test_the_command_tells_its_version():
     assert CliRunner().invoke(create_cli(), "--version").stdout == f"upwell {VERSION}\n"
+
+
+def test_a_folder_stands_for_its_files_and_may_hold_the_output(retrieve, tmp_path):
+    (tmp_path / "day/side").mkdir(parents=True)
+    files = {"a.brt": rpg_brt([(0, 0, HATPRO_K, 900_000_000)]), "side/a.hkd": rpg_hkd(50.91, 6.41)}
+    for name, content in (files | {"log.txt": b"Started", "empty": b"", ".hidden": b"x", "out.jsonl": b"{}"}).items():
+        (tmp_path / "day" / name).write_bytes(content)
+    assert "Ignored 'log.txt':" in retrieve("day -o day/out.jsonl").stderr
+    assert json.loads((tmp_path / "day/out.jsonl").read_text())["latitude"] == 50.91

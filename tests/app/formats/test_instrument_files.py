@@ -212,9 +212,12 @@ def test_local_time_needs_its_offset():
 def test_radiometers_are_recognised_by_frequency(tmp_path):
     (item,) = read(rpg_brt([(0, 0, [70, *HATPRO_K[::-1]], ZENITH)], frequencies_ghz=[90, *HATPRO_GHZ[::-1]]))
     assert view(item)["brightness_temperature_k"] == HATPRO_K
+    extra = {"instrument": "ground_90", "elevation_deg": 90, "channels": [1], "brightness_temperature_k": [70]}
+    assert item.request["observations"][1] == extra
+    (item,) = read(rpg_brt([(0, 0, [70, *HATPRO_K], ZENITH)], frequencies_ghz=[90, *HATPRO_GHZ]), radiometer="hatpro")
     assert "no channel at 90 GHz" in item.notes[0]
     with pytest.raises(InvalidInput, match="90, 150 GHz"):
-        read(rpg_brt([(0, 0, [70, 80], ZENITH)], frequencies_ghz=[90, 150]))
+        read(rpg_brt([(0, 0, [70, 80], ZENITH)], frequencies_ghz=[90, 150]), radiometer="hatpro")
     (tmp_path / "roof.toml").write_bytes((BUILT_IN_FOLDER / "hatpro.toml").read_bytes())
     (item,) = read(rpg_brt([(0, 0, HATPRO_K, ZENITH)]), instruments=catalogue(tmp_path), radiometer="roof")
     assert view(item)["instrument"] == "roof"
@@ -230,13 +233,14 @@ def test_radiometers_are_recognised_by_frequency(tmp_path):
         "Roof radiometer\n\n" + RADIOMETRICS.replace("\n", ",,\n"),
     ],
 )
-def test_radiometrics_lines_become_requests_however_the_file_was_saved(saved):
-    zenith, slant, wet = read(saved)
-    assert zenith.request["time"] == "2021-02-01T00:04:30Z"
-    assert zenith.request["surface"]["pressure_hpa"] == 990.25
+def test_radiometrics_scans_become_requests_however_the_file_was_saved(saved):
+    scan, wet = read(saved)
+    assert scan.request["time"] == "2021-02-01T00:04:30Z"
+    assert (scan.request["surface"]["pressure_hpa"], scan.request["infrared_sky_temperature_k"]) == (990.25, 250)
+    zenith, slant = scan.request["observations"]
     expected = {"instrument": "mp3000", "elevation_deg": 90, "channels": [1, 8, 22]}
-    assert view(zenith) == expected | {"brightness_temperature_k": [11.25, 12.5, 268.75]}
-    assert view(slant) == expected | {"elevation_deg": 150, "brightness_temperature_k": [20.25, None, 269.75]}
+    assert zenith == expected | {"brightness_temperature_k": [11.25, 12.5, 268.75]}
+    assert slant == expected | {"elevation_deg": 150, "channels": [22], "brightness_temperature_k": [269.75]}
     assert reasons([wet]) == ["rain"]
 
 
@@ -289,10 +293,10 @@ def test_files_of_several_kinds_may_share_a_zip_and_the_site_moves_no_footprint(
         (rpg_met([(0, 0, 1000, 280, 50)]), "together with its BRT"),
         (rpg_met([(0, 0, 1000, 280, 50)])[:20], "ends inside its header"),
         ("Notes on BUFR files\n", "Accepted are"),
-        ((567846000).to_bytes(4, "little") + bytes(200), "RPG BLS file.* send the BRT or BLB"),
+        ((934501978).to_bytes(4, "little") + bytes(200), "RPG LWP file.* Send the BRT, BLB or BLS"),
         (b"CDF\x01" + bytes(200), "is a netCDF file.* as an observation table"),
     ],
-    ids=["radiometrics", "brt", "met alone", "cut header", "prose", "bls", "netcdf"],
+    ids=["radiometrics", "brt", "met alone", "cut header", "prose", "lwp", "netcdf"],
 )
 def test_a_file_that_cannot_be_used_says_what_it_needs(content, message):
     with pytest.raises(InvalidInput, match=message):
@@ -337,7 +341,7 @@ def test_json_in_an_unknown_code_page_costs_the_item_and_unpaired_brackets_the_f
         ("satellite/iasi_241.bufr", "IASI"),
         ("satellite/smis_49.bufr", "SSMIS"),
         ("satellite/gdas.*", "NCEP BUFR"),
-        ("radiometer/*.tbr", "MTP-5"),
+        ("radiometer/leipzig*", "header is damaged"),
         ("radiometer/*.HKD", "HKD"),
         ("soundings/temp-gts3.bufr", "TEMP"),
     ],
@@ -345,7 +349,7 @@ def test_json_in_an_unknown_code_page_costs_the_item_and_unpaired_brackets_the_f
 def test_real_files_that_are_not_read_are_named(shared, pattern, name):
     (path,) = (shared / "samples").glob(pattern)
     with pytest.raises(InvalidInput, match=name):
-        raise next(read_observations([(None, path.read_bytes())], catalogue())).error
+        raise next(read_observations([(None, path.read_bytes())], catalogue(), SITE)).error
 
 
 def test_a_signalling_nan_in_the_weather_costs_only_its_reading():
