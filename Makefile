@@ -38,4 +38,6 @@ $(BIN)/python:
 .venv/tools-installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Upwell and its development tools into .venv. The first time takes a few minutes."
 	$(PIP_INSTALL) --editable ".[dev]"
+	@# It asks for an older httpx and typer than the service uses, and works with these.
+	$(PIP_INSTALL) --no-deps openapi-python-client
 	@touch $@ .venv/service-installed

@@ -8,9 +8,11 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 
 from app.api.bodies import BodyLimitMiddleware
+from app.api.compression import CompressionMiddleware
 from app.api.error_handlers import add_error_handlers
+from app.api.file_routes import file_routes
 from app.api.middleware import HeadMiddleware, ObservingMiddleware, OverloadMiddleware
-from app.api.openapi import document_problems
+from app.api.openapi import document_problems, operation_id, split_mixed_enums
 from app.api.responses import JsonResponse
 from app.discovery import modules_of
 from app.services.operations.retention import applying_retention
@@ -27,7 +29,7 @@ surface up, channels count from 1, and a missing value is `null`. Errors are RFC
 
 class Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        return self.openapi_schema or document_problems(super().openapi())
+        return self.openapi_schema or split_mixed_enums(document_problems(super().openapi()))
 
 
 def create_app(runtime: Runtime | None = None) -> FastAPI:
@@ -54,13 +56,15 @@ def create_app(runtime: Runtime | None = None) -> FastAPI:
         license_info={"name": "MIT", "identifier": "MIT"},
         lifespan=lifespan,
         default_response_class=JsonResponse,
+        generate_unique_id_function=operation_id,
         docs_url=None,
         redoc_url=None,
     )
     # Routes are tried in order, so the busiest go first.
-    for module in sorted(modules_of("app.api.routes"), key=lambda module: not module.__name__.endswith(".retrievals")):
-        if hasattr(module, "router"):
-            app.include_router(module.router)
+    modules = sorted(modules_of("app.api.routes"), key=lambda module: not module.__name__.endswith(".retrievals"))
+    routers = [module.router for module in modules if hasattr(module, "router")]
+    for router in (*routers, file_routes(routers)):
+        app.include_router(router)
     add_error_handlers(app)
     _add_middleware(app, settings)
     return app
@@ -69,6 +73,7 @@ def create_app(runtime: Runtime | None = None) -> FastAPI:
 def _add_middleware(app: FastAPI, settings: Settings) -> None:
     """Innermost first."""
     app.add_middleware(HeadMiddleware)
+    app.add_middleware(CompressionMiddleware)
     app.add_middleware(BodyLimitMiddleware, max_bytes=settings.max_request_bytes, idle_s=settings.body_timeout_s)
     app.add_middleware(OverloadMiddleware, max_requests=settings.max_concurrent_requests)
     app.add_middleware(ObservingMiddleware)

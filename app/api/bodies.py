@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.dependencies import Service
+from app.api.openapi import BYTES
 from app.errors import InvalidInput
 from app.settings import MEGABYTE
 
@@ -137,5 +138,6 @@ def file_body(examples: dict[str, Any] | None = None) -> dict[str, Any]:
         for media_type, example in (examples or {}).items()
     }
     content["multipart/form-data"] = {"schema": {"type": "object", "properties": {"file": file}, "required": ["file"]}}
-    content["application/octet-stream"] = {"schema": file}
-    return {"requestBody": {"required": True, "content": content}}
+    # openapi-python-client 0.29 writes a module that fails to import if a choice of bodies has no optional parameter.
+    request_id = {"name": "X-Request-ID", "in": "header", "schema": {"type": "string"}, "description": "For the log"}
+    return {"requestBody": {"required": True, "content": content | BYTES}, "parameters": [request_id]}

@@ -4,6 +4,8 @@ from typing import Any
 
 from fastapi.openapi.models import Example
 
+from app.api.openapi import BYTES
+
 # Measured by NOAA-19 over the Indian Ocean (NOAA, processed by NASA GMAO).
 _MEASURED_K = [
     *(209.55, 178.53, 241.72, 264.68, 256.02, 237.56, 223.27, 212.9),
@@ -108,6 +110,7 @@ BATCH_BODY = {
                 "example": {"items": [{"label": "indian-ocean"} | _MEASURED, {"label": "rooftop"} | _GROUND]},
             },
             "text/csv": {"schema": {"type": "string"}, "example": EXAMPLE_TABLE},
+            **{name: content | {"example": EXAMPLE_TABLE} for name, content in BYTES.items()},
         },
     }
 }

@@ -1,8 +1,15 @@
-"""The error answers in the OpenAPI document."""
+"""What the OpenAPI document says beyond FastAPI's own: names, error answers, and schemas that generators can read."""
 
 from typing import Any
 
+from fastapi.routing import APIRoute
+from more_itertools import map_reduce
+
 from app.api.responses import PROBLEM_MEDIA_TYPE, ProblemDocument
+
+FILES_PREFIX = "/v1/files"
+BYTES: dict[str, Any] = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+"""Content that a generated client hands over as it is. Of an answer's media types, it reads only the first."""
 
 PROBLEM_DESCRIPTIONS = {
     400: "The request is malformed",
@@ -17,6 +24,11 @@ PROBLEM_DESCRIPTIONS = {
     429: "The service is overloaded; see Retry-After",
     503: "The database is unavailable; see Retry-After",
 }
+
+
+def operation_id(route: APIRoute) -> str:
+    """The name of the route's function, which becomes that of a generated client's. So no two may share one."""
+    return f"edr_{route.name}" if route.path.startswith("/edr") else route.name
 
 
 def problem_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -37,6 +49,19 @@ def document_problems(document: dict[str, Any]) -> dict[str, Any]:
             responses = operation["responses"] | {str(status): answer for status, answer in inferred.items()}
             operation["responses"] = dict(sorted(responses.items()))
     return document
+
+
+def split_mixed_enums(part: Any) -> Any:
+    """An enumeration of numbers and texts becomes a choice between one of each, since generators want one type."""
+    if isinstance(part, dict) and isinstance(part.get("enum"), list):
+        by_type = map_reduce(part["enum"], lambda value: {int: "integer", str: "string"}.get(type(value)))
+        if by_type.keys() == {"integer", "string"}:
+            del part["enum"]
+            part["anyOf"] = [{"type": name, "enum": values} for name, values in by_type.items()]
+    elif isinstance(part, dict | list):
+        for inner in part.values() if isinstance(part, dict) else part:
+            split_mixed_enums(inner)
+    return part
 
 
 def _inferred_statuses(path: str, operation: dict[str, Any]) -> list[int]:

@@ -47,6 +47,7 @@ def _create(database: Path) -> None:
     """Under another name at first, so that an interrupted run leaves nothing half filled."""
     from app.errors import InvalidInput
     from app.services.demo.fill import fill_demo
+    from app.services.operations.compiling import announcing_compilation
     from app.services.runtime import Runtime
     from app.settings import Settings
 
@@ -56,7 +57,7 @@ def _create(database: Path) -> None:
         raise InvalidInput(f"{database} cannot be created: {error.strerror}. Choose another --database.") from None
     with scratch as directory:
         draft = Path(directory) / "draft.db"
-        with Runtime.open(Settings(database_url=f"sqlite:///{draft}")) as runtime:
+        with Runtime.open(Settings(database_url=f"sqlite:///{draft}")) as runtime, announcing_compilation():
             fill_demo(runtime)
         for suffix in ("-wal", "-shm"):  # left by a killed server of an earlier file of this name
             Path(f"{database}{suffix}").unlink(missing_ok=True)

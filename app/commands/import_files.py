@@ -55,6 +55,7 @@ def import_files(
     from app.services.importing import Importer
     from app.services.library.collocation_upload import CollocationOptions
     from app.services.library.sounding_placement import SoundingFacts
+    from app.services.operations.compiling import announcing_compilation
     from app.services.runtime import Runtime
 
     site = {"station_id": station_id, "latitude": latitude, "longitude": longitude, "elevation_m": elevation_m}
@@ -66,7 +67,7 @@ def import_files(
     if piped := [path for path in files if not path.is_file()]:
         raise InvalidInput(f"{piped[0]} is a pipe. Save it as a file first; it may stay compressed.")
     failed = False
-    with Runtime.open() as runtime:
+    with Runtime.open() as runtime, announcing_compilation():
         importer = Importer(runtime, facts, options)
         for holding, paths in importer.plan(files, contents):
             title = ", ".join(path.name for path in paths)

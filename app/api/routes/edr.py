@@ -35,11 +35,12 @@ router = APIRouter(prefix="/edr", tags=["OGC API - EDR"], dependencies=[READER])
 _CRS84_NAMES = ("crs84", "ogc:crs84", coverage_json.CRS84.lower())
 _FORMATS: tuple[FormatName, ...] = ("covjson", "csv", "netcdf")
 _FORMAT_OF = {kind: name for name in _FORMATS for kind in WRITERS[name].media_types}
+_OBJECT = {"schema": {"type": "object"}}
 _DATA: dict[str, Any] = {
     "dependencies": [known_parameters("limit")],  # the standard lets a server that does not page ignore it
     "response_class": Response,
     "responses": {
-        200: {"content": {kind: {} for kind in _FORMAT_OF}},
+        200: {"content": {kind: _OBJECT if name == "covjson" else {} for kind, name in _FORMAT_OF.items()}},
         **NOT_MODIFIED,
         **problem_responses(413),
     },
@@ -138,7 +139,7 @@ def get_collection(request: Request, runtime: Service, name: Name) -> Response:
     "/collections/{collection_id}/locations",
     dependencies=[known_parameters("limit", "f", "crs", "z", "parameter-name")],
     response_class=Response,
-    responses={200: {"content": {metadata.GEOJSON: {}}}},
+    responses={200: {"content": {metadata.GEOJSON: _OBJECT}}},
 )
 def list_locations(request: Request, runtime: Service, name: Name, box: BoxQuery, times: Times = None) -> Response:
     """The stations at which the collection has data, as GeoJSON."""

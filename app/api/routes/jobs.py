@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from app.api.bodies import Uploads, file_body
 from app.api.dependencies import ADMIN, CLIENT, READER, PagingQuery, RoleGuard, Service
 from app.api.examples import EXAMPLE_TABLE
-from app.api.openapi import problem_responses
+from app.api.openapi import BYTES, problem_responses
 from app.api.responses import Listing
 from app.api.schemas.jobs import Job, JobError
 from app.formats.output import FORMATS
@@ -93,7 +93,10 @@ def list_job_errors(runtime: Service, job_id: str, paging: PagingQuery) -> Listi
     "/{job_id}/results",
     dependencies=[READER],
     response_class=StreamingResponse,
-    responses={200: {"content": {writer.media_type: {} for writer in FORMATS.values()}}, **problem_responses(409)},
+    responses={
+        200: {"content": BYTES | {writer.media_type: {} for writer in FORMATS.values()}},
+        **problem_responses(409),
+    },
 )
 def get_job_results(
     runtime: Service,

@@ -41,7 +41,7 @@ class SearchResult(BaseModel):
     reasons: list[str]
 
 
-@router.post("/search", dependencies=[READER], response_model=SearchResult)
+@router.post("/search", name="search_library", dependencies=[READER], response_model=SearchResult)
 def search(runtime: Service, request: Annotated[SearchRequest, Body(openapi_examples=_EXAMPLES)]) -> JsonResponse:
     """The collocations nearest in radiance to a scene, and their mean profile. The library must hold 30 or more."""
     return JsonResponse(search_library(runtime, request))

@@ -14,7 +14,7 @@ from app.services.library.overview import MOST_HOURS, overview
 router = APIRouter(prefix="/v1", tags=["library"], dependencies=[READER])
 
 
-class Counts(BaseModel):
+class StoredCounts(BaseModel):
     stations: int
     soundings: int
     collocations: int
@@ -24,7 +24,7 @@ class Counts(BaseModel):
 class Overview(BaseModel):
     simulated: bool = Field(description="True for a database that `upwell demo` filled")
     notice: str | None = Field(description="What to tell the reader about simulated data")
-    counts: Counts
+    counts: StoredCounts
     bbox: list[float] | None = Field(description="Of the stations: west, south, east, north")
     latest_time: datetime | None = Field(description="Of any sounding or retrieval")
     sounding_hours: list[BusyHour] = Field(description=f"The latest {MOST_HOURS} that have any, newest first")

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import closing
+from contextlib import closing, nullcontext
 from typing import BinaryIO
 
 from more_itertools import consume
@@ -16,6 +16,7 @@ from app.services.jobs.options import FileOptions
 from app.services.jobs.results import encode_results
 from app.services.jobs.tasks import worker_runtime, worker_settings
 from app.services.library.spool import spooling
+from app.services.operations.compiling import announcing_compilation
 from app.services.runtime import Runtime
 from app.settings import Settings
 
@@ -36,7 +37,7 @@ def retrieve_files(
     options.check_station(runtime)
     refuse_if_unusable(options.read(runtime, files))
     tally, places, total = JobCounts(), [], 0
-    with spooling(Chunk) as spool:
+    with spooling(Chunk) as spool, announcing_compilation():
         for chunk in chunks_of(options.read(runtime, files)):
             places.append(spool.put(chunk))
             total += chunk.size
@@ -76,4 +77,5 @@ def _in_order(runtime: Runtime, options: FileOptions, chunks: Iterable[Chunk], w
 
 
 def _retrieve_in_worker(settings: Settings, options: FileOptions, chunk: Chunk) -> ChunkResult:
-    return retrieve_chunk(worker_runtime(settings), options, chunk.first_item, chunk.content)
+    with announcing_compilation() if chunk.first_item == 1 else nullcontext():  # one worker speaks for all
+        return retrieve_chunk(worker_runtime(settings), options, chunk.first_item, chunk.content)

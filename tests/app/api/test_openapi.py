@@ -58,5 +58,6 @@ def test_generated_requests_meet_no_server_error_and_no_answer_off_its_schema(se
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json"]
     command += ["--header", f"Authorization: Bearer {ADMIN_KEY}", "--checks", CHECKS, "--phases", "examples,fuzzing"]
     command += ["--seed", "1", "--max-examples", "8", "--suppress-health-check", "all", "--request-timeout", "120"]
+    command += ["--exclude-path-regex", "^/v1/files/"]  # the same functions once more
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout[-8000:]

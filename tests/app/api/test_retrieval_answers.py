@@ -42,7 +42,7 @@ def test_every_documented_example_works(client):
                     for answer in reply.json().get("results", [reply.json()]):
                         assert Retrieval.model_validate(answer).quality.flag == "good", answer["quality"]
                 tried += 1
-    assert tried == 8
+    assert tried == 9
 
 
 def test_equivalent_ways_to_state_a_measurement_give_one_sounding(client):

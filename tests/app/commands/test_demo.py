@@ -65,7 +65,7 @@ def test_the_examples_on_the_openapi_page_find_data(visitor):
             )
             assert reply.status_code == 200, path
             assert reply.json().get("coverages") != [], path
-            tried += 1
+            tried += not path.startswith("/v1/files/")
     assert tried == 9
 
 
