@@ -10,6 +10,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, BoolArray, compiled, equal_rows
 
+SD_PER_MEDIAN_DEVIATION = 1.4826
 # A measurement is an outlier when a 10 K error explains it better than chance would, at prior odds of 1 in 3,000.
 _OUTLIER_VARIANCE, _OUTLIER_LOG_ODDS = 100.0, -8.0
 _SUSPECTED_LOG_ODDS = -3.0  # 1 in 20, for a sensor that often errs

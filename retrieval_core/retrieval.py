@@ -12,7 +12,7 @@ from retrieval_core.arrays import in_chunks, in_order, take
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.calibration.built_in import applicable, bias_reasons, calibrated_alike, no_correction
 from retrieval_core.calibration.model import as_measured, calibrate, calibration_provenance, screen
-from retrieval_core.clouds.clearing import clear_cloud
+from retrieval_core.clouds.clearing import clear_cloud, without_neighbours
 from retrieval_core.clouds.detection import detect
 from retrieval_core.errors import InputError
 from retrieval_core.methods.base import Context, Method, Options, Solution, build_result
@@ -34,6 +34,8 @@ def retrieve(
     method, context = find_method(method_name), context or Context()
     settings = method_options(method, options or {})
     scenes, screened = screen(scenes, context.calibrations)
+    if not method.weighs_noise and (noisy := scenes.stated_noise_k > scenes.traits.error_k).any():
+        scenes = scenes.without(noisy)
     if not np.isfinite(scenes.measured_k).any():
         causes = "; ".join(reason.text for reason in screened[0]) or "every value is missing"
         raise InputError(f"No channel is usable ({causes}). At least one is needed.")
@@ -85,13 +87,27 @@ def _through_cloud(scenes: Scenes, context: Context, method: Method[Any], option
         return in_chunks(_solve, some, context, method.run, options, size=method.chunk_scenes)
 
     if any(view.neighbours_k is not None for view in scenes.observations):
-        clearing = clear_cloud(scenes, context.first_guess)
-        return clearing.added_to(solve(clearing.scenes))
+        return _from_groups(scenes, context, method, options)
     if context.cloud_cleared or not scenes.traits.sees_cloud_top.any():
         return solve(scenes)
     cloud = in_chunks(partial(detect, soundings=context.library.soundings), scenes, context.first_guess)
     result = solve(scenes.without(cloud.obscured) if method.avoids_cloud else scenes)
     return cloud.added_to(result, scenes, avoided=method.avoids_cloud)
+
+
+def _from_groups(scenes: Scenes, context: Context, method: Method[Any], options: Options) -> Retrievals:
+    """A group that cannot be cleared with confidence counts as a single field of view, if the method can cope."""
+    clearing = clear_cloud(scenes, context.first_guess)
+    is_single, parts = clearing.is_better_avoided & method.avoids_cloud, []
+    if len(rows := np.flatnonzero(~is_single)):
+        cleared, own = take((clearing, context), rows)
+        result = in_chunks(_solve, cleared.scenes, own, method.run, options, size=method.chunk_scenes)
+        parts.append((rows, cleared.added_to(result)))
+    if len(rows := np.flatnonzero(is_single)):
+        singles, own = take((without_neighbours(scenes), replace(context, cloud_cleared=False)), rows)
+        result = _through_cloud(singles, own, method, options)
+        parts.append((rows, replace(result, clear_column_k=np.full(singles.measured_k.shape, np.nan))))
+    return in_order(parts)
 
 
 def _solve(scenes: Scenes, context: Context, run: Callable[..., Solution], options: Options) -> Retrievals:

@@ -62,6 +62,8 @@ class Observations(View):
     error_covariance: Array | None = field(default=None, metadata=SHARED)
     # Over all of the instrument's channels: the bias that no calibration has removed, the same in each of its views.
     bias_covariance: Array | None = field(default=None, metadata=SHARED)
+    # Likewise: the noise of channels that are known to be noisier than usual here, and nought for the others.
+    noise_k: Array | None = field(default=None, metadata=SHARED)
     correction_k: Array | None = None  # (scene, channel): what a calibration has added
 
     @classmethod
@@ -175,7 +177,15 @@ class Scenes(Positions):
         for part, columns in zip(self.observations, self.columns, strict=True):
             if part.error_covariance is not None:
                 covariance[columns, columns] = part.error_covariance
+        if any(part.noise_k is not None for part in self.observations):
+            np.fill_diagonal(covariance, np.maximum(np.diag(covariance), self.stated_noise_k**2))
         return covariance + self.bias_covariance
+
+    @property
+    def stated_noise_k(self) -> Array:
+        """Of each column that is known to be noisier than usual, and nought for the others."""
+        views = self.observations
+        return np.concatenate([np.zeros(len(v.channels)) if v.noise_k is None else v.noise_k[v.index] for v in views])
 
     @property
     def bias_covariance(self) -> Array:

@@ -32,6 +32,9 @@ def retrieve(
         Path | None, typer.Option("--output", "-o", help="A .nc, .csv or .jsonl file; - for standard output.")
     ] = None,
     store: Annotated[bool, typer.Option("--store", help="Keep the soundings in the database.")] = False,
+    merge: Annotated[
+        bool, typer.Option("--merge", help="Combine the instruments of one satellite on the widest footprint.")
+    ] = False,
     format_name: Annotated[
         str | None, typer.Option("--format", help="netcdf, csv or jsonl, if the output's name does not say.")
     ] = None,
@@ -61,7 +64,15 @@ def retrieve(
     site = {"station_id": station_id, "latitude": latitude, "longitude": longitude, "elevation_m": elevation_m}
     reading = {"radiometer": radiometer, "utc_offset_h": utc_offset_h, "radiance_kind": radiance_kind}
     options = FileOptions.model_validate(
-        {"method": method, "levels": levels, "diagnostics": diagnostics, "store": store, **site, **reading}
+        {
+            "method": method,
+            "levels": levels,
+            "diagnostics": diagnostics,
+            "store": store,
+            "merge": merge,
+            **site,
+            **reading,
+        }
     )
     with ExitStack() as stack:
         inputs = list(opened_files(files, output, stack))
@@ -148,6 +159,7 @@ def _report(tally: "JobCounts", output: Path | None, stored: bool) -> None:
     flags = ", ".join(f"{tally.flags[flag]:,} {flag}" for flag in ("good", "suspect", "bad"))
     fate = " and ".join(["stored"] * stored + [f"written to {output}"] * bool(output))
     lines = [f"{tally.flags.total():,} soundings ({flags}) {fate}."]
+    lines += [f"{count:,} fields of view of {name} were merged into them." for name, count in tally.merged.items()]
     if tally.failures:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in tally.failures.most_common())
         teller = "The output" if output else "--output"

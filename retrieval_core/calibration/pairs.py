@@ -8,6 +8,7 @@ import numpy as np
 from retrieval_core.arrays import Array, BoolArray, IntArray, take
 from retrieval_core.calibration.model import calibration_angle_deg
 from retrieval_core.estimation.simulation import fit_surface, simulate_scenes
+from retrieval_core.gaussian import SD_PER_MEDIAN_DEVIATION
 from retrieval_core.library import Collocations, Library
 from retrieval_core.radiation.forward import Simulation
 from retrieval_core.radiation.instruments import Instrument
@@ -21,7 +22,6 @@ EXTENSION_ERROR_K, EXTENSION_ERROR_LOG_HUMIDITY = 5.0, 0.6
 # What that may do to a channel. The second limit, about the paper's 30 hPa for MSU 4, serves where few meet the first.
 _STRICT_DOUBT_K, _LENIENT_DOUBT_K, _ENOUGH_STRICT = 0.25, 0.75, 50
 _OUTLIER_SD = 4.5
-_SD_PER_MEDIAN_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True)
@@ -130,5 +130,5 @@ def outliers(misfit_k: Array, least_sd_k: Array) -> BoolArray:
     """Misfits far from the median of their channel, in units of a spread that outliers do not widen."""
     misfit_k = np.where(np.isfinite(misfit_k).any(axis=0), misfit_k, 0.0)
     deviation_k = np.abs(misfit_k - np.nanmedian(misfit_k, axis=0))
-    spread_k = np.maximum(_SD_PER_MEDIAN_DEVIATION * np.nanmedian(deviation_k, axis=0), least_sd_k)
+    spread_k = np.maximum(SD_PER_MEDIAN_DEVIATION * np.nanmedian(deviation_k, axis=0), least_sd_k)
     return np.asarray(deviation_k > _OUTLIER_SD * spread_k)

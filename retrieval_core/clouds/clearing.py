@@ -18,7 +18,7 @@ from retrieval_core.clouds.detection import unseen_cloud_reasons, with_cloud
 from retrieval_core.clouds.fit import Cloud, first_step, fit_cloud
 from retrieval_core.errors import InputError
 from retrieval_core.radiation.forward import sees_cloud_top, simulate
-from retrieval_core.results import Cause, FirstGuess, Reason, Reasons, Retrievals
+from retrieval_core.results import Cause, FirstGuess, Reason, Reasons, Retrievals, Severity
 from retrieval_core.scenes import Observations, Scenes
 
 _MOST_FRACTION = 0.8
@@ -31,6 +31,7 @@ _UNIFORM_SPREAD_K = 1.0
 _VAGUE_FRACTION_ERROR = 0.2
 # Judged in the 15 µm band, where humidity matters little, and beyond four times the noise.
 _CO2_BAND_WAVENUMBER, _SECOND_LAYER_K = 760.0, 1.0
+_LOWER_AIR_GHZ = (52.5, 54.5)  # two channels here, as AMSU-A and ATMS have, do what a surface temperature does
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,12 @@ class Clearing:
     cloudy: BoolArray
     cloud: Cloud
     reasons: Reasons
+
+    @property
+    def is_better_avoided(self) -> BoolArray:
+        """Where the clearing is in doubt, and microwave channels measure the air below the cloud without it."""
+        in_doubt = [any(reason.severity > Severity.GOOD for reason in own) for own in self.reasons]
+        return np.array(in_doubt, bool) & _sounds_lower_air(self.scenes)
 
     def added_to(self, result: Retrievals) -> Retrievals:
         """With the cloud, its reasons, and the error that it adds."""
@@ -71,7 +78,7 @@ def clear_cloud(scenes: Scenes, guess: FirstGuess | None) -> Clearing:
         raise InputError(f"Cloud clearing needs one infrared observation, which holds the neighbours; got {names}.")
     view, infrared = views[0], scenes.traits.sees_cloud_top
     group = _group(scenes, view)
-    scenes = replace(scenes, observations=tuple(replace(each, neighbours_k=None) for each in scenes.observations))
+    scenes = without_neighbours(scenes)
 
     def with_radiance(radiance: Array) -> Scenes:
         measured_k = scenes.measured_k
@@ -84,7 +91,9 @@ def clear_cloud(scenes: Scenes, guess: FirstGuess | None) -> Clearing:
     clear_radiance = group.mean_radiance - cloudy[:, None] * cloud.signal_radiance
     cleared = with_radiance(np.where(clear_radiance > 0, clear_radiance, np.nan))
 
-    anchored = np.isfinite(scenes.skin_temperature_k) | np.isfinite(scenes.air_temperature_k)
+    anchored = (
+        np.isfinite(scenes.skin_temperature_k) | np.isfinite(scenes.air_temperature_k) | _sounds_lower_air(scenes)
+    )
     reasons = [
         _cloud_reasons(cloud, row, group.spread_k[row], window_k[row]) if cloudy[row] else _clear_reasons(risk[row])
         for row in range(len(scenes))
@@ -96,6 +105,18 @@ def clear_cloud(scenes: Scenes, guess: FirstGuess | None) -> Clearing:
         text = "without surface.skin_temperature_k, cloud that all fields of view share cannot be told from cold air"
         reasons[row].append(Cause.NO_SURFACE_TEMPERATURE(text))
     return Clearing(cleared, cloudy, cloud, reasons)
+
+
+def without_neighbours(scenes: Scenes) -> Scenes:
+    """Each group's own field of view."""
+    return replace(scenes, observations=tuple(replace(each, neighbours_k=None) for each in scenes.observations))
+
+
+def _sounds_lower_air(scenes: Scenes) -> BoolArray:
+    traits = scenes.traits
+    sounding = (traits.frequency_ghz > _LOWER_AIR_GHZ[0]) & (traits.frequency_ghz < _LOWER_AIR_GHZ[1])
+    sounding &= traits.microwave_surface & (scenes.stated_noise_k <= traits.error_k)
+    return np.asarray(np.isfinite(scenes.measured_k[:, sounding]).sum(axis=1) >= 2)
 
 
 def _fit(scenes: Scenes, guess: FirstGuess | None, contrast: Contrast) -> tuple[Cloud, Array, Array]:

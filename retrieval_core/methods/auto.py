@@ -86,5 +86,6 @@ METHOD = Method(
     run=_run,
     learns_from="soundings",
     avoids_cloud=True,
+    weighs_noise=True,
     poolable=True,
 )

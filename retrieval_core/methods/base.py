@@ -92,6 +92,7 @@ class Method(Generic[OwnOptions]):
     # For a method that needs coefficient sets: groups of rows, with the first guess and calibrations that theirs bring.
     contexts_from_sets: Callable[[Scenes, Context], Iterable[tuple[IntArray, Context]]] | None = None
     avoids_cloud: bool = False  # it can do without the channels that cloud reaches
+    weighs_noise: bool = False  # by what each request states; other methods do without a noisy channel
     poolable: bool = False  # separate requests may be solved together: none sways another, or waits for its fits
     chunk_scenes: int | None = CHUNK_SCENES  # how many it is given at a time; None for the whole batch
 

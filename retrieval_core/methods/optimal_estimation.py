@@ -100,5 +100,6 @@ METHOD = Method(
     source="Rodgers (2000), Inverse Methods for Atmospheric Sounding",
     options=EstimationOptions,
     run=_run,
+    weighs_noise=True,
     poolable=True,
 )

@@ -28,6 +28,7 @@ class Job(BaseModel):
     flags: dict[str, int] = Field(description="Soundings by quality flag")
     failures: dict[str, int] = Field(description="Failed items by reason")
     notes: dict[str, int] = Field(description="Each note on how soundings were made, and how many it concerns")
+    merged: dict[str, int] = Field(description="Fields of view that became part of another item, by instrument")
     error: ProblemDocument | None = Field(description="Why the job as a whole failed")
 
 

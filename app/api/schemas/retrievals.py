@@ -122,6 +122,9 @@ class Provenance(BaseModel):
     library_revision: int
     fit_revision: int | None = Field(None, description="Of the collocations behind the fits; it may lag a little")
     software_version: str
+    merged: dict[str, list[Any]] | None = Field(
+        None, description="The labels of the fields of view that a job merged in"
+    )
     notes: list[str] | None = Field(None, description="On reading the file, and on channels that were left out")
 
 

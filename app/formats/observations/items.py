@@ -16,6 +16,7 @@ class Item:
     error: Problem | None = None
     notes: tuple[str, ...] = ()
     flagged: tuple[int, ...] = ()  # channels that the file itself rules out, of which a note tells
+    merged: dict[str, list[Any]] | None = None  # the labels of the fields of view that it took in, by instrument
 
 
 def unusable(request: dict[str, Any], place: dict[str, Any], reason: str, detail: str) -> Item:

@@ -8,7 +8,8 @@ from typing import Any
 
 from app.errors import InvalidInput, Problem
 from app.formats.decompression import DEFAULT_MAX_EXPANDED_BYTES, Member, Source, members
-from app.formats.observations.formats import format_of
+from app.formats.observations.ailing_channels import with_ailing_channels
+from app.formats.observations.formats import JSON, format_of
 from app.formats.observations.ground_folder import GroundFolder, Recognised, side_files_first
 from app.formats.observations.items import Item
 from app.formats.observations.reading import Reading
@@ -48,6 +49,8 @@ def read_observations(
                 continue
             items = items if found.holds_requests else _of_kind(items, defaults.get("radiance_kind"))
             items = map(partial(_completed, file_name=name, defaults=defaults), items)
+            if found is not JSON:  # whose items are not yet known to be requests, and may state their own noise
+                items = with_ailing_channels(items, instruments, blank_is_dead=not found.holds_requests)
             readers.append(((name, member, found), items))
     if not readers and not folder.failures:
         raise InvalidInput(if_alone or "The file holds no observations.")

@@ -3,7 +3,7 @@
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -41,11 +41,12 @@ class Chunk(NamedTuple):
 
 @dataclass
 class JobCounts:
-    """How many items got each quality flag, failed for each reason, and carry each note."""
+    """How many items got each quality flag, failed for each reason, and carry each note; and the views merged in."""
 
     flags: Counter[str] = field(default_factory=Counter)
     failures: Counter[str] = field(default_factory=Counter)
     notes: Counter[str] = field(default_factory=Counter)
+    merged: Counter[str] = field(default_factory=Counter)  # by instrument
 
     @classmethod
     def of(cls, document: Mapping[str, Mapping[str, int]]) -> "JobCounts":
@@ -53,7 +54,7 @@ class JobCounts:
 
     def __add__(self, other: "JobCounts") -> "JobCounts":
         notes = Counter(dict((self.notes + other.notes).most_common(MAX_DISTINCT_NOTES)))
-        return JobCounts(self.flags + other.flags, self.failures + other.failures, notes)
+        return JobCounts(self.flags + other.flags, self.failures + other.failures, notes, self.merged + other.merged)
 
     def document(self) -> dict[str, dict[str, int]]:
         return {name: dict(counts) for name, counts in vars(self).items()}
@@ -73,7 +74,7 @@ def chunks_of(items: Iterable[Item]) -> Iterator[Chunk]:
     first_item, repeats = 1, Repeats()
     for some in chunked(items, CHUNK_ITEMS):
         entries = [
-            (item.request, item.place, item.error and item.error.document(), item.notes, count)
+            (item.request, item.place, item.error and item.error.document(), item.notes, count, item.merged)
             for item, count in zip(some, repeats.count([item.request for item in some]), strict=True)
         ]
         yield Chunk(first_item, len(some), zlib.compress(orjson.dumps(entries), level=1))
@@ -87,8 +88,8 @@ def retrieve_chunk(runtime: Runtime, options: FileOptions, first_item: int, cont
     outcomes = retrieve_many(runtime, requests, options.request_defaults(), from_file=True, repeats=repeats)
     retrieved = iter(outcomes.answers)
     answers = [_failure(entry, entry.error) if entry.error else _annotated(next(retrieved), entry) for entry in entries]
-    notes = {answer["id"]: entry.notes for answer, entry in zip(answers, entries, strict=True) if answer.get("id")}
-    result = _result(first_item, answers, [_row_with_notes(row, notes[row["id"]]) for row in outcomes.rows])
+    sources = {answer["id"]: entry for answer, entry in zip(answers, entries, strict=True) if answer.get("id")}
+    result = _result(first_item, answers, [_row_with_notes(row, sources[row["id"]]) for row in outcomes.rows])
     if not options.learn:
         return result
     sound = [request for request, answer in zip(requests, outcomes.answers, strict=True) if "error" not in answer]
@@ -124,6 +125,7 @@ class _Entry(NamedTuple):
     error: Document | None
     notes: list[str]
     repeats: int = 0  # the equal items before it; chunks of release 0.1 do not say
+    merged: dict[str, list[Any]] | None = None
 
 
 def _entries(content: bytes) -> list[_Entry]:
@@ -136,22 +138,27 @@ def _failure(entry: _Entry, problem: Document) -> Document:
     shown = (
         str(label)[:MAX_NAME_CHARACTERS] if type(label) in (str, int) else None
     )  # the fault may lie in the label itself
-    return {"label": shown, "error": {**problem, **entry.place, "reason": reason}}
+    merged = {"merged": entry.merged} if entry.merged else {}
+    return {"label": shown, "error": {**problem, **entry.place, "reason": reason, **merged}}
 
 
 def _annotated(answer: Document, entry: _Entry) -> Document:
     if "error" in answer:
         return _failure(entry, answer["error"])
-    return _with_notes(answer, entry.notes)
+    return _with_notes(answer, entry)
 
 
-def _with_notes(answer: Document, notes: Sequence[str]) -> Document:
+def _with_notes(answer: Document, entry: _Entry) -> Document:
     provenance = answer["provenance"]
-    return answer | {"provenance": provenance | {"notes": [*notes, *provenance.get("notes", ())]}} if notes else answer
+    added: Document = {"notes": [*entry.notes, *provenance.get("notes", ())]} if entry.notes else {}
+    added |= {"merged": entry.merged} if entry.merged else {}
+    return answer | {"provenance": provenance | added} if added else answer
 
 
-def _row_with_notes(row: Document, notes: Sequence[str]) -> Document:
-    return row | {"details": pack_details(_with_notes(unpack_details(row["details"]), notes))} if notes else row
+def _row_with_notes(row: Document, entry: _Entry) -> Document:
+    if not entry.notes and not entry.merged:
+        return row
+    return row | {"details": pack_details(_with_notes(unpack_details(row["details"]), entry))}
 
 
 def _result(first_item: int, answers: list[Document], rows: list[Document]) -> ChunkResult:
@@ -163,4 +170,7 @@ def _result(first_item: int, answers: list[Document], rows: list[Document]) -> C
         failures=Counter(answer["error"]["reason"] for answer in errors),
         notes=Counter(note for answer in soundings for note in answer["provenance"].get("notes", ())),
     )
+    for answer in answers:
+        for instrument_id, labels in (answer.get("error") or answer["provenance"]).get("merged", {}).items():
+            tally.merged[instrument_id] += len(labels)
     return ChunkResult(zlib.compress(b"".join(encode_json_lines(answers)), level=1), errors, tally, rows)

@@ -38,7 +38,7 @@ def retrieve_files(
     refuse_if_unusable(options.read(runtime, files))
     tally, places, total = JobCounts(), [], 0
     with spooling(Chunk) as spool, announcing_compilation():
-        for chunk in chunks_of(options.read(runtime, files)):
+        for chunk in chunks_of(options.items(runtime, files)):
             places.append(spool.put(chunk))
             total += chunk.size
         on_progress(0, total)

@@ -54,7 +54,7 @@ def submit_job(runtime: Runtime, files: Sequence[tuple[str | None, BinaryIO]], o
     is_large = sum(stream.tell() for _, stream in files) > QUICK_READING_BYTES
     with runtime.database.write(durable=True) as connection:
         insert_rows(connection, jobs, [row])
-        add_task(connection, Task(job_id, LONG_READING if is_large else READING))
+        add_task(connection, Task(job_id, LONG_READING if is_large or options.merge else READING))
     return _describe(row)
 
 

@@ -93,7 +93,7 @@ def _read_files(runtime: Runtime, task: Task, names: list[str | None], options: 
             if not (job := lock_unfinished_job(connection, task.job_id)) or job["all_read"]:
                 return
             update_job(connection, task.job_id, status=JobStatus.RUNNING)
-        for number, chunk in enumerate(chunks_of(options.read(runtime, files))):
+        for number, chunk in enumerate(chunks_of(options.items(runtime, files))):
             if task.first_item == READING and number == QUICK_READING_CHUNKS:
                 runtime.database.change(_hand_over, task)
                 return

@@ -25,6 +25,7 @@ class Measured:
     angle_deg: float
     values_k: list[float]
     neighbours_k: list[list[float]]
+    noise_k: tuple[float, ...] | None = None  # for all of the instrument's channels; nought where it is as usual
 
     @property
     def view(self) -> tuple[str, int]:
@@ -73,7 +74,20 @@ def _measured(observation: Observation, known: Catalogue, field: str, screen: Va
         group_k += [screen.kelvin(other, instrument, channels, f"{field}.neighbours[{n}]") for n, other in neighbours]
     if (ordered := tuple(sorted(channels))) != channels:
         group_k = [[values[channels.index(channel)] for channel in ordered] for values in group_k]
-    return Measured(instrument, ordered, angle_deg, group_k[0], group_k[1:])
+    return Measured(
+        instrument, ordered, angle_deg, group_k[0], group_k[1:], _noise_k(observation, instrument, channels, field)
+    )
+
+
+def _noise_k(
+    given: Observation, instrument: Instrument, channels: tuple[int, ...], field: str
+) -> tuple[float, ...] | None:
+    if given.noise_k is None:
+        return None
+    if len(given.noise_k) != len(channels):
+        raise InvalidInput.of(f"{field}.noise_k", f"there are {len(given.noise_k)} values for {len(channels)} channels")
+    stated_k = dict(zip(channels, given.noise_k, strict=True))
+    return tuple(stated_k.get(channel) or 0.0 for channel in instrument.channel_numbers)
 
 
 def _channels(given: list[int] | None, instrument: Instrument, field: str) -> tuple[int, ...]:

@@ -66,6 +66,9 @@ class Observation(FieldOfView, Viewing):
     neighbours: Annotated[list[FieldOfView], Length(MAX_NEIGHBOURS)] | None = Field(
         None, description="Infrared: the fields of view around this one, for cloud clearing"
     )
+    noise_k: Annotated[list[Annotated[Number, within(0, 1000, "K")] | None], Length(MAX_CHANNELS)] | None = Field(
+        None, description="For each channel that is noisier than usual, its noise; null for the others"
+    )
 
 
 class HeightAnchor(Strict):

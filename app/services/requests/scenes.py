@@ -47,7 +47,7 @@ class Located(Generic[Request]):
     @property
     def layout(self) -> Hashable:
         """Equal for requests that can share a `Scenes`."""
-        views = ((part.view, part.channels, bool(part.neighbours_k)) for part in self.measured)
+        views = ((part.view, part.channels, bool(part.neighbours_k), part.noise_k) for part in self.measured)
         return self.request.radiance_kind, *views
 
 
@@ -153,4 +153,5 @@ def _observations(parts: Sequence[Measured]) -> Observations:
         np.array([part.angle_deg for part in parts]),
         brightness_temperature_k=np.array([part.values_k for part in parts]),
         neighbours_k=group_k,
+        noise_k=np.array(first.noise_k) if first.noise_k else None,
     )
