@@ -9,6 +9,7 @@ from app.services.jobs.chunks import chunks_of
 from retrieval_core.radiation.instruments import catalogue
 from tests.samples.observations import AMSUA_K, HATPRO_K, RADIOMETRICS, amsua_table, rpg_blb, rpg_brt, rpg_met
 from tests.samples.radiometer_files import ATTEX, e_profile, rpg_bls, rpg_hkd, rpg_irt
+from tests.samples.satellite_files import atms_positions, atms_radiances, granule, ioda_variables, level_1b, netcdf4
 from tools.experiments.fuzzing import run_from_command_line
 
 _SITE = {"latitude": 50.9, "longitude": 6.4, "surface": {"elevation_m": 108}}
@@ -47,6 +48,9 @@ def main() -> None:
             "attex": (messages, ATTEX.encode()),
             "e-profile": (messages, e_profile([90, 90, 30], [0, 1, 1])),
             "radiometrics": (messages, RADIOMETRICS.encode()),
+            "level-1b": (messages, level_1b(2)),
+            "granule": (messages, granule(atms_radiances([1]) | atms_positions([1]))),
+            "ioda": (messages, netcdf4(ioda_variables())),
             "table": (messages, amsua_table(3)),
             "spreadsheet": (messages, _SPLIT_TIMES.encode()),
             "json": (messages, json.dumps({"items": [_REQUEST] * 2}).encode()),

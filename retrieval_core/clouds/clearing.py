@@ -56,7 +56,7 @@ class Clearing:
     def is_better_avoided(self) -> BoolArray:
         """Where the clearing is in doubt, and microwave channels measure the air below the cloud without it."""
         in_doubt = [any(reason.severity > Severity.GOOD for reason in own) for own in self.reasons]
-        return np.array(in_doubt, bool) & _sounds_lower_air(self.scenes)
+        return np.asarray(np.array(in_doubt, bool) & _sounds_lower_air(self.scenes))
 
     def added_to(self, result: Retrievals) -> Retrievals:
         """With the cloud, its reasons, and the error that it adds."""

@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from app.errors import InvalidInput
 from app.formats.decompression import Member
 from app.formats.forecasts.netcdf_file import library, opened, text
 from app.formats.observations.bufr_flags import Flags, flags_of
-from app.formats.observations.items import Item
+from app.formats.observations.items import Item, unusable
 from app.formats.observations.netcdf_outline import names_in, stored_values
 from app.formats.observations.reading import Format, Reading
 from app.formats.observations.satellites import ATMS, recognise, satellite_code
 from app.formats.observations.swath import Swath, signed_deg
-from retrieval_core.arrays import Array, IntArray, concatenate, take
+from retrieval_core.arrays import Array, BoolArray, IntArray, concatenate, take
 
 _POSITIONS = "All_Data/ATMS-SDR-GEO_All"
 _PRODUCTS = {  # the first that a file has is read
@@ -50,13 +49,9 @@ class Scans:
     located_s: Array  # those that it has the positions of
     measured_s: Array
 
-    def located_by(self, other: "Scans") -> Array:
-        """The measured ones that the other has the positions of."""
-        return (
-            self.measured_s[_matches(self.measured_s, other.located_s) >= 0]
-            if self.satellite == other.satellite
-            else self.measured_s[:0]
-        )
+    def located_by(self, other: "Scans") -> BoolArray:
+        """For each measured one, whether the other has its positions."""
+        return (_matches(self.measured_s, other.located_s) >= 0) & (self.satellite == other.satellite)
 
 
 def is_granule(member: Member) -> bool:
@@ -90,10 +85,14 @@ def _read(member: Member, reading: Reading) -> Iterator[Item] | None:
 def _items(member: Member, product: str, known: Sequence[_Positions], reading: Reading) -> Iterator[Item]:
     with opened(member) as dataset, library(_READ_AS):
         swath = _swath(dataset, product, known, reading)
-    yield from swath.items()
+        partner = text(dataset, "N_GEO_Ref")[:120] or "the GATMO file of the same time"
+    if swath:
+        yield from swath.items()
+    else:  # an item, so that the granules that came with it are not lost
+        yield unusable({}, {}, "missing", f"This ATMS granule has no positions. Send it together with {partner}.")
 
 
-def _swath(dataset: Any, product: str, known: Sequence[_Positions], reading: Reading) -> Swath:
+def _swath(dataset: Any, product: str, known: Sequence[_Positions], reading: Reading) -> Swath | None:
     group, (variable, kind), satellite = dataset[product], _PRODUCTS[product], _satellite(dataset)
     measured_k, time_s = _temperatures_k(group, variable), _utc_s(stored_values(group["BeamTime"]))
     if measured_k.shape != (*time_s.shape, ATMS.channel_count) or time_s.shape[1:] != (ATMS.scan_positions,):
@@ -103,8 +102,7 @@ def _swath(dataset: Any, product: str, known: Sequence[_Positions], reading: Rea
     offered = take(offered, offered.satellite == satellite)
     rows = _matches(start_s, offered.start_s)
     if (rows < 0).all() and np.isfinite(start_s).any():
-        name = text(dataset, "N_GEO_Ref")[:120] or "the GATMO file of the same time"
-        raise InvalidInput(f"This ATMS granule has no positions of its own. Send it together with {name}.")
+        return None
     located = take(concatenate([offered, _NO_POSITIONS]), rows)
     latitude, longitude, zenith_deg = np.moveaxis(located.geometry, 2, 0)
     starts = np.datetime_as_string(np.nan_to_num(start_s).astype("datetime64[s]"))

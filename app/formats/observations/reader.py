@@ -49,7 +49,8 @@ def read_observations(
                 continue
             items = items if found.holds_requests else _of_kind(items, defaults.get("radiance_kind"))
             items = map(partial(_completed, file_name=name, defaults=defaults), items)
-            if found is not JSON:  # whose items are not yet known to be requests, and may state their own noise
+            # The items of JSON are not yet known to be requests, and may state their own noise.
+            if found is not JSON and not found.from_ground:
                 items = with_ailing_channels(items, instruments, blank_is_dead=not found.holds_requests)
             readers.append(((name, member, found), items))
     if not readers and not folder.failures:

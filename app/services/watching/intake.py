@@ -19,10 +19,11 @@ from app.services.library.sounding_placement import SoundingFacts
 from app.services.library.upload_report import STATUSES, no_progress
 from app.services.runtime import Runtime
 from app.services.watching.folder import Folder
+from app.services.watching.granules import Granules
 from app.services.watching.partners import Partners
 from app.services.watching.wholeness import why_cut_short
 
-Kind = Literal["stations", "soundings", "forecasts", "weather", "measurements"]
+Kind = Literal["stations", "soundings", "forecasts", "weather", "positions", "measurements"]
 KINDS: tuple[Kind, ...] = get_args(Kind)  # in an order in which each finds what it needs
 
 _MOST_FORECASTS_TRIED = 10  # as partners, the latest first
@@ -35,11 +36,14 @@ class Intake:
         # The site is a radiometer's, and must not be lent to a sounding that names none.
         self._importer = Importer(runtime, SoundingFacts(), CollocationOptions())
         self._partners = Partners(runtime.settings.max_expanded_bytes, options.utc_offset_h)
+        self._granules = Granules(runtime.settings.max_expanded_bytes)
 
     def kind_of(self, path: Path) -> Kind:
         contents: Contents = next(self._importer.plan([path], None))[0]
         if contents != "collocations":
             return contents
+        if self._granules.is_positions(path):
+            return "positions"
         return "weather" if self._partners.is_weather(path) else "measurements"
 
     def prepare(self, path: Path, kind: Kind) -> tuple[list[Path], str | None]:
@@ -52,6 +56,8 @@ class Intake:
         elif kind == "measurements":
             partners, is_enough = self._partners.weather_for(path, self._folder.done("weather"))
             lack = None if is_enough else "No MET file covers its time."
+            positions, is_enough = self._granules.positions_for(path, self._folder.done("positions"))
+            partners, lack = partners + positions, lack if is_enough else "No GATMO file has its positions."
         elif kind == "weather":
             is_whole = all(coverage.is_whole for coverage in self._partners.weather_coverage(path))
             lack = None if is_whole else "It ends before its last record."
@@ -61,6 +67,8 @@ class Intake:
         """Says what came of it. Taking it again doubles nothing."""
         if kind == "weather":
             return "weather, kept for the radiometer's files"
+        if kind == "positions":
+            return "positions, kept for the ATMS granules"
         with _opened([path, *partners]) as files:
             if kind == "measurements":
                 return self._retrieve(files)

@@ -17,6 +17,7 @@ from app.services.watching.folder import Folder
 from app.services.watching.intake import Intake
 from tests.samples.library import NOON, PRESSURE_HPA, TEMPERATURE_K, listed, measurement, sounding_table
 from tests.samples.observations import AMSUA_K, HATPRO_K, amsua_table, atovs_bufr, rpg_brt, rpg_met
+from tests.samples.satellite_files import atms_positions, atms_radiances, granule
 from tools.experiments.forecast_files import Forecast, write_grib
 
 SITE = "--latitude 50.9 --longitude 6.4 --elevation-m 100"
@@ -191,3 +192,9 @@ def test_a_folder_has_one_watcher_and_never_the_database(watch, inbox, monkeypat
     monkeypatch.setenv("UPWELL_DATABASE_URL", f"sqlite:///{inbox}/upwell.db")
     with pytest.raises(InvalidInput, match="folder of its own"):
         watch()
+
+
+def test_a_granule_waits_for_its_positions(watch, inbox):
+    watch(radiances=granule(atms_radiances([1])), other=granule(atms_positions([2])))
+    assert names(inbox) == ["done/positions/other", "radiances"]
+    assert "measurements 96 stored" in watch(own=granule(atms_positions([1]))).output

@@ -111,3 +111,16 @@ def test_on_real_atmospheres_clearing_halves_the_error_and_nears_the_clear_sky(s
     errors = clearing_errors("vtpr", method, 200, seed=3)[0, 0.8]
     assert errors["cleared_k"] <= errors["uncorrected_k"] / 2
     assert errors["cleared_k"] <= errors["clear_sky_k"] + 0.5
+
+
+def test_amsu_a_does_for_a_surface_temperature_and_sees_below_a_group_that_cannot_be_cleared():
+    sky = made_up_sky("amsua", "hirs4_n19", count=2, anchored=False)
+    broken, overcast = (group(sky, *fractions).observations[1].neighbours_k for fractions in ((0.2, 0.6), (1, 1)))
+    scenes = group(sky, 0.2, 0.6)
+    group_k = np.stack([broken[0], overcast[1]])
+    infrared = replace(scenes.observations[1], brightness_temperature_k=group_k[:, 0], neighbours_k=group_k)
+    result = retrieve(replace(scenes, observations=(scenes.observations[0], infrared)))
+    assert [codes(result, row) for row in (0, 1)] == [{"cloud_cleared"}, {"cloud_detected"}]
+    assert result.used[:, 15 + 7].tolist() == [True, False]  # the window channel
+    assert (result.flags == Severity.GOOD).all()
+    assert np.abs(lower_error_k(result, sky)).max() < 1.5
