@@ -232,6 +232,7 @@ class Retrievals:
     clear_column_k: Array | None = None  # (scene, column), after cloud clearing
     averaging_kernel: Array | None = None  # (scene, level, level) for temperature; with full diagnostics
     weighting_functions: Array | None = None  # (scene, column, level), K per K; with full diagnostics
+    water_error_mm: Array | None = None  # of the precipitable water
 
     def __len__(self) -> int:
         return len(self.profiles)

@@ -103,6 +103,12 @@ def relative_humidity_percent(pressure_hpa: Array, temperature_k: Array, mixing_
     return 100 * vapour_pressure_hpa(pressure_hpa, mixing_ratio_gkg) / saturation_vapour_pressure_hpa(temperature_k)
 
 
+def absolute_humidity_g_m3(pressure_hpa: Array, temperature_k: Array, mixing_ratio_gkg: Array) -> Array:
+    """The density of the vapour, e / (Rv T)."""
+    vapour_pa = 100 * vapour_pressure_hpa(pressure_hpa, mixing_ratio_gkg)
+    return vapour_pa * WATER_TO_AIR_GKG / (DRY_GAS_CONSTANT_J_KG_K * temperature_k)
+
+
 @compilable
 def virtual_temperature_k(temperature_k: Values, mixing_ratio_gkg: Values) -> Values:
     """Tv = T (1 + w / epsilon) / (1 + w)."""
@@ -118,3 +124,10 @@ def precipitable_water_mm(pressure_hpa: Array, mixing_ratio_gkg: Array) -> Array
     """The integral of specific humidity over pressure, divided by g; shape (profile,)."""
     specific_humidity = mixing_ratio_gkg / (1000 + mixing_ratio_gkg)
     return np.asarray(-np.trapezoid(specific_humidity, 100 * pressure_hpa, axis=-1) / GRAVITY_M_S2)
+
+
+def water_per_log_humidity_mm(pressure_hpa: Array, mixing_ratio_gkg: Array) -> Array:
+    """The derivative of `precipitable_water_mm` by ln(mixing ratio) at each level."""
+    depth_pa = -100 * np.gradient(pressure_hpa, axis=-1)
+    depth_pa[..., [0, -1]] /= 2
+    return np.asarray(1000 * mixing_ratio_gkg / (1000 + mixing_ratio_gkg) ** 2 * depth_pa / GRAVITY_M_S2)

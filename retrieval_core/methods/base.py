@@ -70,6 +70,7 @@ class Solution:
     iterations: IntArray | int = 1
     degrees_of_freedom: Array | float = np.nan
     thickness_error_m: Array | None = None  # (scene, level); without it, errors are taken to span a set depth
+    water_error_mm: Array | None = None  # of the precipitable water
     cloud_liquid_mm: Array | None = None
     cloud_liquid_error_mm: Array | None = None
     averaging_kernel: Array | None = None
@@ -150,6 +151,7 @@ def build_result(scenes: Scenes, solution: Solution) -> Retrievals:
         log_humidity_error=errors.log_humidity,
         height_error_m=errors.height_m,
         unobserved=[{}] * count,
+        water_error_mm=solution.water_error_mm,
         cloud_liquid_error_mm=solution.cloud_liquid_error_mm,
         cloud_liquid_mm=solution.cloud_liquid_mm,
         averaging_kernel=solution.averaging_kernel,

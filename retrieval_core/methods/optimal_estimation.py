@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from retrieval_core.arrays import BoolArray
+from retrieval_core.arrays import Array, BoolArray
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.atmosphere.state import TEMPERATURE
+from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, TEMPERATURE
+from retrieval_core.atmosphere.thermodynamics import water_per_log_humidity_mm
 from retrieval_core.estimation.problem import LIQUID, READINGS
 from retrieval_core.estimation.solver import Estimate, Inversion, invert
 from retrieval_core.estimation.surfaces import SurfaceKind
+from retrieval_core.gaussian import variance_removed
 from retrieval_core.methods.base import Context, Method, Options, Solution, WeightingFunction, starting_guess
 from retrieval_core.priors.climatology import guess_prior
 from retrieval_core.priors.doubt import note_doubt, reconsidered
@@ -54,10 +56,10 @@ def solution_of(
     if scenes.traits.microwave_surface.any():
         for origin, kind, given in zip(origins, estimate.surface_kind.tolist(), scenes.emissivity > 0, strict=True):
             origin["surface_model"] = "given" if given else _KIND_NAMES[kind]
-    sees_liquid = scenes.traits.sees_liquid.any()
+    profiles, sees_liquid = problem.profiles(unknowns), (scenes.traits.sees_liquid & ~scenes.traits.opaque_sky).any()
     weighting = jacobian[:, :, TEMPERATURE].astype(float) if context.full_diagnostics else None
     return Solution(
-        *(problem.profiles(unknowns), estimate.error(inversion.prior), guess, used[:, channels]),
+        *(profiles, estimate.error(inversion.prior), guess, used[:, channels]),
         reasons=_reasons(scenes, estimate, used),
         provenance=origins,
         emissivity=unknowns.emissivity,
@@ -65,11 +67,22 @@ def solution_of(
         iterations=estimate.iterations,
         degrees_of_freedom=np.einsum("smn,smn->s", gain, jacobian),
         thickness_error_m=estimate.thickness_error_m(inversion.prior),
+        water_error_mm=_water_error_mm(inversion, profiles),
         cloud_liquid_mm=unknowns.extras[:, LIQUID].sum(axis=1) if sees_liquid else None,
         cloud_liquid_error_mm=estimate.liquid_error_mm if sees_liquid else None,
         averaging_kernel=None if weighting is None else gain[:, :, TEMPERATURE].swapaxes(1, 2) @ weighting,
         weighting_functions=None if weighting is None else weighting[:, channels],
     )
+
+
+def _water_error_mm(inversion: Inversion, profiles: Profiles) -> Array:
+    """Of the whole column, which is known far better than any level, since their errors cancel."""
+    estimate, covariance = inversion.estimate, inversion.prior.covariance[:, HUMIDITY, HUMIDITY]
+    per_level = water_per_log_humidity_mm(profiles.pressure_hpa, profiles.mixing_ratio_gkg)[:, :HUMIDITY_LEVELS, None]
+    per_level = per_level.astype(np.float32)
+    gain, cross_covariance = (each[:, :, HUMIDITY] @ per_level for each in (estimate.gain, estimate.cross_covariance))
+    removed = variance_removed(gain, cross_covariance)
+    return np.asarray(np.sqrt(np.maximum((per_level.mT @ covariance @ per_level)[:, 0] - removed, 0))[:, 0], float)
 
 
 def _reasons(scenes: Scenes, estimate: Estimate, used: BoolArray) -> Reasons:

@@ -27,6 +27,7 @@ BUILT_IN_FOLDER = DATA_FOLDER / "instruments"
 _NOISE_REFERENCE_K, _EMISSIVITY_GHZ = 250.0, 50.3
 # Beyond this wavenumber (HIRS channels 17-19) the ground reflects sunlight, or the sun excites CO2 high above it.
 _SHORT_WAVE_FROM = 2300.0
+_OPAQUE_GHZ = (54.5, 65.0)
 _ID = re.compile(r"[a-z0-9][a-z0-9_.-]*")
 
 _Offset = Annotated[float, Field(ge=0, le=20_000)]
@@ -108,6 +109,11 @@ class ChannelTraits:
     def microwave_surface(self) -> BoolArray:
         """Those that meet the ground's microwave emissivity."""
         return self.sees_liquid & ~self.looks_up
+
+    @property
+    def opaque_sky(self) -> BoolArray:
+        """Those that look up into so much oxygen that they see only the nearby air."""
+        return self.looks_up & (self.frequency_ghz >= _OPAQUE_GHZ[0]) & (self.frequency_ghz <= _OPAQUE_GHZ[1])
 
     @property
     def sees_cloud_top(self) -> BoolArray:

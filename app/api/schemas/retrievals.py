@@ -24,6 +24,7 @@ class Air(BaseModel):
 
 class CompleteAir(Air):
     relative_humidity_percent: Values = Field(description="Over liquid water")
+    absolute_humidity_g_m3: Values
 
 
 class Profile(CompleteAir):
@@ -55,6 +56,7 @@ class RetrievedCloud(BaseModel):
 
 class Derived(BaseModel):
     precipitable_water_mm: float | None
+    precipitable_water_error_mm: float | None = Field(None, description="Retrievals: one standard deviation")
     tropopause_pressure_hpa: float | None
     tropopause_height_m: float | None
     tropopause_temperature_k: float | None

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import compress
 from statistics import fmean
 from typing import Any
 
@@ -20,8 +21,6 @@ from retrieval_core.calibration.collocation import SAME_GROUND_KM
 from retrieval_core.library import SAME_ELEVATION_DEG
 from retrieval_core.radiation.forward import MIN_ELEVATION_DEG
 
-# Low views of the more transparent channels see the ground, trees and distant cloud rather than the air overhead.
-OPAQUE_GHZ = (54.5, 65.0)
 OXYGEN_GHZ = (45.0, 70.0)
 SENSOR_RANGES = {"pressure_hpa": (450, 1100), "air_temperature_k": (180, 335), "relative_humidity_percent": (1.1, 105)}
 
@@ -168,9 +167,10 @@ def _mean_view(views: list[View]) -> tuple[float, list[float]]:
 def _observation(receiver: Receiver, elevation_deg: float, values_k: list[float], opaque_only: bool) -> dict[str, Any]:
     """Empty if it has no value."""
     instrument, columns = receiver
-    channels = [
-        c for c in columns if not opaque_only or OPAQUE_GHZ[0] <= instrument.frequency_ghz[c - 1] <= OPAQUE_GHZ[1]
-    ]
+    # Low views of the more transparent channels see the ground, trees and distant cloud rather than the air overhead.
+    channels = (
+        [*compress(columns, instrument.traits.opaque_sky[np.array([*columns]) - 1])] if opaque_only else [*columns]
+    )
     chosen_k = [values_k[columns[channel]] for channel in channels]
     if not any(0 < value < math.inf for value in chosen_k):
         return {}

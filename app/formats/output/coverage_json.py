@@ -28,6 +28,7 @@ QUANTITIES = {
     "mixing_ratio_gkg": Quantity("Water vapour mixing ratio", "g/kg", "humidity_mixing_ratio"),
     "relative_humidity_percent": Quantity("Relative humidity over water", "%", "relative_humidity"),
     "height_error_m": Quantity("Standard error of the height", "m", None),
+    "absolute_humidity_g_m3": Quantity("Absolute humidity", "g/m3", "mass_concentration_of_water_vapor_in_air"),
     "dewpoint_error_k": Quantity("Standard error of the dewpoint", "K", None),
     "potential_temperature_k": Quantity("Potential temperature", "K", "air_potential_temperature"),
 }

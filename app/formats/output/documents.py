@@ -17,6 +17,7 @@ from retrieval_core.atmosphere.heights import heights_at_m
 from retrieval_core.atmosphere.profile_errors import ProfileErrors
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.thermodynamics import (
+    absolute_humidity_g_m3,
     dewpoint_from_mixing_ratio_k,
     dewpoint_per_log_humidity_k,
     relative_humidity_percent,
@@ -54,6 +55,7 @@ def profile_documents(
         columns["temperature_error_k"] = shown.temperature_k.round(3)
         columns["height_error_m"] = shown.height_m.round(1)
         columns["dewpoint_error_k"] = (shown.log_humidity * dewpoint_per_log_humidity_k(dewpoint_k)).round(2)
+    columns["absolute_humidity_g_m3"] = absolute_humidity_g_m3(pressure_hpa, temperature_k, mixing_ratio_gkg).round(4)
     columns = {name: np.ascontiguousarray(values) for name, values in columns.items()}  # as orjson wants them
     starts = (pressure_hpa > own_hpa[:, :1]).sum(axis=1).tolist()
     stops = (pressure_hpa >= own_hpa[:, -1:]).sum(axis=1).tolist()

@@ -24,6 +24,7 @@ LEVEL_VARIABLES = {
     "dewpoint_k": ("dewpoint", _standard("dew_point_temperature", "K")),
     "mixing_ratio_gkg": ("mixing_ratio", _standard("humidity_mixing_ratio", "g kg-1")),
     "relative_humidity_percent": ("relative_humidity", _standard("relative_humidity", "percent")),
+    "absolute_humidity_g_m3": ("absolute_humidity", _standard("mass_concentration_of_water_vapor_in_air", "g m-3")),
     "height_error_m": ("height_error", _standard("geopotential_height standard_error", "m")),
     "dewpoint_error_k": ("dewpoint_error", _standard("dew_point_temperature standard_error", "K")),
     "potential_temperature_k": ("potential_temperature", _standard("air_potential_temperature", "K")),

@@ -172,7 +172,14 @@ class SoundingCollection(Stored):
 class RetrievalCollection(Stored):
     title = "Retrievals"
     description = "Stored soundings that were retrieved from radiances. Those flagged bad are left out."
-    quantities = (*_MEASURED, "relative_humidity_percent", "temperature_error_k", "height_error_m", "dewpoint_error_k")
+    quantities = (
+        *_MEASURED,
+        "relative_humidity_percent",
+        "temperature_error_k",
+        "height_error_m",
+        "dewpoint_error_k",
+        "absolute_humidity_g_m3",
+    )
 
     def time_extent(self) -> Period | None:
         return time_extent(time_span_s(self.connection))

@@ -28,7 +28,11 @@ from app.storage.stations import require_station
 from app.version import VERSION
 from retrieval_core.atmosphere.geography import Place
 from retrieval_core.atmosphere.measured import MeasuredLevels, measured_at
-from retrieval_core.atmosphere.thermodynamics import potential_temperature_k, relative_humidity_percent
+from retrieval_core.atmosphere.thermodynamics import (
+    absolute_humidity_g_m3,
+    potential_temperature_k,
+    relative_humidity_percent,
+)
 from retrieval_core.forecasts.analysis import wind_at
 from retrieval_core.interpolation.analysis import Analysis
 from retrieval_core.interpolation.sources import separation_km
@@ -100,6 +104,7 @@ def column(connection: Connection, place: Place, result: Analysis, levels: Level
         profile = _with_measured_detail(connection, place, result, profile)
         air = (profile[name] for name in ("pressure_hpa", "temperature_k", "mixing_ratio_gkg"))
         profile["relative_humidity_percent"] = relative_humidity_percent(*air).round(1)
+        profile["absolute_humidity_g_m3"] = absolute_humidity_g_m3(*air).round(4)
     theta_k = potential_temperature_k(profile["pressure_hpa"], profile["temperature_k"]).round(2)
     forecast = None
     if result.forecast:

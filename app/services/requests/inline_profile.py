@@ -41,14 +41,16 @@ class InlineProfile(Strict):
     height_error_m: _Unread | None = Field(None, description="Ignored")
     dewpoint_error_k: _Unread | None = Field(None, description="Ignored")
     relative_humidity_percent: _Unread | None = Field(None, description="Ignored beside another humidity")
+    absolute_humidity_g_m3: _Unread | None = Field(None, description="Ignored beside another humidity")
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
         for name, values in self:
             if values is not None and len(values) != len(self.pressure_hpa):
                 raise ValueError(f"{name} has {len(values)} values for {len(self.pressure_hpa)} pressures")
-        if self.relative_humidity_percent and not (self.dewpoint_k or self.mixing_ratio_gkg):
-            raise ValueError("relative_humidity_percent is not read; give dewpoint_k or mixing_ratio_gkg")
+        for name in ("relative_humidity_percent", "absolute_humidity_g_m3"):
+            if getattr(self, name) and not (self.dewpoint_k or self.mixing_ratio_gkg):
+                raise ValueError(f"{name} is not read; give dewpoint_k or mixing_ratio_gkg")
         steps = np.sign(np.diff(self.pressure_hpa))
         if (faults := np.flatnonzero((steps != steps[0]) | (steps == 0))).size:
             before, after = self.pressure_hpa[faults[0] : faults[0] + 2]

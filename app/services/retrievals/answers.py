@@ -26,6 +26,7 @@ from retrieval_core.scenes import Scenes
 
 DETAILS = ("surface", "cloud", "derived", "quality", "diagnostics", "provenance")
 
+_WATER_ERROR = "precipitable_water_error_mm"
 _SURFACE_TYPES = tuple(kind.name.lower() for kind in SurfaceType)
 _LARGEST_ANCHOR_SHIFT_M = 500.0  # more than any error in an assumed surface pressure or a retrieved thickness
 
@@ -52,10 +53,7 @@ def results_from(items: Items, scenes: Scenes, found: Retrievals, revisions: dic
         "profile": profiles_on_levels(found.profiles, base_m, found.errors, levels),
         "surface": _surfaces(scenes, found),
         "cloud": _clouds(found),
-        "derived": [
-            document | {"unobserved": {name: why for name, why in unobserved.items() if document[name] is not None}}
-            for document, unobserved in zip(derived_documents(found.profiles, height_m), found.unobserved, strict=True)
-        ],
+        "derived": _derived(found, height_m),
         "quality": [quality_document([*core, *item.reasons, *anchor]) for item, core, anchor in reasons],
         "diagnostics": diagnostics,
         "provenance": [{"first_guess": None, "sounding_ids": []} | own | common for own in found.provenance],
@@ -160,6 +158,17 @@ def _surfaces(scenes: Scenes, found: Retrievals) -> list[dict[str, Any]]:
         "emissivity": given_or(scenes.emissivity, found.emissivity[:, scenes.traits.emissivity_column], 3),
     }
     return as_rows(**columns)
+
+
+def _derived(found: Retrievals, height_m: Array) -> list[dict[str, Any]]:
+    documents = derived_documents(found.profiles, height_m)
+    errors_mm = [None] * len(found) if found.water_error_mm is None else numbers(found.water_error_mm, 2)
+    for document, unobserved, error_mm in zip(documents, found.unobserved, errors_mm, strict=True):
+        document["unobserved"] = {name: why for name, why in unobserved.items() if document[name] is not None}
+        document[_WATER_ERROR] = error_mm
+        if error_mm is None:
+            document["unavailable"][_WATER_ERROR] = "This method does not know how its errors add up over the column."
+    return documents
 
 
 def _clouds(found: Retrievals) -> list[dict[str, float | None]]:

@@ -1,7 +1,9 @@
 """`upwell retrieve`, with no server."""
 
+import csv
 import json
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -77,3 +79,14 @@ def test_a_folder_stands_for_its_files_and_may_hold_the_output(retrieve, tmp_pat
         (tmp_path / "day" / name).write_bytes(content)
     assert "Ignored 'log.txt':" in retrieve("day -o day/out.jsonl").stderr
     assert json.loads((tmp_path / "day/out.jsonl").read_text())["latitude"] == 50.91
+
+
+def test_csv_has_humidities_and_columns_of_water_though_the_day_starts_with_rain(retrieve, tmp_path):
+    (tmp_path / "a.brt").write_bytes(rpg_brt([(0, 1, HATPRO_K, 900_000_000), (60, 0, HATPRO_K, 900_000_000)]))
+    wet, *rows = csv.DictReader(retrieve("a.brt -o - --format csv --latitude 51 --longitude 6").stdout.splitlines())
+    assert (wet["flag"], wet["precipitable_water_mm"]) == ("failed", "")
+    density, height_m = ([float(row[name]) for row in rows] for name in ("absolute_humidity_g_m3", "height_m"))
+    assert np.trapezoid(density, height_m) / 1000 == pytest.approx(float(rows[-1]["precipitable_water_mm"]), rel=0.01)
+    assert 0.1 < float(rows[0]["precipitable_water_error_mm"]) < 1
+    assert float(rows[0]["cloud_liquid_mm"]) < 3 * float(rows[0]["cloud_liquid_error_mm"]) < 0.1
+    assert 20 < float(rows[0]["relative_humidity_percent"]) <= 100

@@ -6,6 +6,7 @@ import pytest
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.atmosphere.state import STATE_SIZE
+from retrieval_core.atmosphere.thermodynamics import precipitable_water_mm
 from retrieval_core.estimation.liquid import liquid_gkg_per_mm
 from retrieval_core.estimation.problem import Prior, inverse_problem
 from retrieval_core.estimation.simulation import assumed_emissivity, fit_surface, simulate_scenes
@@ -225,3 +226,19 @@ def test_a_thermometer_in_the_sun_is_left_out_and_the_result_stays_good():
     assert all(codes(result, row).get("rejected_reading") == "good" for row in range(10))
     assert result.flags.tolist() == without.flags.tolist()
     assert np.abs(result.profiles.temperature_k - without.profiles.temperature_k)[:, 0].max() < 0.2
+
+
+@pytest.mark.parametrize("name", ["hatpro", "atms"])
+def test_it_knows_its_error_in_the_column_of_vapour(name):
+    scenes = blank_scenes(100, [name])
+    air = apply_limits(drawn_air(scenes))
+    result = retrieve(measured(scenes, air), METHOD)
+    found_mm, true_mm = (
+        precipitable_water_mm(each.pressure_hpa, each.mixing_ratio_gkg) for each in (result.profiles, air)
+    )
+    assert 0.6 < rms((found_mm - true_mm) / result.water_error_mm) < 1.3
+
+
+def test_a_radiometer_with_only_opaque_channels_reports_no_liquid():
+    scenes = blank_scenes(1, ["mtp5"])
+    assert retrieve(measured(scenes, drawn_air(scenes)), METHOD).cloud_liquid_mm is None
