@@ -20,7 +20,7 @@ Elevation = Annotated[float | None, typer.Option(help="Above sea level.", rich_h
 Radiometer = Annotated[
     str | None, typer.Option(help="The instrument id, if several fit the file.", rich_help_panel=_SITE)
 ]
-UtcOffset = Annotated[float | None, typer.Option(help="For RPG files in local time.", rich_help_panel=_SITE)]
+UtcOffset = Annotated[float | None, typer.Option(help="For RPG and MTP-5 files in local time.", rich_help_panel=_SITE)]
 
 
 def usable_cores() -> int:

@@ -44,7 +44,7 @@ def import_files(
         str | None, typer.Option(help="The instrument id, if several fit the file.", rich_help_panel=_PAIRING)
     ] = None,
     utc_offset_h: Annotated[
-        float | None, typer.Option(help="For RPG files in local time.", rich_help_panel=_PAIRING)
+        float | None, typer.Option(help="For RPG and MTP-5 files in local time.", rich_help_panel=_PAIRING)
     ] = None,
 ) -> None:
     """Add files to the library: stations, soundings, forecasts, then collocations. The server may keep running.

@@ -102,7 +102,7 @@ def column(connection: Connection, place: Place, result: Analysis, levels: Level
     profile = profile_documents(result.profiles, np.array([result.elevation_m]), result.errors, levels)[0]
     if levels != "native":
         profile = _with_measured_detail(connection, place, result, profile)
-        air = (profile[name] for name in ("pressure_hpa", "temperature_k", "mixing_ratio_gkg"))
+        air = [profile[name] for name in ("pressure_hpa", "temperature_k", "mixing_ratio_gkg")]
         profile["relative_humidity_percent"] = relative_humidity_percent(*air).round(1)
         profile["absolute_humidity_g_m3"] = absolute_humidity_g_m3(*air).round(4)
     theta_k = potential_temperature_k(profile["pressure_hpa"], profile["temperature_k"]).round(2)

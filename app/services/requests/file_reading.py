@@ -14,7 +14,7 @@ from app.services.requests.fields import KIND_MEANING, KindName, Name, Strict
 from app.services.runtime import Runtime
 from app.storage.stations import find_station
 
-_SITE = "For items without a position of their own, as in a radiometer's file"
+_SITE = "For items without a position of their own, as in some radiometers' files"
 
 
 class ReadingOptions(Strict):
@@ -27,7 +27,7 @@ class ReadingOptions(Strict):
         description=f"For items that name none, and in place of what an instrument's file implies. {KIND_MEANING}",
     )
     radiometer: Name | None = Field(None, description="The instrument id, if several have the file's frequencies")
-    utc_offset_h: float | None = Field(None, ge=-14, le=14, description="For RPG files that keep local time")
+    utc_offset_h: float | None = Field(None, ge=-14, le=14, description="For RPG and MTP-5 files that keep local time")
 
     @model_validator(mode="after")
     def _check_position(self) -> Self:
