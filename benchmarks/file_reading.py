@@ -7,9 +7,11 @@ import tempfile
 import time
 
 from app.formats.observation_table import read_observation_table
+from app.formats.observations import read_observations
 from app.formats.soundings.reader import read_soundings
 from retrieval_core.atmosphere.cleaning.ground import Site
 from retrieval_core.atmosphere.cleaning.sounding import clean
+from retrieval_core.radiation.instruments import catalogue
 from tools.experiments.reference_data import DATA
 
 
@@ -39,6 +41,13 @@ def observation_table() -> None:
     print(f"Observation table, 22 channels: {(time.process_time() - start_s) / count * 1e6:.0f} µs a row")
 
 
+def level_1b_orbit() -> None:
+    content = next((DATA / "samples" / "satellite").glob("NSS.AMAX.*")).read_bytes()
+    start_s = time.process_time()
+    count = sum(1 for _ in read_observations([(None, content)], catalogue()))
+    print(f"An AMSU-A orbit in level 1b: {count} fields of view in {time.process_time() - start_s:.1f} s")
+
+
 def sounding_table() -> None:
     start_s = time.process_time()
     soundings = list(read_soundings((DATA / "benchmark" / "library" / "soundings.csv.gz").read_bytes()))
@@ -52,4 +61,5 @@ def sounding_table() -> None:
 if __name__ == "__main__":
     whole_period_file(int(sys.argv[1]) if len(sys.argv) > 1 else 300)
     observation_table()
+    level_1b_orbit()
     sounding_table()

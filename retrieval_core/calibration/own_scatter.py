@@ -8,6 +8,7 @@ import numpy as np
 from retrieval_core.arrays import Array, BoolArray, take
 from retrieval_core.atmosphere.geography import distance_km
 from retrieval_core.gaussian import SD_PER_MEDIAN_DEVIATION
+from retrieval_core.radiation.footprints import Footprints
 from retrieval_core.radiation.instruments import ChannelTraits
 
 _FEWEST_VIEWS_FOR_DEATH, _DEAD_SHARE = 10, 0.95
@@ -18,7 +19,7 @@ _FEWEST_VIEWS, _VIEWS_PER_CHANNEL, _LEAST_PRESENT_SHARE = 60, 4, 0.7
 _NOISE_MULTIPLE = 3.0
 _OXYGEN_GHZ, _FULL_OXYGEN_SET, _OXYGEN_LIMIT_K = (52.5, 66.0), 8, 0.9
 _VAPOUR_GHZ, _VAPOUR_LIMIT_K, _OTHER_LIMIT_K = (175.0, 192.0), 2.0, 4.0
-_FEWEST_CHANNELS, _ADJACENT_KM = 3, 100.0
+_FEWEST_CHANNELS, _ADJACENT_KM, _ADJACENT_S = 3, 150.0, 30.0
 
 
 def dead_channels(measured_k: Array, is_faulty: BoolArray) -> BoolArray:
@@ -34,20 +35,17 @@ def dead_channels(measured_k: Array, is_faulty: BoolArray) -> BoolArray:
     return np.asarray(dead & (dead.mean() < 0.5))
 
 
-def excess_noise_k(
-    measured_k: Array, traits: ChannelTraits, zenith_deg: Array, latitude: Array, longitude: Array
-) -> Array:
+def excess_noise_k(measured_k: Array, traits: ChannelTraits, views: Footprints) -> Array:
     """The noise of each channel that has far more than its definition allows for, and nought for the others."""
     found_k = np.zeros(measured_k.shape[1])
     present = np.isfinite(measured_k).mean(axis=0) >= _LEAST_PRESENT_SHARE
-    rows = np.isfinite(measured_k[:, present]).all(axis=1) & (np.abs(zenith_deg) < 85)
+    rows = np.isfinite(measured_k[:, present]).all(axis=1) & (np.abs(views.zenith_deg) < 85)
     if present.sum() < _FEWEST_CHANNELS or rows.sum() < _FEWEST_VIEWS + _VIEWS_PER_CHANNEL * present.sum():
         return found_k
-    traits, secant = take(traits, present), 1 / np.cos(np.radians(zenith_deg[rows]))
+    traits, secant = take(traits, present), 1 / np.cos(np.radians(views.zenith_deg[rows]))
     values = np.column_stack([measured_k[rows][:, present], secant, secant**2])
     noise_k, limit_k = np.zeros(present.sum()), np.full(present.sum(), _OTHER_LIMIT_K)
-    latitude, longitude = latitude[rows], longitude[rows]
-    if np.median(distance_km(latitude[1:], longitude[1:], latitude[:-1], longitude[:-1])) < _ADJACENT_KM:
+    if _are_adjacent(take(views, rows)):
         noise_k = _unexplained(np.diff(values, axis=0))[:-2] / np.sqrt(2)
         limit_k[_within(traits, _VAPOUR_GHZ)] = _VAPOUR_LIMIT_K
     if (oxygen := _within(traits, _OXYGEN_GHZ)).sum() >= _FULL_OXYGEN_SET:
@@ -56,6 +54,12 @@ def excess_noise_k(
     limit_k = np.max([limit_k, _NOISE_MULTIPLE * traits.noise_k, 1.5 * traits.degraded_noise_k], axis=0)
     found_k[present] = np.where(noise_k > limit_k, noise_k, 0)
     return found_k
+
+
+def _are_adjacent(views: Footprints) -> bool:
+    """As along a scan, and unlike thinned views or the passes over one station."""
+    step_km = distance_km(views.latitude[1:], views.longitude[1:], views.latitude[:-1], views.longitude[:-1])
+    return bool(np.mean((step_km < _ADJACENT_KM) & (np.abs(np.diff(views.time_s)) < _ADJACENT_S)) > 0.8)
 
 
 def _within(traits: ChannelTraits, band_ghz: tuple[float, float]) -> BoolArray:

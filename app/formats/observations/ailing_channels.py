@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from more_itertools import chunked
 from app.formats.observations.items import Item
 from app.formats.observations.swath import listed
 from retrieval_core.calibration.own_scatter import dead_channels, excess_noise_k
+from retrieval_core.radiation.footprints import Footprints
 from retrieval_core.radiation.instruments import Catalogue, Instrument, plausible_k
 
 VIEWS_JUDGED_TOGETHER = 3000  # a long file is not held whole, and a channel may fail part of the way through
@@ -64,14 +66,18 @@ def _judge(views: Sequence[_View], instrument: Instrument, blank_is_dead: bool) 
             is_blank[row, numbers.index(channel)] = False
     dead = dead_channels(measured_k, is_impossible | is_blank)
     measured_k[is_impossible | dead] = np.nan
-    places = [
-        (view.get("zenith_deg", 0), item.request.get("latitude"), item.request.get("longitude")) for item, view in views
-    ]
-    noise_k = excess_noise_k(measured_k, instrument.traits, *np.array(places, float).T)
+    places = np.array([_place(item.request, observation) for item, observation in views], float)
+    noise_k = excess_noise_k(measured_k, instrument.traits, Footprints(*places.T))
     return _Finding(
         tuple(numbers[index] for index in np.flatnonzero(dead)),
         {numbers[index]: round(float(noise_k[index]), 1) for index in np.flatnonzero(noise_k)},
     )
+
+
+def _place(request: dict[str, Any], observation: dict[str, Any]) -> tuple[float | None, ...]:
+    time_s = datetime.fromisoformat(request["time"]).timestamp() if "time" in request else None
+    angle_deg = observation.get("zenith_deg", observation.get("scan_angle_deg", 0))
+    return time_s, request.get("latitude"), request.get("longitude"), angle_deg
 
 
 def _all_channels(observation: dict[str, Any], numbers: tuple[int, ...]) -> Any:

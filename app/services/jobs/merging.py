@@ -52,7 +52,7 @@ def _view(item: Item, instruments: Catalogue) -> tuple[_Source, tuple[float, ...
     try:
         request, (observation,) = item.request, item.request["observations"]
         name, kind = observation["instrument"], request.get("radiance_kind") or "brightness"
-        time = datetime.fromisoformat(request["time"]) if isinstance(request["time"], str) else request["time"]
+        time = datetime.fromisoformat(request["time"])
         numbers = time.timestamp(), *map(float, (request["latitude"], request["longitude"], observation["zenith_deg"]))
         channels = observation.get("channels") or instruments.instruments[name].channel_numbers
         values_k = np.array(observation["brightness_temperature_k"], float)

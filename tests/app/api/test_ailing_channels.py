@@ -86,3 +86,12 @@ def test_a_noisy_channel_moves_the_sounding_little(client, method, is_used):
 def test_the_noisy_channels_of_aqua_are_found(shared):
     (notes,) = {item.notes for item in read((shared / "samples/satellite/amsu_55.bufr").read_bytes())}
     assert notes[-1].endswith("noisy in this file were given little weight: 5, 7.")
+
+
+@pytest.mark.parametrize(("step_s", "is_noted"), [(1, True), (86_400, False)])
+def test_a_window_channel_is_judged_only_by_views_that_follow_each_other(step_s, is_noted):
+    values_k = 250 + np.random.default_rng(0).normal(0, (8, 0.3, 0.3, 0.3), (ROWS, 4))
+    times = np.datetime64("2020-01-01T00:00:00") + step_s * np.arange(ROWS)
+    rows = (f"{time}Z,39,-77,0,{','.join(map(str, row))}" for time, row in zip(times, values_k.round(2), strict=True))
+    items = read("\n".join(["time,latitude,longitude,zenith_deg,msu:1,msu:2,msu:3,msu:4", *rows]).encode())
+    assert bool(items[0].notes) == is_noted
