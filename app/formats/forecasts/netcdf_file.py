@@ -14,6 +14,7 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.formats.decompression import Member
+from app.formats.hdf5_heaps import has_endless_heap
 from app.formats.output.netcdf import LIBRARY_LOCK
 from app.settings import MEGABYTE
 from retrieval_core.arrays import Array, Single
@@ -50,6 +51,10 @@ def opened(member: Member, *, whole: bool = True) -> Iterator[Any]:
             else:
                 shutil.copyfileobj(stream, copy, MEGABYTE)
         copy.flush()
+        if not is_classic:
+            with mmap.mmap(copy.fileno(), 0, access=mmap.ACCESS_READ) as content:
+                if has_endless_heap(content):
+                    raise InvalidInput(_DAMAGED)
         with library():
             dataset = netCDF4.Dataset(copy.name)
         try:

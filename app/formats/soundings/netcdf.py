@@ -9,6 +9,7 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.formats.decompression import Member
+from app.formats.hdf5_heaps import has_endless_heap
 from app.formats.output.netcdf import LIBRARY_LOCK
 from app.formats.soundings import quantities
 from app.formats.soundings.netcdf_profiles import Profiles
@@ -19,6 +20,7 @@ from retrieval_core.arrays import Array
 
 MAX_BYTES = 64 * MEGABYTE  # a flight takes about one
 
+_DAMAGED = "The netCDF file is damaged or cut short. Download it again."
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 # Global attributes, the most telling first. Those with "g." are GRUAN's.
 _STATION_IDS = ("g.General.SiteWmoId", "g.Site.WmoId", "wmo_id", "wmo_station_id", "station_id")
@@ -38,12 +40,14 @@ def read(member: Member) -> Iterator[Item]:
         content = stream.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise InvalidInput(f"The netCDF file is over {MAX_BYTES / MEGABYTE:g} MB. Send its soundings in parts.")
+    if has_endless_heap(content):
+        raise InvalidInput(_DAMAGED)
     try:
         # From memory, a file that was cut short is an error; from disk, its lost values would read as zeros.
         with LIBRARY_LOCK, netCDF4.Dataset("upload", memory=content) as dataset:
             profiles = Profiles(dataset)
     except (OSError, RuntimeError, UnicodeError) as error:
-        raise InvalidInput("The netCDF file is damaged or cut short. Download it again.") from error
+        raise InvalidInput(_DAMAGED) from error
     except (ValueError, TypeError, OverflowError, AttributeError, IndexError) as error:
         raise InvalidInput(f"The netCDF or HDF5 file cannot be read as soundings: {error}.") from error
     for number in range(len(profiles)):

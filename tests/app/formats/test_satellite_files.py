@@ -202,3 +202,10 @@ def test_the_real_ioda_file_gives_the_table_that_was_made_from_it(shared):
         ]
         assert [view(own)[name] for name in ("instrument", "zenith_deg")] == ["amsua_n19", view(row)["zenith_deg"]]
         assert (own.request["surface"], own.request["radiance_kind"]) == (row.request["surface"], "antenna")
+
+
+def test_damage_that_would_hang_the_library_is_refused():
+    content = netcdf4(ioda_variables())
+    first_object = content.index(b"GCOL") + 16
+    with pytest.raises(InvalidInput, match="netCDF"):
+        read(content[:first_object] + bytes(16) + content[first_object + 16 :])
