@@ -2,22 +2,25 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query, Request, Response
+from fastapi.responses import StreamingResponse
 
 from app.api.openapi import problem_responses
 from app.api.responses import JsonResponse
 from app.errors import InvalidInput, NotAcceptable
-from app.formats.output import FORMATS, coverage_json
+from app.formats.output import FORMATS, coverage_json, encode_answers
 from app.formats.output.answers import Answer, position_text, time_of
 from app.formats.output.skew_t import skew_t
 from app.formats.output.spc import spc_text
 from app.serialisation import json_bytes
 from app.version import VERSION
+from retrieval_core.atmosphere.grid import LevelChoice
 
 FormatName = Literal["json", "csv", "spc", "netcdf", "covjson", "png", "svg"]
 
@@ -30,12 +33,29 @@ class Writer:
 
 
 def collection_bytes(
-    answers: Sequence[Answer], name: str, quantities: Sequence[str] = tuple(coverage_json.QUANTITIES)
+    answers: Sequence[Answer],
+    name: str,
+    quantities: Sequence[str] = tuple(coverage_json.QUANTITIES),
+    *,
+    on_fixed_levels: bool = False,
 ) -> bytes:
     """Several profiles as `csv`, `netcdf` or `covjson`."""
     if name == "covjson":
         return json_bytes(coverage_json.coverage_collection(answers, quantities))
-    return b"".join(FORMATS[name].encode(answers))
+    levels_hpa = {hpa for answer in answers for hpa in answer["profile"]["pressure_hpa"]} if on_fixed_levels else ()
+    return b"".join(encode_answers(answers, name, tuple(sorted(levels_hpa, reverse=True)) or "native"))
+
+
+def streamed_format(accept: str) -> str | None:
+    """The one of `FORMATS` that an Accept header names."""
+    return next((name for name, writer in FORMATS.items() if writer.media_type in accept), None)
+
+
+def streamed(blocks: Iterator[bytes], name: str, stem: str) -> StreamingResponse:
+    """A file in one of `FORMATS`."""
+    first = next(blocks, b"")  # a failure up to here can still be told as a problem document
+    headers = {"Content-Disposition": f'attachment; filename="{stem}{FORMATS[name].suffix}"'}
+    return StreamingResponse(chain([first], blocks), media_type=FORMATS[name].media_type, headers=headers)
 
 
 def attachment(content: bytes | str, writer: Writer, stem: str, shown: str = "attachment") -> Response:
@@ -84,6 +104,11 @@ def conditional(request: Request, basis: Any, respond: Callable[[], Response]) -
 class Negotiated:
     request: Request
     format: FormatName
+    on_fixed_levels: bool = False
+
+    def on(self, levels: LevelChoice) -> "Negotiated":
+        """For a document on those levels. Unless they are native, netCDF makes pressure a dimension."""
+        return replace(self, on_fixed_levels=levels != "native")
 
     def respond(self, document: Answer) -> Response:
         """The document in the chosen format."""
@@ -100,7 +125,11 @@ class Negotiated:
             detail = f"Every one of `levels` is below the ground, so there is nothing to write as {self.format}."
             raise InvalidInput(detail, field="levels")
         writer, shown = WRITERS[self.format], "inline" if self.format in ("png", "svg", "covjson") else "attachment"
-        response = attachment(writer.write(document), writer, _file_stem(document), shown)
+        if self.format == "netcdf":
+            content = collection_bytes([document], "netcdf", on_fixed_levels=self.on_fixed_levels)
+        else:
+            content = writer.write(document)
+        response = attachment(content, writer, _file_stem(document), shown)
         if self.format == "covjson":
             response.headers["Content-Type"] = preferred_media_type(self.request, writer.media_types)
         return response

@@ -267,6 +267,11 @@ def find_page(connection: Connection, selection: Selection, paging: Paging, *, d
     return Page(find_rows(connection, [row["id"] for row in keys.rows], details=details), keys.next)
 
 
+def holds_more_than(connection: Connection, selection: Selection, count: int) -> bool:
+    query = select(retrievals.c.id).where(*selection.conditions(connection)).offset(count).limit(1)
+    return connection.scalar(query) is not None
+
+
 def count_by_hour(connection: Connection, selection: Selection, limit: int) -> list[tuple[float, int]]:
     """The start of each of the latest hours that has retrievals, and how many it has."""
     hour = func.floor(retrievals.c.time_s / 3600).label("hour")

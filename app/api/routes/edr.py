@@ -102,7 +102,8 @@ class DataQuery:
         raise InvalidInput(f"f must be one of {', '.join(metadata.OUTPUT_FORMATS)}; got {quoted(self.f)}.", field="f")
 
     def _write(self, documents: Documents, names: list[str], media_type: str) -> Response:
-        content = collection_bytes(documents, name := _FORMAT_OF[media_type], names)
+        is_fixed = parse.parse_vertical(self.z).levels_hpa is not None
+        content = collection_bytes(documents, name := _FORMAT_OF[media_type], names, on_fixed_levels=is_fixed)
         if name == "covjson":
             return Response(content, media_type=media_type)
         return attachment(content, WRITERS[name], self.name)

@@ -21,7 +21,7 @@ from app.api.schemas.interpolations import CrossSection, Interpolation, TimeHeig
 from app.errors import InvalidInput
 from app.services.interpolation import sections
 from app.services.interpolation.point import Deferred, interpolation
-from app.services.requests.fields import Time
+from app.services.requests.fields import Levels, Time
 from retrieval_core.atmosphere.grid import SURFACE_PRESSURE_RANGE_HPA
 
 router = APIRouter(prefix="/v1", tags=["interpolations"], dependencies=[READER, KNOWN_PARAMETERS])
@@ -59,7 +59,7 @@ def interpolate(
     else:
         raise InvalidInput("Give either both `latitude` and `longitude`, or `station_id`.", field="latitude")
     ground = (elevation_m, surface_pressure_hpa)
-    return download.respond_unless_known(*interpolation(runtime, time.timestamp(), where, ground, levels))
+    return download.on(levels).respond_unless_known(*interpolation(runtime, time.timestamp(), where, ground, levels))
 
 
 @router.get("/cross-sections", response_model=CrossSection, responses=_SECTION_RESPONSES | problem_responses(404))
@@ -76,7 +76,7 @@ def cross_section(
     format_name: SectionFormat = "json",
 ) -> Response:
     """Interpolated soundings along the great circle between two stations or points."""
-    return _respond(request, sections.cross_section(runtime, (start, end), time, points, levels), format_name)
+    return _respond(request, sections.cross_section(runtime, (start, end), time, points, levels), format_name, levels)
 
 
 @router.get(
@@ -94,10 +94,10 @@ def time_height(
     format_name: SectionFormat = "json",
 ) -> Response:
     """Interpolated soundings over one station through time: by default, the two days up to its latest data."""
-    return _respond(request, sections.time_height(runtime, station_id, times, step_h, levels), format_name)
+    return _respond(request, sections.time_height(runtime, station_id, times, step_h, levels), format_name, levels)
 
 
-def _respond(request: Request, deferred: Deferred, format_name: SectionFormat) -> Response:
+def _respond(request: Request, deferred: Deferred, format_name: SectionFormat, levels: Levels) -> Response:
     """In formats other than JSON each column is a profile, numbered by its place. Those out of reach are left out."""
 
     def write(section: dict[str, Any]) -> Response:
@@ -108,6 +108,7 @@ def _respond(request: Request, deferred: Deferred, format_name: SectionFormat) -
             for number, column in enumerate(section["columns"], start=1)
             if column["profile"] and len(column["profile"]["pressure_hpa"])
         ]
-        return attachment(collection_bytes(profiles, format_name), WRITERS[format_name], "section")
+        content = collection_bytes(profiles, format_name, on_fixed_levels=levels != "native")
+        return attachment(content, WRITERS[format_name], "section")
 
     return conditional(request, deferred.basis, lambda: write(deferred.make()))

@@ -2,7 +2,6 @@
 
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager
-from itertools import chain
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, FastAPI, Header, Query, Request, Response
@@ -11,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from app.api.bodies import Uploads, file_body
 from app.api.dependencies import ADMIN, CLIENT, READER, PagingQuery, RoleGuard, Service
+from app.api.downloads import streamed, streamed_format
 from app.api.examples import EXAMPLE_TABLE
 from app.api.openapi import BYTES, problem_responses
 from app.api.responses import Listing
@@ -108,12 +108,8 @@ def get_job_results(
     accept: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> StreamingResponse:
     """Every item's sounding or error, in the order of the files. A cancelled job gives what it had finished."""
-    accepted = [name for name, writer in FORMATS.items() if writer.media_type in accept]
-    name: str = chosen or [*accepted, "jsonl"][0]
-    blocks, writer = job_results(runtime, job_id, name), FORMATS[name]
-    first = next(blocks, b"")  # a failure up to here can still be told as a problem document
-    headers = {"Content-Disposition": f'attachment; filename="{job_id}{writer.suffix}"'}
-    return StreamingResponse(chain([first], blocks), media_type=writer.media_type, headers=headers)
+    name = chosen or streamed_format(accept) or "jsonl"
+    return streamed(job_results(runtime, job_id, name), name, job_id)
 
 
 @router.post("/{job_id}/cancel", dependencies=[CLIENT], responses=problem_responses(409))

@@ -1,8 +1,8 @@
 """Making retrievals, and the stored ones."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Body, Depends, Query, Request, Response
+from fastapi import APIRouter, Body, Depends, Header, Query, Request, Response
 
 from app.api.bodies import RawBody
 from app.api.dependencies import (
@@ -17,12 +17,14 @@ from app.api.dependencies import (
     Service,
     TimeRangeQuery,
 )
-from app.api.downloads import DOWNLOAD_RESPONSES, Download
+from app.api.downloads import DOWNLOAD_RESPONSES, Download, streamed, streamed_format
 from app.api.examples import BATCH_BODY, RETRIEVAL_EXAMPLES
 from app.api.json_route import JsonRoute
+from app.api.openapi import problem_responses
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.retrievals import BatchResults, BusyHours, Deleted, Flag, MapPoint, Retrieval
 from app.errors import InvalidInput
+from app.formats.output import FORMATS
 from app.formats.output.documents import FLAGS
 from app.services.requests.fields import KIND_MEANING, KindName, Name
 from app.services.requests.retrieval import MethodName, RetrievalRequest
@@ -34,6 +36,10 @@ from app.storage.retrievals import Selection
 
 router = APIRouter(prefix="/v1/retrievals", tags=["retrievals"], route_class=JsonRoute)
 
+_EXPORTS: dict[int | str, dict[str, Any]] = {
+    200: {"content": {writer.media_type: {} for writer in FORMATS.values()}},
+    **problem_responses(413),
+}
 MAX_MAP_POINTS = 20_000
 
 
@@ -45,7 +51,7 @@ def create_retrieval(
 ) -> Response:
     """Turn measured radiances into a sounding. Time, position and radiances are a complete request."""
     answer = retrieve_one(runtime, request)
-    response = download.respond(answer)
+    response = download.on(request.levels).respond(answer)
     if answer["id"]:
         response.headers["Location"] = f"{router.prefix}/{answer['id']}"
     return response
@@ -85,11 +91,22 @@ async def _selection(
 SelectionQuery = Annotated[Selection, Depends(_selection)]
 
 
-@router.get("", dependencies=[READER], response_model=Listing[Retrieval])
+@router.get("", dependencies=[READER], response_model=Listing[Retrieval], responses=_EXPORTS)
 def list_retrievals(
-    runtime: Service, selection: SelectionQuery, paging: PagingQuery, levels: OptionalLevelsQuery
+    runtime: Service,
+    selection: SelectionQuery,
+    paging: PagingQuery,
+    levels: OptionalLevelsQuery,
+    chosen: Annotated[
+        Literal["json", "jsonl", "csv", "netcdf"] | None,
+        Query(alias="format", description="Overrides the Accept header. Only `json`, the default, is paged"),
+    ] = None,
+    accept: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> Response:
-    """Stored retrievals, the latest in time first."""
+    """Stored retrievals, the latest in time first: a page of JSON, or one file of all that match."""
+    name = chosen or ("application/json" not in accept and streamed_format(accept)) or "json"
+    if name != "json":
+        return streamed(stored.export_retrievals(runtime, selection, levels or "native", name), name, "retrievals")
     return JsonResponse(stored.list_retrievals(runtime, selection, paging, levels))
 
 
@@ -131,7 +148,8 @@ def get_retrieval(
     first_guess: Annotated[bool, Query(description="Add the first guess to the diagnostics")] = False,
 ) -> Response:
     """The answer as it was given, or on other `levels`."""
-    return download.respond(stored.get_retrieval(runtime, retrieval_id, levels, first_guess=first_guess))
+    answer, levels = stored.get_retrieval(runtime, retrieval_id, levels, first_guess=first_guess)
+    return download.on(levels).respond(answer)
 
 
 @router.delete("/{retrieval_id}", dependencies=[ADMIN], status_code=204)

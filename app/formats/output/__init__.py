@@ -9,6 +9,7 @@ from app.formats.output.answers import Answer
 from app.formats.output.csv_table import encode_csv
 from app.formats.output.netcdf import encode_netcdf
 from app.serialisation import json_bytes
+from retrieval_core.atmosphere.grid import NAMED_LEVELS_HPA, LevelChoice
 
 
 @dataclass(frozen=True)
@@ -28,3 +29,10 @@ FORMATS = {
     "csv": OutputFormat("text/csv", ".csv", encode_csv),
     "netcdf": OutputFormat("application/x-netcdf", ".nc", encode_netcdf),
 }
+
+
+def encode_answers(answers: Iterable[Answer], format_name: str, levels: LevelChoice) -> Iterator[bytes]:
+    """`levels` are those that every answer was asked for on."""
+    if format_name == "netcdf" and levels != "native":
+        return encode_netcdf(answers, NAMED_LEVELS_HPA[levels].tolist() if isinstance(levels, str) else levels)
+    return FORMATS[format_name].encode(answers)

@@ -1,16 +1,29 @@
-"""The CF names and units of what an answer holds."""
+"""The CF names and units of what answers and requests hold, in netCDF files and in xarray."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 from app.formats.output.answers import Answer, part
 
 Attributes = dict[str, str]
+Variables = dict[str, tuple[str, Attributes]]
+"""The name and attributes of a variable, by the key that holds its values in a request or an answer."""
+
+PROFILE, CHANNEL = "profile", "channel"
+VIEW = "view"  # one instrument at one angle. The dimension is left out if no profile has two
+LEVEL, PRESSURE = "level", "pressure"  # each profile's own levels, or those that all share
+NATIVE_LEVEL, TRUE_LEVEL = "native_level", "true_level"
 
 
 def _standard(standard_name: str, units: str, **others: str) -> Attributes:
     return {"standard_name": standard_name, "long_name": standard_name.replace("_", " "), "units": units, **others}
 
 
+def _plain(long_name: str, units: str) -> Attributes:
+    return {"long_name": long_name, "units": units}
+
+
+ITEM = {"long_name": "place in the input, from 1", "cf_role": "profile_id"}
 POSITION_VARIABLES = {
     "time": _standard("time", "seconds since 1970-01-01 00:00:00", calendar="standard", axis="T"),
     "latitude": _standard("latitude", "degrees_north", axis="Y"),
@@ -31,6 +44,51 @@ LEVEL_VARIABLES = {
     "wind_direction_deg": ("wind_direction", _standard("wind_from_direction", "degree")),
     "wind_speed_m_s": ("wind_speed", _standard("wind_speed", "m s-1")),
 }
+# These have no standard names, so that a search by name finds the sounding itself.
+FIRST_GUESS_VARIABLES: Variables = {
+    key: (f"first_guess_{name}", _plain(f"{attributes['long_name']} of the first guess", attributes["units"]))
+    for key, (name, attributes) in LEVEL_VARIABLES.items()
+    if key in ("temperature_k", "dewpoint_k", "mixing_ratio_gkg")
+}
+NATIVE_LEVEL_VARIABLES: Variables = {
+    "pressure_hpa": ("native_pressure", _plain("pressure of the solver's levels", "hPa")),
+    "averaging_kernel": ("averaging_kernel", _plain("change of retrieved with true temperature", "1")),
+    "vertical_resolution_m": ("vertical_resolution", _plain("depth that holds one degree of freedom", "m")),
+    "mixing_ratio_error_percent": ("mixing_ratio_relative_error", _plain("error of the mixing ratio", "percent")),
+}
+
+INSTRUMENT = {"long_name": "instrument id"}
+CHANNEL_NUMBER = {"long_name": "the instrument's own channel number"}
+ANGLE_VARIABLES: Variables = {
+    "zenith_deg": ("zenith_angle", _standard("sensor_zenith_angle", "degree", comment="negative early in the scan")),
+    "scan_angle_deg": ("scan_angle", _standard("sensor_view_angle", "degree", comment="negative early in the scan")),
+    "elevation_deg": ("elevation_angle", _plain("angle of view above the horizon", "degree")),
+}
+MEASURED_VARIABLES: Variables = {
+    "brightness_temperature_k": ("brightness_temperature", _standard("brightness_temperature", "K")),
+    "radiance": ("radiance", _plain("radiance per unit wavenumber", "mW m-2 sr-1 cm")),
+}
+FIT_VARIABLES: Variables = {
+    "observed_k": MEASURED_VARIABLES["brightness_temperature_k"],
+    "simulated_k": ("simulated_brightness_temperature", _plain("brightness temperature of the sounding", "K")),
+    "used": ("channel_used", _plain("1 if the channel went into the sounding, else 0", "1")),
+    "emissivity": ("channel_emissivity", _plain("emissivity of the surface", "1")),
+    "clear_column_k": ("clear_column_brightness_temperature", _plain("brightness temperature without cloud", "K")),
+    "weighting_functions": ("weighting_function", _plain("change of brightness with air temperature", "1")),
+}
+TEXT_VARIABLES = {
+    "id": "id of the stored result",
+    "label": "the client's name for the profile",
+    "station_id": "station",
+    "method": "retrieval method",
+    "remarks": "reasons for the quality flag, or for the failure",
+    "surface_type": "land, sea or ice",
+    "radiance_kind": "brightness, antenna or simulated",
+    "first_guess_kind": "what the retrieval started from",
+    "notes": "remarks on reading the file",
+    "failure": "why this field of view cannot be used",
+    "other_fields": "what else the request holds, as JSON",
+}
 
 _SECTION_PREFIXES = {"surface": "surface_", "cloud": "cloud_", "derived": "", "diagnostics": ""}
 _UNITS = {"_hpa": "hPa", "_mm": "mm", "_m": "m", "_k": "K", "_c": "degC", "_j_kg": "J kg-1", "_percent": "percent"}
@@ -44,16 +102,18 @@ _STANDARD_NAMES = {
 }
 
 
-def scalar_variables(answers: Sequence[Answer]) -> Iterator[tuple[str, str, str, Attributes]]:
-    """The section, key, variable name and attributes of each single number. The key's ending gives its unit."""
-    for section, prefix in _SECTION_PREFIXES.items():
+def scalar_variables(answers: Sequence[Answer]) -> Iterator[tuple[str, Attributes, list[float | None]]]:
+    """The name and attributes of each single number, and its value in each answer."""
+    for section in _SECTION_PREFIXES:
         parts = [part(answer, section) for answer in answers]
-        for key in dict.fromkeys(key for values in parts for key in values):
-            if not any(isinstance(values.get(key), int | float) for values in parts):
-                continue
-            ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
-            name = prefix + key.removesuffix(ending)
-            attributes = {"long_name": name.replace("_", " "), "units": _UNITS.get(ending, "1")}
-            if name in _STANDARD_NAMES:
-                attributes["standard_name"] = _STANDARD_NAMES[name]
-            yield section, key, name, attributes
+        for key in dict.fromkeys(chain.from_iterable(parts)):
+            if any(isinstance(values.get(key), int | float) for values in parts):
+                yield *scalar_variable(section, key), [values.get(key) for values in parts]
+
+
+def scalar_variable(section: str, key: str) -> tuple[str, Attributes]:
+    """The key's ending gives its unit. A field of a request's own has no section."""
+    ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
+    name = _SECTION_PREFIXES.get(section, "") + key.removesuffix(ending)
+    attributes = _plain(name.replace("_", " "), _UNITS.get(ending, "1"))
+    return name, attributes | ({"standard_name": _STANDARD_NAMES[name]} if name in _STANDARD_NAMES else {})

@@ -5,15 +5,14 @@ from collections.abc import Iterable, Iterator
 import orjson
 
 from app.errors import Conflict, NotFound
-from app.formats.output import FORMATS
-from app.services.jobs.chunks import Document, json_lines_of
+from app.formats.output import encode_answers
+from app.services.jobs.chunks import json_lines_of
 from app.services.jobs.lifecycle import get_job
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.storage import jobs
 from app.storage.database import find_row
 from app.storage.jobs import UNFINISHED, JobStatus, result_chunks
-from retrieval_core.atmosphere.grid import NAMED_LEVELS_HPA
 
 
 def job_results(runtime: Runtime, job_id: str, format_name: str) -> Iterator[bytes]:
@@ -35,20 +34,7 @@ def encode_results(chunks: Iterable[bytes], format_name: str, options: FileOptio
     if format_name == "jsonl":
         return blocks
     answers = (orjson.loads(line) for block in blocks for line in block.splitlines())
-    if format_name == "netcdf" and (levels := options.request_defaults()["levels"]) != "native":
-        levels_hpa = list(NAMED_LEVELS_HPA[levels] if isinstance(levels, str) else levels)
-        answers = (_on_all_levels(answer, levels_hpa) for answer in answers)
-    return FORMATS[format_name].encode(answers)
-
-
-def _on_all_levels(answer: Document, levels_hpa: list[float]) -> Document:
-    """Levels below the ground come back, empty, so that each column of a netCDF array is one pressure."""
-    if "profile" not in answer:
-        return answer
-    profile = answer["profile"]
-    buried = levels_hpa.index(profile["pressure_hpa"][0]) if profile["pressure_hpa"] else 0
-    padded = {name: [None] * buried + values for name, values in profile.items()}
-    return answer | {"profile": padded | {"pressure_hpa": levels_hpa}}
+    return encode_answers(answers, format_name, options.request_defaults()["levels"])
 
 
 def _stored_chunks(runtime: Runtime, job_id: str, first_items: list[int]) -> Iterator[bytes]:

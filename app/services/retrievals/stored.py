@@ -1,14 +1,15 @@
 """Fetching, listing and deleting stored retrievals."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from more_itertools import chunked
 
-from app.errors import InvalidInput, NotFound
+from app.errors import InvalidInput, NotFound, TooLarge
+from app.formats.output import encode_answers
 from app.formats.output.documents import FLAGS
 from app.serialisation import from_seconds
 from app.services.requests.fields import Levels
@@ -24,6 +25,7 @@ from app.storage.retrievals import (
     delete_with_ids,
     find_page,
     find_rows,
+    holds_more_than,
     id_page,
     retrievals,
     unpack_details,
@@ -31,22 +33,43 @@ from app.storage.retrievals import (
 from retrieval_core.arrays import take
 from retrieval_core.atmosphere.grid import interpolate
 
+MOST_NETCDF_PROFILES = 250_000  # the client hears nothing until the whole file is written
+_EXPORTED_AT_ONCE = 500
 _FOUND_AT_ONCE, _DELETED_AT_ONCE = 20_000, 500
 _PAUSE_S = 0.01  # between short transactions, so that requests which store get their turn
 
 
 def get_retrieval(
     runtime: Runtime, retrieval_id: str, levels: Levels | None = None, *, first_guess: bool = False
-) -> dict[str, Any]:
-    """The answer as it was given, or on other levels, or with the first guess added to its diagnostics."""
+) -> tuple[dict[str, Any], Levels]:
+    """The answer as it was given, or on other levels, or with the first guess in its diagnostics; and its levels."""
     if not (rows := runtime.database.query(find_rows, [retrieval_id], details=True)):
         raise NotFound.of("retrieval", retrieval_id)
-    return _answers(rows, levels, first_guess=first_guess)[0]
+    levels = levels or _levels_asked_for(unpack_details(rows[0]["details"]))
+    return _answers(rows, levels, first_guess=first_guess)[0], levels
 
 
 def list_retrievals(runtime: Runtime, selection: Selection, paging: Paging, levels: Levels | None) -> dict[str, Any]:
     page = runtime.database.query(find_page, selection, paging, details=True)
     return {"items": _answers(page.rows, levels), "next": page.next}
+
+
+def export_retrievals(runtime: Runtime, selection: Selection, levels: Levels, format_name: str) -> Iterator[bytes]:
+    """One file of all that match. No connection is held while a slow client reads."""
+    if format_name == "netcdf" and runtime.database.query(holds_more_than, selection, MOST_NETCDF_PROFILES):
+        raise TooLarge(
+            f"More than {MOST_NETCDF_PROFILES:,} retrievals match, which is the most for one netCDF file. "
+            "Narrow start, end or bbox, or ask for format=csv or jsonl."
+        )
+
+    def answers() -> Iterator[dict[str, Any]]:
+        paging: Paging | None = Paging(_EXPORTED_AT_ONCE)
+        while paging:
+            page = list_retrievals(runtime, selection, paging, levels)
+            yield from page["items"]
+            paging = page["next"] and replace(paging, cursor=page["next"])
+
+    return encode_answers(answers(), format_name, levels)
 
 
 def map_retrievals(runtime: Runtime, selection: Selection, paging: Paging, level_hpa: float) -> dict[str, Any]:
@@ -88,7 +111,7 @@ def delete_retrievals(runtime: Runtime, selection: Selection) -> int:
 
 def _answers(rows: Sequence[RowMapping], levels: Levels | None, *, first_guess: bool = False) -> list[dict[str, Any]]:
     stored, details = StoredRetrievals.from_rows(rows), [unpack_details(row["details"]) for row in rows]
-    wanted = [levels or (one["levels"] if isinstance(one["levels"], str) else tuple(one["levels"])) for one in details]
+    wanted = [levels or _levels_asked_for(one) for one in details]
     profiles = profiles_on_levels(stored.profiles, stored.elevation_m, stored.errors, wanted)
     answers = [
         _heading(row) | {"profile": profile} | {name: detail[name] for name in DETAILS}
@@ -101,6 +124,10 @@ def _answers(rows: Sequence[RowMapping], levels: Levels | None, *, first_guess: 
             [answers[n] for n in chosen], guesses, stored.elevation_m[chosen], [wanted[n] for n in chosen]
         )
     return answers
+
+
+def _levels_asked_for(details: dict[str, Any]) -> Levels:
+    return details["levels"] if isinstance(details["levels"], str) else tuple(details["levels"])
 
 
 def _heading(row: RowMapping) -> dict[str, Any]:

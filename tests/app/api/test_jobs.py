@@ -116,7 +116,7 @@ def test_radiometer_files_take_their_place_from_a_station_and_netcdf_columns_are
     (tmp_path / "a.nc").write_bytes(client.get(f"/v1/jobs/{job_id}/results?format=netcdf").content)
     dataset = xarray.load_dataset(tmp_path / "a.nc")
     assert dataset.latitude.values.tolist() == [50.9, 50.9]
-    assert dataset.pressure.values.tolist() == [[980, 900]] * 2
+    assert dataset.pressure.values.tolist() == [980, 900]
     assert np.isnan(dataset.temperature.values).tolist() == [[True, False], [False, False]]
 
 

@@ -91,7 +91,8 @@ def test_netcdf_keeps_each_item_in_its_place_as_levels_and_variables_appear(tmp_
         assert failed.temperature.isnull().all()
 
 
-def test_netcdf_of_a_real_retrieval_passes_the_cf_checker(tmp_path, sqlite_url):
+@pytest.mark.parametrize("options", [{}, {"levels": "standard", "diagnostics": "full"}])
+def test_netcdf_of_a_real_retrieval_passes_the_cf_checker(tmp_path, sqlite_url, options):
     from compliance_checker.runner import CheckSuite, ComplianceChecker
 
     from app.services.jobs.foreground import retrieve_files
@@ -102,8 +103,25 @@ def test_netcdf_of_a_real_retrieval_passes_the_cf_checker(tmp_path, sqlite_url):
 
     path, report = tmp_path / "a.nc", tmp_path / "report.txt"
     with Runtime(Settings(database_url=sqlite_url)) as runtime, path.open("wb") as file:
-        tally = retrieve_files(runtime, [(None, io.BytesIO(amsua_table(3, {2: 99})))], FileOptions(), file, "netcdf")
+        files = [(None, io.BytesIO(amsua_table(3, {2: 99})))]
+        tally = retrieve_files(runtime, files, FileOptions(**options), file, "netcdf")
     assert (tally.flags.total(), tally.failures) == (2, {"invalid": 1})
     CheckSuite.load_all_available_checkers()
     passed, crashed = ComplianceChecker.run_checker(str(path), ["cf:1.8"], 0, "strict", output_filename=str(report))
     assert (passed, crashed) == (True, False), report.read_text()
+
+
+def test_netcdf_gathers_the_channels_and_views_of_every_answer(tmp_path):
+    import xarray
+
+    def seen(*views):
+        return answer() | {"diagnostics": {"fit": list(views)}}
+
+    above = {"instrument": "airs", "zenith_deg": -20.0, "channels": [7, 2378], "observed_k": [250.5, None]}
+    below = {"instrument": "hatpro", "elevation_deg": 30.0, "channels": [3, 7], "observed_k": [31.0, 17.0]}
+    (tmp_path / "a.nc").write_bytes(written("netcdf", [seen(above)] * PROFILES_PER_WRITE + [seen(below, above)]))
+    dataset = xarray.load_dataset(tmp_path / "a.nc").isel(profile=[0, -1])
+    assert dataset.channel.values.tolist() == [3, 7, 2378]
+    assert dataset.instrument.values.tolist() == [["airs", ""], ["hatpro", "airs"]]
+    np.testing.assert_array_equal(dataset.brightness_temperature.sel(channel=7), [[250.5, np.nan], [17, 250.5]])
+    np.testing.assert_array_equal(dataset.zenith_angle, [[-20, np.nan], [np.nan, -20]])
