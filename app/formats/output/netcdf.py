@@ -29,7 +29,7 @@ LIBRARY_LOCK = threading.RLock()
 """The netCDF C library is not safe for threads, and netCDF4 calls it without Python's lock."""
 
 PROFILES_PER_WRITE = 512
-_MOST_CHUNK_VALUES = 1 << 18
+_MOST_CHUNK_VALUES = 1 << 14  # larger chunks compress more slowly
 _FILL_VALUES = {"float32": -9999.0, "float64": -9.0e18, "int8": -1}
 
 
