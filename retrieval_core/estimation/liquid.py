@@ -15,7 +15,7 @@ _CENTRES, _HALF_DEPTH, _PLACED_HALF_DEPTH = np.array([0.22, 0.46]), 0.15, 0.07
 HIGH_CLOUD_LEVEL = int(np.abs(LEVEL_DEPTH - _CENTRES[1]).argmin())
 _HIGHEST_BASE_LEVEL = int(np.searchsorted(LEVEL_DEPTH, 1.0))
 _COLDEST_BASE_K = 238.0  # no droplet stays liquid below this
-_THIN_MM, _OPAQUE_MM = 0.02, 0.06  # infrared emissivities of about 0.85 and over 0.99
+_THIN_MM, _OPAQUE_MM = 0.05, 0.1  # about 0.04 is opaque in the infrared, but the amount is unsure by 0.02
 
 
 def liquid_gkg_per_mm(air: Profiles, infrared_sky_k: Array, low_liquid_mm: Array) -> Array:
