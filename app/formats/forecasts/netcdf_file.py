@@ -15,6 +15,7 @@ import numpy as np
 from app.errors import InvalidInput
 from app.formats.decompression import Member
 from app.formats.hdf5_heaps import has_endless_heap
+from app.formats.netcdf_header import has_sound_header
 from app.formats.output.netcdf import LIBRARY_LOCK
 from app.settings import MEGABYTE
 from retrieval_core.arrays import Array, Single
@@ -51,6 +52,8 @@ def opened(member: Member, *, whole: bool = True) -> Iterator[Any]:
             else:
                 shutil.copyfileobj(stream, copy, MEGABYTE)
         copy.flush()
+        if not has_sound_header(copy):
+            raise InvalidInput(_DAMAGED)
         if not is_classic:
             with mmap.mmap(copy.fileno(), 0, access=mmap.ACCESS_READ) as content:
                 if has_endless_heap(content):

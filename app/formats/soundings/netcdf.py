@@ -1,5 +1,6 @@
 """Soundings in netCDF: one flight to a file, as ARM, GRUAN and ASPEN write them, or many profiles, as Upwell does."""
 
+import io
 import math
 import re
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ import numpy as np
 from app.errors import InvalidInput
 from app.formats.decompression import Member
 from app.formats.hdf5_heaps import has_endless_heap
+from app.formats.netcdf_header import has_sound_header
 from app.formats.output.netcdf import LIBRARY_LOCK
 from app.formats.soundings import quantities
 from app.formats.soundings.netcdf_profiles import Profiles
@@ -40,7 +42,7 @@ def read(member: Member) -> Iterator[Item]:
         content = stream.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise InvalidInput(f"The netCDF file is over {MAX_BYTES / MEGABYTE:g} MB. Send its soundings in parts.")
-    if has_endless_heap(content):
+    if has_endless_heap(content) or not has_sound_header(io.BytesIO(content)):
         raise InvalidInput(_DAMAGED)
     try:
         # From memory, a file that was cut short is an error; from disk, its lost values would read as zeros.
