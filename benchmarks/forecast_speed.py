@@ -40,7 +40,7 @@ def quarter_degree(world: World, path: Path) -> Path:
     levels = {
         "t": lambda north, east, hpa: level(air.temperature_k, hpa, 0.2),
         "q": lambda north, east, hpa: np.exp(level(air.log_humidity, hpa, 0.1)) / 1000,
-        "gh": lambda north, east, hpa: level(height_m, hpa, 1),
+        "gh": lambda north, east, hpa: np.minimum(level(height_m, hpa, 1), 8000 * np.log(1050 / hpa)),
         **dict.fromkeys("uv", lambda north, east, hpa: level(air.temperature_k - 250, hpa, 1)),
     }
     surface = {
