@@ -1,5 +1,6 @@
 """A batch of atmospheres."""
 
+from retrieval_core.atmosphere.precipitation import Precipitation
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,6 +37,7 @@ class Profiles:
     skin_temperature_k: Array  # (profile,)
     ozone_ppmv: Array | None = None  # None: the climatology's
     cloud_liquid_gkg: Array | None = None  # None: clear
+    precipitation: Precipitation | None = None
 
     def __len__(self) -> int:
         return len(self.pressure_hpa)

@@ -1,7 +1,8 @@
 """The forward model: profiles in, brightness temperatures and Jacobians out."""
 
+from retrieval_core.radiation.hydrometeors import PrecipitatingLayers, particles_at
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import accumulate, pairwise
 
@@ -10,7 +11,7 @@ import numpy as np
 from retrieval_core.arrays import SHARED, Array, IntArray, contiguous
 from retrieval_core.atmosphere.climatology import mean_ozone_ppmv
 from retrieval_core.atmosphere.profiles import Profiles
-from retrieval_core.radiation import transfer
+from retrieval_core.radiation import scattering, transfer
 from retrieval_core.radiation.absorption.table import Absorber
 from retrieval_core.radiation.instruments import ChannelTraits, Instrument, channel_traits
 
@@ -64,6 +65,9 @@ class Simulation:
     per_skin_temperature: Array
     per_emissivity: Array
     transmittance: Array  # between each level and the instrument
+    # Where the profiles hold precipitation; microwave only. Shape (profile, column, Hydrometeor, level).
+    per_precipitation: Array | None = None  # K per g/kg; a radius that was not given grows with the content
+    per_log_radius: Array | None = None
 
 
 def simulate(
@@ -80,6 +84,7 @@ def simulate(
 
     `emissivity` broadcasts to (profile, column). Without `co2_ppmv`, infrared channels use the amount that they were
     fitted at. `proper=False` gives the conventional weighting function, which holds transmittance fixed.
+    Infrared channels see no precipitation: give them a cloud top.
     """
     count, levels = profiles.pressure_hpa.shape
     width = sum(len(view.channels) for view in views)
@@ -101,14 +106,21 @@ def simulate(
         given_ppmv = profiles.ozone_ppmv
         amounts[Absorber.OZONE] = mean_ozone_ppmv(profiles.pressure_hpa) if given_ppmv is None else given_ppmv
     air = [*map(contiguous, (profiles.pressure_hpa, profiles.temperature_k, profiles.mixing_ratio_gkg)), amounts]
+    layers = profiles.precipitation and PrecipitatingLayers(profiles.precipitation, profiles.pressure_hpa, width * jacobians)
     for view, columns in zip(views, columns_of(views), strict=True):
         reference_ppmv = view.instrument.absorption.reference_co2_ppmv
         co2_ratio = np.full(count, 1.0 if co2_ppmv is None else co2_ppmv / reference_ppmv)
         seen = map(contiguous, (profiles.skin_temperature_k, emissivity[:, columns], view.zenith_deg, co2_ratio))
-        transfer.solve(_optics(view), transfer.Columns(*air, *seen), proper, columns.start, outputs)
+        optics, atmospheres = _optics(view), transfer.Columns(*air, *seen)
+        if layers and view.traits.sees_liquid.any():
+            particles = particles_at(tuple(view.traits.frequency_ghz[optics.node_channel].tolist()))
+            scattering.solve(optics, particles, atmospheres, layers.falling, proper, columns.start, outputs)
+        else:
+            transfer.solve(optics, atmospheres, proper, columns.start, outputs)
     if Absorber.OZONE in absorbers:
         per_amount[Absorber.OZONE] *= amounts[Absorber.OZONE][:, None]
-    return Simulation(*outputs[:3], per_amount[Absorber.LIQUID], per_amount[Absorber.OZONE], *outputs[4:])
+    result = Simulation(*outputs[:3], per_amount[Absorber.LIQUID], per_amount[Absorber.OZONE], *outputs[4:])
+    return replace(result, **layers.derivatives_by_level()) if layers else result
 
 
 def columns_of(views: Sequence[View]) -> list[slice]:

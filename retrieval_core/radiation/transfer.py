@@ -1,7 +1,8 @@
 """The one transfer solver: radiances and their derivatives for any instrument, looking up or down.
 
 Westwater et al. (1985) eq. 1 and 2, with a specular surface and a source that is linear in optical depth within each
-layer. Derivatives come from one adjoint sweep. Loops run over nodes so that they vectorise; `forward` is the way in.
+layer. Derivatives come from one adjoint sweep. Loops run over nodes so that they vectorise; `forward` is the way in,
+and `scattering` adds its terms between the same steps.
 """
 
 from typing import NamedTuple
@@ -64,11 +65,11 @@ class Outputs(NamedTuple):
 
 
 # Planes of the work array, each (level, node). Layer l lies between levels l and l + 1.
-_DEPTH, _THROUGH, _SLOPE, _SLOPE_PER_DEPTH = 0, 1, 2, 3
-_SOURCE, _SOURCE_PER_K, _DOWN, _UP = 4, 5, 6, 7
-_UP_REACH, _DOWN_REACH, _PER_DEPTH = 8, 9, 10
+DEPTH, THROUGH, SLOPE, SLOPE_PER_DEPTH = 0, 1, 2, 3
+SOURCE, SOURCE_PER_K, DOWN, UP = 4, 5, 6, 7
+UP_REACH, DOWN_REACH, PER_DEPTH = 8, 9, 10
 # From here on they are in pairs: the derivative of a layer's depth, then that of the radiance. One for each absorber.
-_DEPTH_PER_K, _PER_K, _DEPTH_PER_WATER, _PER_WATER, _DEPTH_PER_AMOUNT, _PER_AMOUNT = 11, 12, 13, 14, 15, 16
+DEPTH_PER_K, PER_K, DEPTH_PER_WATER, PER_WATER, DEPTH_PER_AMOUNT, PER_AMOUNT = 11, 12, 13, 14, 15, 16
 _FIRST_ABSORBER = 3  # in the table, after dry air and the two terms of water vapour
 _COLDEST_LIQUID_THETA = REFERENCE_TEMPERATURE_K / COLDEST_LIQUID_K - 1
 
@@ -77,49 +78,66 @@ _COLDEST_LIQUID_THETA = REFERENCE_TEMPERATURE_K / COLDEST_LIQUID_K - 1
 def solve(optics: Optics, columns: Columns, proper: bool, first_column: int, outputs: Outputs) -> None:
     """Fill `outputs`. Without `proper`, the temperature derivative leaves out the change in transmittance."""
     count, levels = columns.pressure_hpa.shape
-    work = np.zeros((_DEPTH_PER_AMOUNT + 2 * len(optics.absorbers), levels, len(optics.node_weight)))
+    work = np.zeros((DEPTH_PER_AMOUNT + 2 * len(optics.absorbers), levels, len(optics.node_weight)))
     for profile in range(count):
-        _optical_depths(optics, columns, profile, proper, work)
-        _layer_terms(work)
-        _sources(optics, columns.temperature_k[profile], work)
-        skin_source, skin_per_k = _planck(optics, columns.skin_temperature_k[profile])
+        optical_depths(optics, columns, profile, proper, work)
+        layer_terms(work)
+        sources(optics, columns.temperature_k[profile], work)
+        skin = planck(optics, columns.skin_temperature_k[profile])
         emissivity = columns.emissivity[profile][optics.node_channel]
-        radiance = _sweep(optics, emissivity, skin_source, work)
+        sweep(optics, emissivity, skin[0], work)
+        kelvin_per_radiance = write_brightness(optics, emissivity, work, profile, first_column, outputs)
+        if outputs.per_temperature.size:
+            differentiate_by_depth(work)
+            differentiate_by_level(columns.mixing_ratio_gkg[profile], work)
+            write_derivatives(optics, emissivity, skin, kelvin_per_radiance, work, profile, first_column, outputs)
 
-        effective_k = (
-            SECOND_CONSTANT_K_CM * optics.wavenumber / np.log1p(FIRST_CONSTANT * optics.wavenumber**3 / radiance)
-        )
-        last_column = first_column + len(radiance)
-        outputs.brightness_temperature_k[profile, first_column:last_column] = (
-            effective_k - optics.band_offset_k
-        ) / optics.band_slope
-        if outputs.per_temperature.size == 0 and outputs.transmittance.size == 0:
-            continue
 
+@compiled
+def write_brightness(
+    optics: Optics, emissivity: Array, work: Array, profile: int, first_column: int, outputs: Outputs
+) -> Array:
+    """And the transmittance, if it is wanted. Returns each channel's kelvins for a unit of radiance."""
+    arriving = work[DOWN, 0] if optics.looks_up else work[UP, -1]
+    radiance, per_radiance = np.zeros(len(optics.wavenumber)), np.empty(len(optics.wavenumber))
+    for node, channel in enumerate(optics.node_channel):
+        radiance[channel] += optics.node_weight[node] * arriving[node]
+    for channel, wavenumber in enumerate(optics.wavenumber):
+        photons, slope = radiance[channel] / (FIRST_CONSTANT * wavenumber**3), optics.band_slope[channel]
+        effective_k = SECOND_CONSTANT_K_CM * wavenumber / np.log1p(1 / photons)
+        own_k = (effective_k - optics.band_offset_k[channel]) / slope
+        outputs.brightness_temperature_k[profile, first_column + channel] = own_k
+        per_radiance[channel] = effective_k**2 / (SECOND_CONSTANT_K_CM * wavenumber * slope * radiance[channel] * (1 + photons))
+    if outputs.per_temperature.size or outputs.transmittance.size:
         _reach(optics, emissivity, work)
-        if outputs.transmittance.size:
-            seen = work[_DOWN_REACH] if optics.looks_up else work[_UP_REACH]
-            _sum_nodes(seen, optics, np.ones(len(radiance)), outputs.transmittance[profile, first_column:last_column])
-        if outputs.per_temperature.size == 0:
-            continue
+    if outputs.transmittance.size:
+        seen = work[DOWN_REACH] if optics.looks_up else work[UP_REACH]
+        sum_nodes(seen, optics, np.ones(len(radiance)), outputs.transmittance[profile, first_column:])
+    return per_radiance
 
-        _adjoint(columns.mixing_ratio_gkg[profile], work)
-        kelvin_per_radiance = (
-            effective_k**2
-            / (SECOND_CONSTANT_K_CM * optics.wavenumber * optics.band_slope * radiance)
-            / (1 + radiance / (FIRST_CONSTANT * optics.wavenumber**3))
-        )
-        own = slice(first_column, last_column)
-        _sum_nodes(work[_PER_K], optics, kelvin_per_radiance, outputs.per_temperature[profile, own])
-        _sum_nodes(work[_PER_WATER], optics, kelvin_per_radiance, outputs.per_log_humidity[profile, own])
-        for place, absorber in enumerate(optics.absorbers):
-            by_channel = outputs.per_amount[absorber, profile, own]
-            _sum_nodes(work[_PER_AMOUNT + 2 * place], optics, kelvin_per_radiance, by_channel)
-        for node, channel in enumerate(optics.node_channel):
-            reach = optics.node_weight[node] * work[_UP_REACH, 0, node] * kelvin_per_radiance[channel]
-            column = first_column + channel
-            outputs.per_skin_temperature[profile, column] += reach * emissivity[node] * skin_per_k[channel]
-            outputs.per_emissivity[profile, column] += reach * (skin_source[channel] - work[_DOWN, 0, node])
+
+@compiled
+def write_derivatives(
+    optics: Optics,
+    emissivity: Array,
+    skin: tuple[Array, Array],
+    kelvin_per_radiance: Array,
+    work: Array,
+    profile: int,
+    first_column: int,
+    outputs: Outputs,
+) -> None:
+    """Of each channel, from those of its nodes. `skin` is the ground's Planck radiance, and its derivative."""
+    sum_nodes(work[PER_K], optics, kelvin_per_radiance, outputs.per_temperature[profile, first_column:])
+    sum_nodes(work[PER_WATER], optics, kelvin_per_radiance, outputs.per_log_humidity[profile, first_column:])
+    for place, absorber in enumerate(optics.absorbers):
+        by_channel = outputs.per_amount[absorber, profile, first_column:]
+        sum_nodes(work[PER_AMOUNT + 2 * place], optics, kelvin_per_radiance, by_channel)
+    for node, channel in enumerate(optics.node_channel):
+        reach = optics.node_weight[node] * work[UP_REACH, 0, node] * kelvin_per_radiance[channel]
+        column = first_column + channel
+        outputs.per_skin_temperature[profile, column] += reach * emissivity[node] * skin[1][channel]
+        outputs.per_emissivity[profile, column] += reach * (skin[0][channel] - work[DOWN, 0, node])
 
 
 @compiled
@@ -133,7 +151,7 @@ def path_factors(pressure_hpa: Array, zenith_deg: float, looks_up: bool) -> Arra
 
 
 @compiled
-def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool, work: Array) -> None:
+def optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool, work: Array) -> None:
     """Slant optical depth of each layer, and its derivatives by the layer's mean temperature and amounts."""
     pressure_hpa, temperature_k = columns.pressure_hpa[profile], columns.temperature_k[profile]
     water_gkg = columns.mixing_ratio_gkg[profile]
@@ -164,24 +182,24 @@ def _optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool
         path_hpa = slant[layer] * (pressure_hpa[layer] - pressure_hpa[layer + 1])
         for node in range(nodes):
             total = k[0, node] * dry_amount[node] + water * (k[1, node] + water * k[2, node])
-            work[_DEPTH, layer, node] = path_hpa * scale[node] * total
+            work[DEPTH, layer, node] = path_hpa * scale[node] * total
         for node in range(nodes):
             total = k_per_theta[0, node] * dry_amount[node]
             total += water * (k_per_theta[1, node] + water * k_per_theta[2, node])
-            work[_DEPTH_PER_K, layer, node] = path_hpa * scale[node] * theta_per_k * total
+            work[DEPTH_PER_K, layer, node] = path_hpa * scale[node] * theta_per_k * total
         for node in range(nodes):
-            work[_DEPTH_PER_WATER, layer, node] = path_hpa * scale[node] * (k[1, node] + 2 * water * k[2, node])
+            work[DEPTH_PER_WATER, layer, node] = path_hpa * scale[node] * (k[1, node] + 2 * water * k[2, node])
         for place, absorber in enumerate(optics.absorbers):
             amount = (columns.amounts[absorber, profile, layer] + columns.amounts[absorber, profile, layer + 1]) / 2
-            term, plane = _FIRST_ABSORBER + place, _DEPTH_PER_AMOUNT + 2 * place
+            term, plane = _FIRST_ABSORBER + place, DEPTH_PER_AMOUNT + 2 * place
             for node in range(nodes):
                 work[plane, layer, node] = path_hpa * scale[node] * k[term, node]
             if amount != 0:
                 for node in range(nodes):
-                    work[_DEPTH, layer, node] += amount * path_hpa * scale[node] * k[term, node]
+                    work[DEPTH, layer, node] += amount * path_hpa * scale[node] * k[term, node]
                 for node in range(nodes):
                     per_k = theta_per_k * k_per_theta[term, node]
-                    work[_DEPTH_PER_K, layer, node] += amount * path_hpa * scale[node] * per_k
+                    work[DEPTH_PER_K, layer, node] += amount * path_hpa * scale[node] * per_k
 
 
 @compiled
@@ -232,10 +250,10 @@ def _exponentials(table: Single, row: int, share: np.float32, theta: float, k: A
 
 
 @compiled
-def _layer_terms(work: Array) -> None:
+def layer_terms(work: Array) -> None:
     """A layer emits B_near (1 - t) + (B_far - B_near) f, with t = exp(-depth) and f = (1 - t) / depth - t."""
-    depths, through = work[_DEPTH].reshape(-1), work[_THROUGH].reshape(-1)
-    slope, slope_per_depth = work[_SLOPE].reshape(-1), work[_SLOPE_PER_DEPTH].reshape(-1)
+    depths, through = work[DEPTH].reshape(-1), work[THROUGH].reshape(-1)
+    slope, slope_per_depth = work[SLOPE].reshape(-1), work[SLOPE_PER_DEPTH].reshape(-1)
     for cell in range(len(depths)):
         depth = depths[cell]
         t = fast_exp(-depth)
@@ -248,7 +266,7 @@ def _layer_terms(work: Array) -> None:
 
 
 @compiled
-def _planck(optics: Optics, temperature_k: float) -> tuple[Array, Array]:
+def planck(optics: Optics, temperature_k: float) -> tuple[Array, Array]:
     """Each channel's Planck radiance at one temperature, and its derivative."""
     effective_k = optics.band_offset_k + optics.band_slope * temperature_k
     exponent = np.minimum(SECOND_CONSTANT_K_CM * optics.wavenumber / effective_k, 600.0)
@@ -258,8 +276,8 @@ def _planck(optics: Optics, temperature_k: float) -> tuple[Array, Array]:
 
 
 @compiled
-def _sources(optics: Optics, temperature_k: Array, work: Array) -> None:
-    """`_planck` at every level, arranged to vectorise, and spread over the nodes."""
+def sources(optics: Optics, temperature_k: Array, work: Array) -> None:
+    """`planck` at every level, arranged to vectorise, and spread over the nodes."""
     levels, channels = len(temperature_k), len(optics.wavenumber)
     source, per_k = np.empty((channels, levels)), np.empty((channels, levels))
     for channel in range(channels):
@@ -277,16 +295,16 @@ def _sources(optics: Optics, temperature_k: Array, work: Array) -> None:
             per_k[channel, level] = value * (1 + photons) * exponent * slope * coldness
     for node, channel in enumerate(optics.node_channel):
         for level in range(levels):
-            work[_SOURCE, level, node] = source[channel, level]
-            work[_SOURCE_PER_K, level, node] = per_k[channel, level]
+            work[SOURCE, level, node] = source[channel, level]
+            work[SOURCE_PER_K, level, node] = per_k[channel, level]
 
 
 @compiled
-def _sweep(optics: Optics, emissivity: Array, skin_source: Array, work: Array) -> Array:
-    """Carry radiance down from space and, for a satellite, back up. Returns each channel's at the instrument."""
-    through, slope, source, down, up = work[_THROUGH], work[_SLOPE], work[_SOURCE], work[_DOWN], work[_UP]
+def sweep(optics: Optics, emissivity: Array, skin_source: Array, work: Array) -> None:
+    """Carry radiance down from space and, for a satellite, back up."""
+    through, slope, source, down, up = work[THROUGH], work[SLOPE], work[SOURCE], work[DOWN], work[UP]
     top, nodes = len(source) - 1, len(emissivity)
-    cosmic = _planck(optics, COSMIC_BACKGROUND_K)[0]
+    cosmic = planck(optics, COSMIC_BACKGROUND_K)[0]
     for node in range(nodes):
         down[top, node] = cosmic[optics.node_channel[node]]
     for layer in range(top - 1, -1, -1):
@@ -300,11 +318,6 @@ def _sweep(optics: Optics, emissivity: Array, skin_source: Array, work: Array) -
             for node in range(nodes):
                 near, far = source[layer + 1, node], source[layer, node]
                 up[layer + 1, node] = _leaving(up[layer, node], near, far, through[layer, node], slope[layer, node])
-    arriving = down[0] if optics.looks_up else up[top]
-    radiance = np.zeros(len(skin_source))
-    for node in range(nodes):
-        radiance[optics.node_channel[node]] += optics.node_weight[node] * arriving[node]
-    return radiance
 
 
 @compiled
@@ -316,7 +329,7 @@ def _leaving(entering: float, near: float, far: float, through: float, slope: fl
 @compiled
 def _reach(optics: Optics, emissivity: Array, work: Array) -> None:
     """The share of the upward and of the downward radiance at each level that reaches the instrument."""
-    through, up_reach, down_reach = work[_THROUGH], work[_UP_REACH], work[_DOWN_REACH]
+    through, up_reach, down_reach = work[THROUGH], work[UP_REACH], work[DOWN_REACH]
     top, nodes = len(through) - 1, len(emissivity)
     up_reach[top] = 0.0 if optics.looks_up else 1.0
     for layer in range(top - 1, -1, -1):
@@ -330,30 +343,39 @@ def _reach(optics: Optics, emissivity: Array, work: Array) -> None:
 
 
 @compiled
-def _adjoint(mixing_ratio_gkg: Array, work: Array) -> None:
-    """Derivatives of each node's radiance by each level's temperature, ln(humidity) and absorber amounts."""
+def differentiate_by_depth(work: Array) -> None:
+    """Half the derivative of each node's radiance by each layer's slant optical depth."""
     levels, nodes = work.shape[1:]
     cells = (levels - 1) * nodes
     flat = work.reshape(len(work), -1)
     # Slices from `nodes` on are the same plane one level higher.
-    through, slope, source_below, source_above = flat[_THROUGH], flat[_SLOPE], flat[_SOURCE], flat[_SOURCE, nodes:]
-    up_reach, down_reach, per_depth = flat[_UP_REACH, nodes:], flat[_DOWN_REACH], flat[_PER_DEPTH]
-    up, down, slope_per_depth = flat[_UP], flat[_DOWN, nodes:], flat[_SLOPE_PER_DEPTH]
+    through, source_below, source_above = flat[THROUGH], flat[SOURCE], flat[SOURCE, nodes:]
+    up_reach, down_reach, per_depth = flat[UP_REACH, nodes:], flat[DOWN_REACH], flat[PER_DEPTH]
+    up, down, slope_per_depth = flat[UP], flat[DOWN, nodes:], flat[SLOPE_PER_DEPTH]
     for cell in range(cells):
         gradient = (source_below[cell] - source_above[cell]) * slope_per_depth[cell]
         upward = (source_above[cell] - up[cell]) * through[cell] + gradient
         downward = (source_below[cell] - down[cell]) * through[cell] - gradient
         per_depth[cell] = (up_reach[cell] * upward + down_reach[cell] * downward) / 2  # half to each level
 
-    for plane in range(_DEPTH_PER_K, len(work), 2):
+
+@compiled
+def differentiate_by_level(mixing_ratio_gkg: Array, work: Array) -> None:
+    """From that, its derivatives by each level's temperature, ln(humidity) and absorber amounts."""
+    levels, nodes = work.shape[1:]
+    cells = (levels - 1) * nodes
+    flat = work.reshape(len(work), -1)
+    through, slope, per_depth = flat[THROUGH], flat[SLOPE], flat[PER_DEPTH]
+    up_reach, down_reach = flat[UP_REACH, nodes:], flat[DOWN_REACH]
+    for plane in range(DEPTH_PER_K, len(work), 2):
         depth_per_amount, below, above = flat[plane], flat[plane + 1], flat[plane + 1, nodes:]
         for cell in range(len(below)):  # the top row of per_depth stays zero
             below[cell] = per_depth[cell] * depth_per_amount[cell]
         for cell in range(cells):
             above[cell] += per_depth[cell] * depth_per_amount[cell]
 
-    below, above = flat[_PER_K], flat[_PER_K, nodes:]
-    per_k_below, per_k_above = flat[_SOURCE_PER_K], flat[_SOURCE_PER_K, nodes:]
+    below, above = flat[PER_K], flat[PER_K, nodes:]
+    per_k_below, per_k_above = flat[SOURCE_PER_K], flat[SOURCE_PER_K, nodes:]
     for cell in range(cells):
         near = 1 - through[cell] - slope[cell]
         below[cell] += (up_reach[cell] * slope[cell] + down_reach[cell] * near) * per_k_below[cell]
@@ -362,11 +384,11 @@ def _adjoint(mixing_ratio_gkg: Array, work: Array) -> None:
         above[cell] += (up_reach[cell] * near + down_reach[cell] * slope[cell]) * per_k_above[cell]
     for level in range(levels):
         for node in range(nodes):
-            work[_PER_WATER, level, node] *= mixing_ratio_gkg[level]
+            work[PER_WATER, level, node] *= mixing_ratio_gkg[level]
 
 
 @compiled
-def _sum_nodes(by_node: Array, optics: Optics, factor: Array, by_channel: Array) -> None:
+def sum_nodes(by_node: Array, optics: Optics, factor: Array, by_channel: Array) -> None:
     for node, channel in enumerate(optics.node_channel):
         weight = optics.node_weight[node] * factor[channel]
         if weight != 0:

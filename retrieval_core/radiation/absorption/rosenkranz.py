@@ -22,11 +22,11 @@ def gas_absorption_per_km(frequency_ghz: Array, pressure_hpa: Array, temperature
 
 def liquid_absorption_per_km(frequency_ghz: Array, temperature_k: Array) -> Array:
     """Rayleigh absorption by 1 g/m3 of cloud droplets, in Np/km; the arguments broadcast."""
-    permittivity = _liquid_water_permittivity(frequency_ghz, temperature_k)
+    permittivity = liquid_water_permittivity(frequency_ghz, temperature_k)
     return np.asarray(-0.06286 * frequency_ghz * np.imag((permittivity - 1) / (permittivity + 2)))
 
 
-def _liquid_water_permittivity(frequency_ghz: Array, temperature_k: Array) -> Array:
+def liquid_water_permittivity(frequency_ghz: Array, temperature_k: Array) -> Array:
     """Rosenkranz (2015): the static value, less a Debye relaxation and the B band. Valid for supercooled water."""
     celsius, theta, z = temperature_k - ZERO_CELSIUS_K, 300 / temperature_k, 1j * frequency_ghz
     static = -43.7527 * theta**0.05 + 299.504 * theta**1.47 - 399.364 * theta**2.11 + 221.327 * theta**2.31
