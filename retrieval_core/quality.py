@@ -89,15 +89,17 @@ def _solution_checks(scenes: Scenes, result: Retrievals) -> Iterator[_Check]:
 
 
 def _rain_checks(scenes: Scenes, result: Retrievals) -> Iterator[_Check]:
+    modelled = np.zeros(len(scenes), bool) if result.precipitation_mm is None else result.precipitation_mm[:, 1] > 0
     if result.cloud_liquid_mm is not None:
-        text = "{:.1f} mm of cloud liquid means that rain is likely, whose scattering is not modelled"
-        yield _Check(Cause.RAIN, result.cloud_liquid_mm, _RAINING_LIQUID_MM, 2.0, text.format)
+        text = "{:.1f} mm of cloud liquid means that rain is likely, which this solution leaves out"
+        yield _Check(Cause.RAIN, np.where(modelled, np.nan, result.cloud_liquid_mm), _RAINING_LIQUID_MM, 2.0, text.format)
     if scenes.looks_up.any():
         text = "the sky reads {:.0f} K at 31 GHz, which means rain or a wet radome"
         sky_k = np.where(result.used[:, scenes.looks_up].any(axis=1), zenith_sky_k(scenes), np.nan)  # if it was used
         yield _Check(Cause.RAIN, sky_k, GROUND_RAIN_K, GROUND_RAIN_K, text.format)
     # Ice aloft darkens the higher of two window frequencies (Grody 1991). So does snow on the ground, harmlessly.
     snow_free = result.profiles.temperature_k[:, 0] > ZERO_CELSIUS_K + 5
+    snow_free &= ~modelled
     low_k, middle_k, high_k = (_window_k(scenes, *band) for band in ((23, 24.5), (85, 92), (145, 167)))
     for lower_k, higher_k, pair, suspect_k in (
         (low_k, middle_k, "24 and 89", 10),

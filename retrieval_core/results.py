@@ -77,8 +77,9 @@ class Cause(Enum):
     UNOBSERVED = GOOD, SUSPECT, "No channel sees what some derived quantities rest on. Suspect if none sees the weather"
     POOR_FIT = SUSPECT, BAD, "No likely atmosphere fits the measurements within their errors"
     NO_CONVERGENCE = SUSPECT, BAD, "The iteration stopped before it had converged. Bad if the fit is poor too"
-    RAIN = SUSPECT, BAD, "There is 0.6 mm of cloud liquid (bad from 2), or the sky reads over 100 K at 31 GHz"
-    SCATTERING = SUSPECT, BAD, "The window channels darken with frequency, as under precipitating ice"
+    PRECIPITATION = GOOD, SUSPECT, "It was retrieved through rain or snow. Suspect if that hides the lower air"
+    RAIN = SUSPECT, BAD, "0.6 mm of liquid (bad from 2) was fitted without rain, or the sky is over 100 K at 31 GHz"
+    SCATTERING = SUSPECT, BAD, "The window channels darken with frequency, as under ice that was not fitted"
     # Cloud, in the infrared
     CLOUD_DETECTED = GOOD, BAD, "One field of view holds cloud. Good if what was used sees through it or above it"
     CLOUD_POSSIBLE = SUSPECT, SUSPECT, "No cloud was found, but one that cools the lowest 3 km may have been missed"
@@ -233,6 +234,7 @@ class Retrievals:
     averaging_kernel: Array | None = None  # (scene, level, level) for temperature; with full diagnostics
     weighting_functions: Array | None = None  # (scene, column, level), K per K; with full diagnostics
     water_error_mm: Array | None = None  # of the precipitable water
+    precipitation_mm: Array | None = None  # (scene, rain or ice): 0 where none was found, NaN where none could be
 
     def __len__(self) -> int:
         return len(self.profiles)

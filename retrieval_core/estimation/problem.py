@@ -26,7 +26,7 @@ from retrieval_core.estimation.uncertainties import (
     SKIN_READING_SD_K,
 )
 from retrieval_core.radiation.cloud_top import simulate_cloudy
-from retrieval_core.radiation.forward import simulate
+from retrieval_core.radiation.forward import Simulation, simulate
 from retrieval_core.scenes import Scenes
 
 
@@ -106,10 +106,20 @@ class InverseProblem:
     proper: bool  # False holds transmittance fixed in the temperature Jacobian
     unsaturated: bool = False  # hold the humidity to saturation, within the fit
 
+    @property
+    def extras(self) -> Any:
+        """The `Unknown` of its single numbers, with an array in each field."""
+        return EXTRAS
+
+    @property
+    def chooses_cloud(self) -> bool:
+        """Whether each step weighs a cloud against a clear sky."""
+        return True
+
     def starting_unknowns(self, air: Array) -> Unknowns:
         """That air, cloudless, over the likeliest surface."""
         rows, kind = np.arange(len(air)), self.surfaces.log_probability.argmax(axis=1)
-        extras = np.zeros((len(air), len(_EXTRAS)))
+        extras = np.zeros((len(air), len(self.extras.sd)))
         extras[:, SKIN_OFFSET] = self.surfaces.skin_offset_k[rows, kind]
         return Unknowns(air.copy(), extras, self.surfaces.emissivity[rows, kind])
 
@@ -124,16 +134,16 @@ class InverseProblem:
 
     def linearise(self, unknowns: Unknowns, opaque_cloud: tuple[Array, Array] | None = None) -> Linearisation:
         """Run the forward model with its Jacobians. The cloud is the pressure at its top, and its fraction."""
-        scenes, profiles = self.scenes, self.profiles(unknowns)
-        views, ground = scenes.observations, (unknowns.emissivity, scenes.co2_ppmv)
-        if opaque_cloud is None:
-            model = simulate(profiles, views, *ground, jacobians=True, proper=self.proper)
-        else:
-            model = simulate_cloudy(profiles, views, *opaque_cloud, *ground, jacobians=True, transmittance=True)
+        profiles = self.profiles(unknowns)
         channels = slice(0, unknowns.emissivity.shape[1])
         simulated = np.empty(self.measured.shape)
         per_air = np.zeros((*simulated.shape, STATE_SIZE), np.float32)
-        per_extra = np.zeros((*simulated.shape, len(_EXTRAS)))
+        per_extra = np.zeros((*simulated.shape, len(self.extras.sd)))
+        if opaque_cloud is None:
+            model = self.run_model(profiles, unknowns, per_extra[:, channels])
+        else:
+            ground = self.scenes.observations, *opaque_cloud, unknowns.emissivity, self.scenes.co2_ppmv
+            model = simulate_cloudy(profiles, *ground, jacobians=True, transmittance=True)
         simulated[:, channels] = model.brightness_temperature_k
         per_air[:, channels, TEMPERATURE] = model.per_temperature
         per_air[:, channels, HUMIDITY] = model.per_log_humidity[:, :, :HUMIDITY_LEVELS]
@@ -147,6 +157,11 @@ class InverseProblem:
             _simulate_readings(profiles, simulated[:, readings], per_air[:, readings], per_extra[:, readings])
         per_air[:, :, 0] += per_extra[:, :, SKIN_OFFSET]  # the skin moves with the lowest level
         return Linearisation(unknowns, simulated, per_air, per_extra, model.per_emissivity, model.transmittance)
+
+    def run_model(self, air: Profiles, unknowns: Unknowns, per_extra: Array) -> Simulation:
+        """A problem with more unknowns fills in their derivatives."""
+        ground = self.scenes.observations, unknowns.emissivity, self.scenes.co2_ppmv
+        return simulate(air, *ground, jacobians=True, proper=self.proper)
 
     def _liquid_layers(self, air: Profiles, unknowns: Unknowns) -> Array:
         return liquid_gkg_per_mm(air, self.scenes.infrared_sky_temperature_k, unknowns.extras[:, LOW_LIQUID])

@@ -22,16 +22,19 @@ from retrieval_core.radiation.instruments import Layout, channel_traits
 
 _FIRST = len(EXTRAS.sd)
 # Each is a departure from the value below. Amounts are ln(mm) where it falls, and heights are in ln p.
-RAIN, SNOW, GRAUPEL, CLOUD, CLOUD_HEIGHT, LOG_ICE_DEPTH, LOG_DROP_SIZE, LOG_ICE_SIZE, COVER = range(_FIRST, _FIRST + 9)
+RAIN, SNOW, GRAUPEL, CLOUD, CLOUD_HEIGHT, LOG_SNOW_DEPTH, LOG_GRAUPEL_DEPTH = range(_FIRST, _FIRST + 7)
+LOG_DROP_SIZE, LOG_SNOW_SIZE, LOG_GRAUPEL_SIZE, COVER = range(_FIRST + 7, _FIRST + 11)
 _UNKNOWNS = {
     RAIN: Unknown(-6, 5, 0.15, 1.0, sd=1.5),
     SNOW: Unknown(-6, 4.5, 0.15, 1.0, sd=1.4),
     GRAUPEL: Unknown(-6, 6.5, 0.15, 1.0, sd=2.0),
     CLOUD: Unknown(-6, 3, 0.15, 1.0, sd=1.2),
     CLOUD_HEIGHT: Unknown(-0.3, 0.5, 0.03, 0.15, sd=0.12),
-    LOG_ICE_DEPTH: Unknown(-1.5, 1.4, 0.08, 0.4, sd=0.4),
+    LOG_SNOW_DEPTH: Unknown(-1.5, 1.4, 0.1, 0.4, sd=0.4),
+    LOG_GRAUPEL_DEPTH: Unknown(-1.5, 1.8, 0.1, 0.4, sd=0.7),
     LOG_DROP_SIZE: Unknown(-1, 1, 0.1, 0.4, sd=0.25),
-    LOG_ICE_SIZE: Unknown(-1.5, 1.5, 0.1, 0.5, sd=0.4),
+    LOG_SNOW_SIZE: Unknown(-1.5, 1.5, 0.1, 0.5, sd=0.4),
+    LOG_GRAUPEL_SIZE: Unknown(-2.5, 1.5, 0.1, 0.5, sd=0.8),  # small and dense, it stands for the ice of an anvil
     COVER: Unknown(-4, 4, 0.25, 1.5, sd=1.3),  # in log odds
 }
 _USUAL_MM = np.array([0.15, 0.3, 0.05, 0.2])
@@ -71,6 +74,11 @@ class RainProblem(InverseProblem):
     def columns_mm(self, unknowns: Unknowns) -> Array:
         """Rain, snow, graupel and cloud liquid over the whole footprint, shape (scene, 4)."""
         return np.asarray(_USUAL_MM * np.exp(unknowns.extras[:, RAIN : CLOUD + 1]) * self._presence() * _cover(unknowns))
+
+    def log_liquid_error(self, at: Linearisation, precision: Array) -> Array:
+        """Of ln(cloud liquid), shape (scene,)."""
+        variance, per_liquid = _UNKNOWNS[CLOUD].sd ** 2, at.per_extra[:, :, CLOUD]
+        return np.asarray(np.sqrt(variance - variance**2 * np.einsum("sm,smn,sn->s", per_liquid, precision, per_liquid)))
 
     def signal_k(self, unknowns: Unknowns) -> Array:
         """What they add to each channel."""
@@ -112,22 +120,22 @@ class RainProblem(InverseProblem):
     def _fields(self, air: Profiles, shaping: Array) -> Array:
         """For (scene, variant, unknown) values: the four contents and three ln(radii), shape (scene, variant, 7, level)."""
         assert self.melting_depth is not None and self.liquid_top_depth is not None
-        *_, cloud_height, log_ice_depth, log_drop_size, log_ice_size = np.moveaxis(shaping[..., None], 2, 0)
+        cloud_height, *log_depths = (shaping[:, :, [each - _FIRST]] for each in (CLOUD_HEIGHT, LOG_SNOW_DEPTH, LOG_GRAUPEL_DEPTH))
         depth, pressure_hpa = LEVEL_DEPTH[:_LEVELS], air.pressure_hpa[:, :_LEVELS]
         melting, liquid_top = np.maximum(self.melting_depth, 0)[:, None, None], self.liquid_top_depth[:, None, None]
         frozen = 1 / (1 + np.exp((self.melting_depth[:, None, None] - depth) / _MELTING_DEPTH))
-        ice_height = np.maximum(depth - melting, 0) / (_USUAL_ICE_DEPTH * np.exp(log_ice_depth))
+        ice_heights = (np.maximum(depth - melting, 0) / (_USUAL_ICE_DEPTH * np.exp(each)) for each in log_depths)
         cloud = np.exp(-(((depth - 0.15 - 0.4 * melting - cloud_height) / _CLOUD_DEPTH) ** 2))
         cloud = cloud * np.minimum(depth / 0.04, 1) / (1 + np.exp((depth - np.maximum(liquid_top, 0.1)) / 0.05))
-        ice = frozen * np.exp(-(ice_height**2))
-        shapes = np.stack(np.broadcast_arrays(1 - frozen + 1e-9 * (depth == 0), ice, ice, cloud), axis=2)
+        ice = (frozen * np.exp(-(height**2)) for height in ice_heights)
+        shapes = np.stack(np.broadcast_arrays(1 - frozen + 1e-9 * (depth == 0), *ice, cloud), axis=2)
         mm_per_gkg = -np.gradient(pressure_hpa, axis=1) / (10 * GRAVITY_M_S2)
         mm_per_gkg[:, [0, -1]] /= 2
         amounts_mm = _USUAL_MM * np.exp(shaping[:, :, :4]) * self._presence()[:, None]
         content_gkg = shapes * (amounts_mm / np.einsum("svkl,sl->svk", shapes, mm_per_gkg))[..., None]
         falling_gkg = np.maximum(content_gkg[:, :, :3], 1e-9).reshape(-1, 3, _LEVELS)
         usual_um = usual_radius_um(falling_gkg, np.repeat(pressure_hpa, shaping.shape[1], axis=0)).reshape(len(air), -1, 3, _LEVELS)
-        return np.concatenate([content_gkg, np.log(usual_um) + np.stack([log_drop_size, log_ice_size, log_ice_size], axis=2)], axis=2)
+        return np.concatenate([content_gkg, np.log(usual_um) + shaping[:, :, LOG_DROP_SIZE - _FIRST :, None]], axis=2)
 
     def _wet(self, air: Profiles, fields: Array) -> Profiles:
         fields = np.pad(fields, ((0, 0), (0, 0), (0, LEVEL_COUNT - _LEVELS)))

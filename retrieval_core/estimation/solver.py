@@ -81,7 +81,7 @@ def step(problem: InverseProblem, prior: Prior, at: Linearisation, damping: Arra
         cross_covariance *= share[:, None, None].astype(np.float32)
     offset = (present.air - mean).astype(np.float32)
     innovation = problem.measured - at.simulated + (at.per_air @ offset[:, :, None])[:, :, 0]
-    inputs, solved = update(problem, at, innovation, cross_covariance @ at.per_air.swapaxes(1, 2))
+    inputs, solved = update(problem, at, innovation, cross_covariance @ at.per_air.swapaxes(1, 2), share)
 
     air = mean + (solved.weights.astype(np.float32)[:, None] @ cross_covariance)[:, 0]
     if problem.unsaturated:
@@ -92,9 +92,14 @@ def step(problem: InverseProblem, prior: Prior, at: Linearisation, damping: Arra
         change[lost], solved.weights[lost], solved.precision[lost], solved.cost[lost] = 0, 0, 0, np.inf
         extras[lost], emissivity[lost] = present.extras[lost], present.emissivity[lost]
     change /= np.maximum(np.abs(change / AIR.longest_step).max(axis=1, keepdims=True), 1)
+    if not problem.chooses_cloud:
+        extras = np.clip(extras, problem.extras.lowest, problem.extras.highest)
+        stride = np.maximum(np.abs((extras - present.extras) / problem.extras.longest_step).max(axis=1, keepdims=True), 1)
+        change, extras = change / stride, present.extras + (extras - present.extras) / stride
+        emissivity = present.emissivity + (emissivity - present.emissivity) / stride
     unknowns = Unknowns(
         within_bounds(present.air + change),
-        np.clip(extras, EXTRAS.lowest, EXTRAS.highest),
+        np.clip(extras, problem.extras.lowest, problem.extras.highest),
         np.clip(emissivity, EMISSIVITY.lowest, EMISSIVITY.highest),
     )
     converged, iterations = np.ones(len(mean), bool), np.ones(len(mean), np.int64)
@@ -113,7 +118,7 @@ def estimate(
     for iteration in range(1, max_iterations + 1):
         latest = step(problem, prior, at, damping)
         # A damped step is short by design, and its error is too small, so only an undamped one may be the last.
-        length, unknowns = _step_length(at.unknowns, latest.unknowns), latest.unknowns
+        length, unknowns = _step_length(problem, at.unknowns, latest.unknowns), latest.unknowns
         latest = replace(
             latest, converged=(length < tolerance) & (damping == 0), iterations=np.full(len(rows), iteration)
         )
@@ -160,9 +165,9 @@ def invert(
     return Inversion(problem, prior, estimate(problem, prior, max_iterations, tolerance=tolerance))
 
 
-def _step_length(before: Unknowns, after: Unknowns) -> Array:
+def _step_length(problem: InverseProblem, before: Unknowns, after: Unknowns) -> Array:
     """1 is the longest step over which the model counts as linear."""
-    parts = zip(vars(before).values(), vars(after).values(), (AIR, EXTRAS, EMISSIVITY), strict=True)
+    parts = zip(vars(before).values(), vars(after).values(), (AIR, problem.extras, EMISSIVITY), strict=True)
     return np.asarray(np.max([np.abs((new - old) / kind.linear_step).max(axis=1) for old, new, kind in parts], axis=0))
 
 

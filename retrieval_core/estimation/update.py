@@ -62,16 +62,24 @@ class Update(NamedTuple):
 
 
 def update(
-    problem: InverseProblem, at: Linearisation, innovation: Array, air_covariance: Single
+    problem: InverseProblem, at: Linearisation, innovation: Array, air_covariance: Single, share: Array
 ) -> tuple[Inputs, Update]:
-    """Choose the likeliest surface and cloud for each scene, reject outliers, and solve for the weights."""
+    """Choose the likeliest surface and cloud for each scene, reject outliers, and solve for the weights.
+
+    `share` is that of the prior's variance which damping leaves.
+    """
     surfaces, (count, size) = problem.surfaces, innovation.shape
-    extra_mean, extra_sd = (np.full((*surfaces.skin_sd_k.shape, len(EXTRAS.sd)), each) for each in (0.0, EXTRAS.sd))
+    sd = problem.extras.sd
+    extra_mean, extra_sd = (np.full((*surfaces.skin_sd_k.shape, len(sd)), each) for each in (0.0, sd))
     extra_mean[:, :, SKIN_OFFSET], extra_sd[:, :, SKIN_OFFSET] = surfaces.skin_offset_k, surfaces.skin_sd_k
+    further = slice(len(EXTRAS.sd), None)  # the others are as good as linear, and need no damping
+    extra_mean[:, :, further] = ((1 - share[:, None]) * at.unknowns.extras[:, further])[:, None]
+    extra_sd[:, :, further] *= np.where(problem.extras.highest[further] > 0, np.sqrt(share)[:, None, None], 1)
     looks_up = problem.scenes.looks_up
     from_ground = np.isfinite(innovation[:, : len(looks_up)][:, looks_up]).any(axis=1, keepdims=True)
     cloud_log_odds = np.where(from_ground, _LOG_ODDS_FROM_GROUND, _LOG_ODDS_FROM_ORBIT)
     cloud_log_odds[at.unknowns.air[:, HIGH_CLOUD_LEVEL] < _COLDEST_HIGH_CLOUD_K, -1] = -100
+    cloud_log_odds -= 200 * (not problem.chooses_cloud)
     fields = (
         *(innovation, air_covariance, problem.error_covariance, problem.degraded_variance),
         *(at.per_extra, at.per_emissivity, at.unknowns.extras, at.unknowns.emissivity),

@@ -1,5 +1,7 @@
 """The default method: optimal estimation from a prior that the radiances, the library and any forecast have shaped."""
 
+from retrieval_core.estimation.rain import RainProblem
+from retrieval_core.priors.rain import by_weather, under_rain
 from dataclasses import replace
 from typing import Any
 
@@ -25,9 +27,19 @@ _LEAST_NAMED_WEIGHT = 0.04  # a member with less moves the result by a small par
 def _run(scenes: Scenes, context: Context, options: EstimationOptions) -> Solution:
     model = PriorModel.built_in()
     look = first_look(scenes, model.regimes, proper=options.weighting_function == "proper")
+    looks = by_weather(look, tolerance=2) if options.precipitation else [(np.arange(len(scenes)), look)]
+    whole = len(scenes)
+    return in_order((rows, _from_look(own, context if len(rows) == whole else take(context, rows), options, model)) for rows, own in looks)
+
+
+def _from_look(look: Inversion, context: Context, options: EstimationOptions, model: PriorModel) -> Solution:
+    scenes, start = look.problem.scenes, look.estimate.linearisation
     conditioned = conditioned_prior(scenes, look, context.library, context.first_guess, model)
     problem, prior = replace(look.problem, unsaturated=options.limits), conditioned.prior
-    final = estimate(problem, prior, options.max_iterations, look.estimate.linearisation)
+    if isinstance(problem, RainProblem):
+        problem, prior = RainProblem.of(problem, look.estimate.unknowns.air), under_rain(scenes, prior)
+        start = problem.linearise(look.estimate.unknowns)
+    final = estimate(problem, prior, options.max_iterations, start)
     inversion, doubted = reconsidered(Inversion(problem, prior, final), conditioned.is_informed, options.max_iterations)
     climate = profiles_from_state(look.prior.mean, scenes.surface_pressure_hpa)
     guess, unused = _guess_that_counted(scenes, context.first_guess, climate, conditioned)

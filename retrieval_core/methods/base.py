@@ -73,6 +73,7 @@ class Solution:
     water_error_mm: Array | None = None  # of the precipitable water
     cloud_liquid_mm: Array | None = None
     cloud_liquid_error_mm: Array | None = None
+    precipitation_mm: Array | None = None
     averaging_kernel: Array | None = None
     weighting_functions: Array | None = None
 
@@ -154,6 +155,7 @@ def build_result(scenes: Scenes, solution: Solution) -> Retrievals:
         water_error_mm=solution.water_error_mm,
         cloud_liquid_error_mm=solution.cloud_liquid_error_mm,
         cloud_liquid_mm=solution.cloud_liquid_mm,
+        precipitation_mm=solution.precipitation_mm,
         averaging_kernel=solution.averaging_kernel,
         weighting_functions=solution.weighting_functions,
     )

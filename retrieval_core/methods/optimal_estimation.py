@@ -1,11 +1,14 @@
 """Optimal estimation: the most probable atmosphere, given the radiances and a first guess or the climatology."""
 
+from dataclasses import replace
+from retrieval_core.estimation.rain import RainProblem
+from retrieval_core.priors.rain import by_weather, can_tell_rain
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from retrieval_core.arrays import Array, BoolArray
+from retrieval_core.arrays import Array, BoolArray, in_order, take
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, TEMPERATURE
 from retrieval_core.atmosphere.thermodynamics import water_per_log_humidity_mm
@@ -22,6 +25,7 @@ from retrieval_core.scenes import Scenes
 # The cost for each measurement is 1 on average when prior, model and noise are as assumed.
 _SUSPECT_COST, _BAD_COST = 4.0, 12.0
 _DOUBTFUL_SIGMAS = 3.5  # chance takes one of twenty channels this far in 1% of scenes
+_LOWER_AIR_GHZ, _HIDING_K = (53.0, 54.0), 4.0  # a signal this large in those channels outweighs the weather's
 _KIND_NAMES = [kind.name.lower() for kind in SurfaceKind]
 
 
@@ -30,12 +34,18 @@ class EstimationOptions(Options):
 
     max_iterations: int = Field(default=15, ge=1, le=50, description="Stop here, and flag the result, if still moving.")
     weighting_function: WeightingFunction = "proper"
+    precipitation: bool = Field(default=True, description="Retrieve through rain and snow, where a scene looks wet.")
 
 
 def _run(scenes: Scenes, context: Context, options: EstimationOptions) -> Solution:
     prior, proper = guess_prior(scenes, context.first_guess), options.weighting_function == "proper"
     inversion = invert(scenes, prior, options.max_iterations, proper=proper, unsaturated=options.limits)
-    guess = starting_guess(scenes, context)
+    found = by_weather(inversion) if options.precipitation else [(np.arange(len(scenes)), inversion)]
+    return in_order((rows, _concluded(own, take(context, rows), options)) for rows, own in found)
+
+
+def _concluded(inversion: Inversion, context: Context, options: EstimationOptions) -> Solution:
+    guess = starting_guess(inversion.problem.scenes, context)
     inversion, doubted = reconsidered(inversion, ~guess.is_of_kind("climatology"), options.max_iterations)
     solution = solution_of(inversion, guess, context)
     note_doubt(solution.reasons or [], doubted, context.first_guess)
@@ -58,7 +68,7 @@ def solution_of(
             origin["surface_model"] = "given" if given else _KIND_NAMES[kind]
     profiles, sees_liquid = problem.profiles(unknowns), (scenes.traits.sees_liquid & ~scenes.traits.opaque_sky).any()
     weighting = jacobian[:, :, TEMPERATURE].astype(float) if context.full_diagnostics else None
-    return Solution(
+    solution = Solution(
         *(profiles, estimate.error(inversion.prior), guess, used[:, channels]),
         reasons=_reasons(scenes, estimate, used),
         provenance=origins,
@@ -72,6 +82,29 @@ def solution_of(
         cloud_liquid_error_mm=estimate.liquid_error_mm if sees_liquid else None,
         averaging_kernel=None if weighting is None else gain[:, :, TEMPERATURE].swapaxes(1, 2) @ weighting,
         weighting_functions=None if weighting is None else weighting[:, channels],
+        model_bias_k=np.zeros(unknowns.emissivity.shape),
+        allowance_k=np.zeros(unknowns.emissivity.shape),
+        precipitation_mm=np.full((len(scenes), 2), 0.0 if can_tell_rain(scenes) else np.nan),
+    )
+    return _with_precipitation(solution, problem, estimate) if isinstance(problem, RainProblem) else solution
+
+
+def _with_precipitation(solution: Solution, problem: RainProblem, estimate: Estimate) -> Solution:
+    """The profiles hold the air alone, so its signal counts as something that the forward model lacks."""
+    signal_k, (rain_mm, snow_mm, graupel_mm, liquid_mm) = problem.signal_k(estimate.unknowns), problem.columns_mm(estimate.unknowns).T
+    frequency_ghz = problem.scenes.traits.frequency_ghz
+    lower_k = np.abs(signal_k[:, (frequency_ghz > _LOWER_AIR_GHZ[0]) & (frequency_ghz < _LOWER_AIR_GHZ[1])]).max(axis=1, initial=0)
+    for reasons, wet_mm, ice_mm, hidden in zip(solution.reasons or (), rain_mm, snow_mm + graupel_mm, lower_k > _HIDING_K, strict=True):
+        text = f"retrieved through about {wet_mm:.1f} mm of rain and {ice_mm:.1f} mm of ice"
+        hiding = ", which hide the lowest 5 km: that air is mostly the prior's, but the air above was measured"
+        reasons.append(Cause.PRECIPITATION(text + hiding * bool(hidden), grave=hidden))
+    return replace(
+        solution,
+        model_bias_k=signal_k,
+        allowance_k=problem.model_error_k(signal_k),
+        precipitation_mm=np.column_stack([rain_mm, snow_mm + graupel_mm]),
+        cloud_liquid_mm=liquid_mm,
+        cloud_liquid_error_mm=liquid_mm * problem.log_liquid_error(estimate.linearisation, estimate.precision),
     )
 
 

@@ -60,16 +60,23 @@ def with_boundary_layer(scenes: Scenes, prior: Prior, air: Array, unknown: Array
 
 def _hold_sea_humidity(surface_hpa: Array, prior: Prior, rows: IntArray, unknown: Array) -> None:
     """Evaporation holds the air above the sea near one relative humidity. That counts as a measurement of it."""
-    air_k, moist = prior.mean[rows, 0], HUMIDITY.start
-    usual, sd = sea_surface_humidity(air_k)
+    usual, sd = sea_surface_humidity(prior.mean[rows, 0])
+    hold_humidity(prior, rows, 0, surface_hpa[rows], usual, sd**2 / np.maximum(unknown[rows], 0.01))
+
+
+def hold_humidity(
+    prior: Prior, rows: IntArray, level: int, pressure_hpa: Array, log_percent: Array | float, variance: Array | float
+) -> None:
+    """In place, as if ln(relative humidity) had been measured at one level."""
+    air_k, moist = prior.mean[rows, level], HUMIDITY.start + level
     found, warmer = (
-        np.log(relative_humidity_percent(surface_hpa[rows], air_k + more_k, np.exp(prior.mean[rows, moist])))
+        np.log(relative_humidity_percent(pressure_hpa, air_k + more_k, np.exp(prior.mean[rows, moist])))
         for more_k in (0, 1)
     )
     per_k = warmer - found
-    cross_covariance = prior.covariance[rows, moist] + per_k[:, None] * prior.covariance[rows, 0]
-    variance = cross_covariance[:, moist] + per_k * cross_covariance[:, 0] + sd**2 / np.maximum(unknown[rows], 0.01)
-    prior.mean[rows] += cross_covariance * ((usual - found) / variance)[:, None]
+    cross_covariance = prior.covariance[rows, moist] + per_k[:, None] * prior.covariance[rows, level]
+    variance = cross_covariance[:, moist] + per_k * cross_covariance[:, level] + variance
+    prior.mean[rows] += cross_covariance * ((log_percent - found) / variance)[:, None]
     root = (cross_covariance / np.sqrt(variance)[:, None]).astype(np.float32)
     for row, own in zip(rows, root, strict=True):
         subtract_outer(prior.covariance[row], own, 1.0)

@@ -175,9 +175,12 @@ def _clouds(found: Retrievals) -> list[dict[str, float | None]]:
     def shown(values: Array | None, decimals: int) -> Sequence[float | None]:
         return [None] * len(found) if values is None else numbers(values, decimals)
 
+    falling_mm = found.precipitation_mm
     return as_rows(
         liquid_mm=shown(found.cloud_liquid_mm, 3),
         liquid_error_mm=shown(found.cloud_liquid_error_mm, 3),
+        rain_mm=shown(None if falling_mm is None else falling_mm[:, 0], 3),
+        ice_mm=shown(None if falling_mm is None else falling_mm[:, 1], 3),
         top_hpa=shown(found.cloud_top_hpa, 1),
         fraction=shown(found.cloud_fraction, 3),
     )

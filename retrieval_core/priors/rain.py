@@ -1,0 +1,87 @@
+"""Which scenes hold precipitation, and what that says of their air.
+
+A scene is solved again with precipitation only if it looks wet. That solution stands if it has the greater evidence.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from retrieval_core.arrays import Array, BoolArray, IntArray, take
+from retrieval_core.atmosphere.grid import LEVEL_DEPTH, native_pressure_hpa
+from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS
+from retrieval_core.atmosphere.thermodynamics import relative_humidity_percent
+from retrieval_core.estimation.problem import LIQUID, Prior
+from retrieval_core.estimation.rain import RainProblem
+from retrieval_core.estimation.solver import Estimate, Inversion, estimate, within_bounds
+from retrieval_core.priors.boundary_layer import hold_humidity
+from retrieval_core.scenes import Scenes
+
+MOST_ITERATIONS = 25
+# Under precipitation: the depth in ln p, the relative humidity, and its spread as a share. Round figures for GFS.
+_HUMID_AIR = ((0.0, 85, 0.17), (0.08, 88, 0.17), (0.17, 90, 0.2), (0.3, 88, 0.3), (0.5, 80, 0.6), (0.8, 65, 0.9))
+_WET_SIGMAS, _WET_MM, _WET_PERCENT = 2.5, 0.25, 130.0
+_LOG_ODDS = -1.5  # it rains or snows over about a sixth of the globe
+_SATURATION_SD, _SATURATION_DEPTH = 0.12, 0.3
+_REJECTION_COST = 20.0  # as `gaussian.reject_outliers` counts it
+_WINDOWS_GHZ = ((18, 38), (85, 170))
+
+
+def by_weather(dry: Inversion, tolerance: float = 1) -> Iterator[tuple[IntArray, Inversion]]:
+    """The rows that are best explained as they were, and those with precipitation; neither if there are none."""
+    tried = np.flatnonzero(_looks_wet(dry)) if can_tell_rain(dry.problem.scenes) else np.empty(0, np.int64)
+    if len(tried):
+        before = take(dry, tried)
+        prior = under_rain(before.problem.scenes, before.prior)
+        problem = RainProblem.of(replace(before.problem, unsaturated=True), prior.mean)
+        wet = Inversion(problem, prior, estimate(problem, prior, MOST_ITERATIONS, tolerance=tolerance))
+        better = _log_evidence(wet.estimate) - _supersaturation_cost(wet) / 2 + _LOG_ODDS > _log_evidence(before.estimate) - _supersaturation_cost(before) / 2
+        if len(tried := tried[better]):
+            yield tried, take(wet, better)
+    rest = np.setdiff1d(np.arange(len(dry.prior.mean)), tried)
+    if len(rest):
+        yield rest, take(dry, rest) if len(tried) else dry
+
+
+def under_rain(scenes: Scenes, prior: Prior) -> Prior:
+    """The same prior, for air that is near saturation below, as the channels can no longer show."""
+    prior, rows = Prior(prior.mean.copy(), prior.covariance.copy()), np.arange(len(scenes))
+    pressure_hpa = native_pressure_hpa(scenes.surface_pressure_hpa)
+    for depth, percent, share in _HUMID_AIR:
+        level = int(np.searchsorted(LEVEL_DEPTH, depth))
+        hold_humidity(prior, rows, level, pressure_hpa[:, level], np.log(percent), share**2)
+    return replace(prior, mean=within_bounds(prior.mean))
+
+
+def can_tell_rain(scenes: Scenes) -> bool:
+    """That takes a window channel in orbit. Rain wets a ground radiometer, which no model of the sky describes."""
+    frequency_ghz = scenes.traits.frequency_ghz[scenes.traits.microwave_surface]
+    has_window = any(((frequency_ghz > low) & (frequency_ghz < high)).any() for low, high in _WINDOWS_GHZ)
+    return has_window and not scenes.looks_up.any()
+
+
+def _looks_wet(dry: Inversion) -> BoolArray:
+    """The fit is poor, or needs much liquid, or takes ice for more vapour than the air can hold."""
+    found, count = dry.estimate, np.isfinite(dry.problem.measured).sum(axis=1)
+    percent = _humidity_percent(dry).max(axis=1)
+    is_poor = ~(found.cost <= count + _WET_SIGMAS * np.sqrt(2 * count)) | found.rejected.any(axis=1)
+    return np.asarray(is_poor | (found.unknowns.extras[:, LIQUID].sum(axis=1) > _WET_MM) | (percent > _WET_PERCENT))
+
+
+def _humidity_percent(inversion: Inversion) -> Array:
+    air, pressure_hpa = inversion.estimate.unknowns.air, native_pressure_hpa(inversion.problem.scenes.surface_pressure_hpa)
+    return relative_humidity_percent(pressure_hpa[:, :HUMIDITY_LEVELS], air[:, :HUMIDITY_LEVELS], np.exp(air[:, HUMIDITY]))
+
+
+def _supersaturation_cost(inversion: Inversion) -> Array:
+    """Roughly what it would add to the cost to bring the air back to saturation, through its depth."""
+    excess = np.maximum(np.log(_humidity_percent(inversion) / 100), 0)
+    return np.asarray((excess / _SATURATION_SD) ** 2 @ np.gradient(LEVEL_DEPTH)[:HUMIDITY_LEVELS] / _SATURATION_DEPTH)
+
+
+def _log_evidence(found: Estimate) -> Array:
+    """ln p(measurements), but for a constant, in Laplace's approximation."""
+    unused = np.einsum("smm->sm", found.precision) == 0
+    log_determinant = np.linalg.slogdet(found.precision + unused[:, :, None] * np.eye(unused.shape[1]))[1]
+    return np.asarray(np.nan_to_num(log_determinant - found.cost - _REJECTION_COST * found.rejected.sum(axis=1), nan=-np.inf) / 2)
