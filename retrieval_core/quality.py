@@ -92,7 +92,9 @@ def _rain_checks(scenes: Scenes, result: Retrievals) -> Iterator[_Check]:
     modelled = np.zeros(len(scenes), bool) if result.precipitation_mm is None else result.precipitation_mm[:, 1] > 0
     if result.cloud_liquid_mm is not None:
         text = "{:.1f} mm of cloud liquid means that rain is likely, which this solution leaves out"
-        yield _Check(Cause.RAIN, np.where(modelled, np.nan, result.cloud_liquid_mm), _RAINING_LIQUID_MM, 2.0, text.format)
+        yield _Check(
+            Cause.RAIN, np.where(modelled, np.nan, result.cloud_liquid_mm), _RAINING_LIQUID_MM, 2.0, text.format
+        )
     if scenes.looks_up.any():
         text = "the sky reads {:.0f} K at 31 GHz, which means rain or a wet radome"
         sky_k = np.where(result.used[:, scenes.looks_up].any(axis=1), zenith_sky_k(scenes), np.nan)  # if it was used

@@ -234,7 +234,7 @@ class Retrievals:
     averaging_kernel: Array | None = None  # (scene, level, level) for temperature; with full diagnostics
     weighting_functions: Array | None = None  # (scene, column, level), K per K; with full diagnostics
     water_error_mm: Array | None = None  # of the precipitable water
-    precipitation_mm: Array | None = None  # (scene, rain or ice): 0 where none was found, NaN where none could be
+    precipitation_mm: Array | None = None  # (scene, rain or ice): 0 where none was found
 
     def __len__(self) -> int:
         return len(self.profiles)

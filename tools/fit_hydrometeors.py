@@ -41,16 +41,22 @@ def bulk_optics(kind: Hydrometeor, frequency_ghz: float, temperature_k: float) -
 
     diameter_m = np.geomspace(2e-6, LARGEST_MM[kind] / 1000, 240)
     index = np.sqrt(permittivity(kind, frequency_ghz, temperature_k))
-    extinction, scattering, _, asymmetry = miepython.efficiencies_mx(index, np.pi * diameter_m * frequency_ghz / LIGHT_M_GHZ)
+    extinction, scattering, _, asymmetry = miepython.efficiencies_mx(
+        index, np.pi * diameter_m * frequency_ghz / LIGHT_M_GHZ
+    )
     size = diameter_m / (2e-6 * RADIUS_UM[:, None])
     number = size ** (SHAPE + 1) * np.exp(-(SHAPE + 3) * size)  # in even steps of ln(diameter)
     area_per_kg = number * diameter_m**2 / (2 / 3 * DENSITY_KG_M3[kind] * number @ diameter_m**3)[:, None]
     scattered = area_per_kg @ scattering
-    return np.stack([area_per_kg @ (extinction - scattering), scattered, area_per_kg @ (scattering * asymmetry) / scattered])
+    return np.stack(
+        [area_per_kg @ (extinction - scattering), scattered, area_per_kg @ (scattering * asymmetry) / scattered]
+    )
 
 
 def main() -> None:
-    optics = [[[bulk_optics(kind, ghz, k) for ghz in FREQUENCY_GHZ] for k in TEMPERATURE_K[kind]] for kind in Hydrometeor]
+    optics = [
+        [[bulk_optics(kind, ghz, k) for ghz in FREQUENCY_GHZ] for k in TEMPERATURE_K[kind]] for kind in Hydrometeor
+    ]
     np.savez_compressed(
         DATA_FOLDER / "hydrometeors.npz",
         frequency_ghz=FREQUENCY_GHZ,

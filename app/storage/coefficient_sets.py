@@ -88,7 +88,7 @@ def load_set(connection: Connection, set_id: str) -> StoredSet | None:
         AdjustmentSettings.model_validate(description["settings"]),
         tuple(Channel(*channel) for channel in description["channels"]),
         tuple(Site(*site) for site in description["sites"]),
-        GuessTable(Profiles(**{name: arrays[name] for name in _GUESS_ARRAYS})),
+        GuessTable(Profiles(**{name: arrays[name] for name in _GUESS_ARRAYS}, precipitation=None)),
         Evidence(**{field.name: arrays[field.name] for field in fields(Evidence)}),
         {name: _calibration(connection, known) for name, known in description["calibrations"].items()},
         RadianceKind.named(kind) if (kind := description.get("radiance_kind")) else None,

@@ -9,6 +9,7 @@ import numpy as np
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.climatology import complete_profile, with_ozone
 from retrieval_core.atmosphere.grid import interpolate
+from retrieval_core.atmosphere.precipitation import Precipitation
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG
 from retrieval_core.errors import InputError
@@ -69,8 +70,13 @@ def subdivided(profile: Profiles) -> tuple[Array, Profiles]:
 
     pressure_hpa = geometric(profile.pressure_hpa)
     pressure_hpa[:, 0] = own_hpa[0]
+    if falling := profile.precipitation:
+        stating = np.isfinite(falling.radius_um) @ shares.T
+        log_radius = np.nan_to_num(np.log(falling.radius_um)) @ shares.T / np.where(stating > 0, stating, np.nan)
+        falling = Precipitation(falling.content_gkg @ shares.T, np.exp(log_radius))
     return shares, replace(
         profile,
+        precipitation=falling,
         pressure_hpa=pressure_hpa,
         temperature_k=profile.temperature_k @ shares.T,
         mixing_ratio_gkg=geometric(profile.mixing_ratio_gkg),

@@ -1,6 +1,5 @@
 """A batch of atmospheres."""
 
-from retrieval_core.atmosphere.precipitation import Precipitation
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from retrieval_core.atmosphere.heights import (
     heights_m,
     pressure_after_rise_hpa,
 )
+from retrieval_core.atmosphere.precipitation import Precipitation
 from retrieval_core.atmosphere.thermodynamics import (
     DRIEST_GKG,
     mixing_ratio_from_dewpoint_gkg,

@@ -43,22 +43,24 @@ _MELTING_K, _MELTING_DEPTH, _COLDEST_LIQUID_K = 274.5, 0.02, 240.0
 _LEVELS = int(np.searchsorted(LEVEL_DEPTH, 2.3))  # nothing falls from above 100 hPa
 _SHAPING = slice(RAIN, COVER)
 _NUDGE = 1e-4
-# The error of the particle model and the solver, as shares of the signal: one smooth in frequency, and each channel's own.
+# The error of the particle model and the solver, as shares of the signal: smooth in frequency, and each channel's own.
 _SMOOTH_SHARE, _LOG_FREQUENCY_SCALE, _OWN_SHARE = 0.15, 0.6, 0.04
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RainProblem(InverseProblem):
     """After its own unknowns come the errors of the model, which widen the covariance and are never fitted."""
 
-    melting_depth: Array | None = None  # (scene,): in ln p above the ground; negative if the ground is frozen
-    liquid_top_depth: Array | None = None
+    melting_depth: Array  # (scene,): in ln p above the ground; negative if the ground is frozen
+    liquid_top_depth: Array
 
     @classmethod
     def of(cls, problem: InverseProblem, air: Array) -> "RainProblem":
         """That air fixes where snow melts."""
         warmest_above_k = np.maximum.accumulate(air[:, _LEVELS::-1], axis=1)
-        depths = np.array([np.interp([_MELTING_K, _COLDEST_LIQUID_K], row, LEVEL_DEPTH[_LEVELS::-1]) for row in warmest_above_k])
+        depths = np.array(
+            [np.interp([_MELTING_K, _COLDEST_LIQUID_K], row, LEVEL_DEPTH[_LEVELS::-1]) for row in warmest_above_k]
+        )
         frost_k = np.maximum(_MELTING_K - warmest_above_k[:, -1], 0)
         shared = {field.name: getattr(problem, field.name) for field in fields(InverseProblem)}
         return cls(**shared, melting_depth=depths[:, 0] - frost_k / 50, liquid_top_depth=depths[:, 1])
@@ -73,12 +75,16 @@ class RainProblem(InverseProblem):
 
     def columns_mm(self, unknowns: Unknowns) -> Array:
         """Rain, snow, graupel and cloud liquid over the whole footprint, shape (scene, 4)."""
-        return np.asarray(_USUAL_MM * np.exp(unknowns.extras[:, RAIN : CLOUD + 1]) * self._presence() * _cover(unknowns))
+        return np.asarray(
+            _USUAL_MM * np.exp(unknowns.extras[:, RAIN : CLOUD + 1]) * self._presence() * _cover(unknowns)
+        )
 
     def log_liquid_error(self, at: Linearisation, precision: Array) -> Array:
         """Of ln(cloud liquid), shape (scene,)."""
         variance, per_liquid = _UNKNOWNS[CLOUD].sd ** 2, at.per_extra[:, :, CLOUD]
-        return np.asarray(np.sqrt(variance - variance**2 * np.einsum("sm,smn,sn->s", per_liquid, precision, per_liquid)))
+        return np.asarray(
+            np.sqrt(variance - variance**2 * np.einsum("sm,smn,sn->s", per_liquid, precision, per_liquid))
+        )
 
     def signal_k(self, unknowns: Unknowns) -> Array:
         """What they add to each channel."""
@@ -99,28 +105,38 @@ class RainProblem(InverseProblem):
         nudged = self._fields(air, shaping + _NUDGE * np.eye(shaping.shape[2] + 1, shaping.shape[2], -1))
         ground = self.scenes.observations, unknowns.emissivity, self.scenes.co2_ppmv
         wet = simulate(self._wet(air, nudged[:, 0]), *ground, jacobians=True, proper=self.proper)
-        per_field = np.concatenate([wet.per_precipitation, wet.per_cloud_liquid[:, :, None], wet.per_log_radius], axis=2)  # type: ignore[arg-type]
+        per_field = np.concatenate(
+            [wet.per_precipitation, wet.per_cloud_liquid[:, :, None], wet.per_log_radius], axis=2
+        )
         per_shaping = (nudged[:, 1:] - nudged[:, :1]).reshape(len(air), shaping.shape[2], -1) / _NUDGE
         cover, signal_k = _cover(unknowns), wet.brightness_temperature_k - clear.brightness_temperature_k
-        per_extra[:, :, _SHAPING] = cover[:, :, None] * per_field[..., :_LEVELS].reshape(*signal_k.shape, -1) @ per_shaping.mT
+        per_extra[:, :, _SHAPING] = (
+            cover[:, :, None] * per_field[..., :_LEVELS].reshape(*signal_k.shape, -1) @ per_shaping.mT
+        )
         per_extra[:, :, COVER] = signal_k * cover * (1 - cover)
         per_extra[:, :, COVER + 1 :] = (signal_k * cover)[:, :, None] * _error_patterns(self.scenes.layout)
         mixed = {}
-        for name in ("brightness_temperature_k", "per_temperature", "per_log_humidity", "per_skin_temperature", "per_emissivity"):
+        for name in (
+            "brightness_temperature_k",
+            "per_temperature",
+            "per_log_humidity",
+            "per_skin_temperature",
+            "per_emissivity",
+        ):
             dry, share = getattr(clear, name), cover.reshape(-1, *[1] * (getattr(clear, name).ndim - 1))
             mixed[name] = dry + share * (getattr(wet, name) - dry)
         return replace(clear, **mixed)
 
     def _presence(self) -> Array:
         """Rain needs a warm layer to fall through, and liquid air that is not too cold."""
-        assert self.melting_depth is not None and self.liquid_top_depth is not None
         rain, liquid = np.clip(self.melting_depth / 0.3, 0, 1), np.clip(self.liquid_top_depth / 0.4, 0, 1)
         return np.column_stack([rain, np.ones(len(rain)), np.ones(len(rain)), liquid])
 
     def _fields(self, air: Profiles, shaping: Array) -> Array:
-        """For (scene, variant, unknown) values: the four contents and three ln(radii), shape (scene, variant, 7, level)."""
-        assert self.melting_depth is not None and self.liquid_top_depth is not None
-        cloud_height, *log_depths = (shaping[:, :, [each - _FIRST]] for each in (CLOUD_HEIGHT, LOG_SNOW_DEPTH, LOG_GRAUPEL_DEPTH))
+        """Four contents and three ln(radii), shape (scene, variant, 7, level), from (scene, variant, unknown)."""
+        cloud_height, *log_depths = (
+            shaping[:, :, [each - _FIRST]] for each in (CLOUD_HEIGHT, LOG_SNOW_DEPTH, LOG_GRAUPEL_DEPTH)
+        )
         depth, pressure_hpa = LEVEL_DEPTH[:_LEVELS], air.pressure_hpa[:, :_LEVELS]
         melting, liquid_top = np.maximum(self.melting_depth, 0)[:, None, None], self.liquid_top_depth[:, None, None]
         frozen = 1 / (1 + np.exp((self.melting_depth[:, None, None] - depth) / _MELTING_DEPTH))
@@ -134,7 +150,9 @@ class RainProblem(InverseProblem):
         amounts_mm = _USUAL_MM * np.exp(shaping[:, :, :4]) * self._presence()[:, None]
         content_gkg = shapes * (amounts_mm / np.einsum("svkl,sl->svk", shapes, mm_per_gkg))[..., None]
         falling_gkg = np.maximum(content_gkg[:, :, :3], 1e-9).reshape(-1, 3, _LEVELS)
-        usual_um = usual_radius_um(falling_gkg, np.repeat(pressure_hpa, shaping.shape[1], axis=0)).reshape(len(air), -1, 3, _LEVELS)
+        usual_um = usual_radius_um(falling_gkg, np.repeat(pressure_hpa, shaping.shape[1], axis=0)).reshape(
+            len(air), -1, 3, _LEVELS
+        )
         return np.concatenate([content_gkg, np.log(usual_um) + shaping[:, :, LOG_DROP_SIZE - _FIRST :, None]], axis=2)
 
     def _wet(self, air: Profiles, fields: Array) -> Profiles:

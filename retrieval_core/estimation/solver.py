@@ -12,7 +12,6 @@ from retrieval_core.atmosphere.state import TEMPERATURE, profiles_from_state
 from retrieval_core.estimation.problem import (
     AIR,
     EMISSIVITY,
-    EXTRAS,
     InverseProblem,
     Linearisation,
     Prior,
@@ -94,7 +93,9 @@ def step(problem: InverseProblem, prior: Prior, at: Linearisation, damping: Arra
     change /= np.maximum(np.abs(change / AIR.longest_step).max(axis=1, keepdims=True), 1)
     if not problem.chooses_cloud:
         extras = np.clip(extras, problem.extras.lowest, problem.extras.highest)
-        stride = np.maximum(np.abs((extras - present.extras) / problem.extras.longest_step).max(axis=1, keepdims=True), 1)
+        stride = np.maximum(
+            np.abs((extras - present.extras) / problem.extras.longest_step).max(axis=1, keepdims=True), 1
+        )
         change, extras = change / stride, present.extras + (extras - present.extras) / stride
         emissivity = present.emissivity + (emissivity - present.emissivity) / stride
     unknowns = Unknowns(

@@ -1,7 +1,5 @@
 """The default method: optimal estimation from a prior that the radiances, the library and any forecast have shaped."""
 
-from retrieval_core.estimation.rain import RainProblem
-from retrieval_core.priors.rain import by_weather, under_rain
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +8,7 @@ import numpy as np
 from retrieval_core.arrays import BoolArray, in_order, take
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import profiles_from_state
+from retrieval_core.estimation.rain import RainProblem
 from retrieval_core.estimation.solver import Inversion, estimate
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Context, Method, Solution
@@ -18,6 +17,7 @@ from retrieval_core.priors.analogues import MEMBER_COUNT
 from retrieval_core.priors.climatology import first_look
 from retrieval_core.priors.conditioned import ConditionedPrior, PriorModel, conditioned_prior
 from retrieval_core.priors.doubt import note_doubt, reconsidered
+from retrieval_core.priors.rain import by_weather, under_rain
 from retrieval_core.results import Cause, FirstGuess
 from retrieval_core.scenes import Scenes
 
@@ -28,22 +28,23 @@ def _run(scenes: Scenes, context: Context, options: EstimationOptions) -> Soluti
     model = PriorModel.built_in()
     look = first_look(scenes, model.regimes, proper=options.weighting_function == "proper")
     looks = by_weather(look, tolerance=2) if options.precipitation else [(np.arange(len(scenes)), look)]
-    whole = len(scenes)
-    return in_order((rows, _from_look(own, context if len(rows) == whole else take(context, rows), options, model)) for rows, own in looks)
+    return in_order((rows, _from_look(own, take(context, rows), options, model)) for rows, own in looks)
 
 
 def _from_look(look: Inversion, context: Context, options: EstimationOptions, model: PriorModel) -> Solution:
-    scenes, start = look.problem.scenes, look.estimate.linearisation
+    scenes, start, tolerance = look.problem.scenes, look.estimate.linearisation, 1
     conditioned = conditioned_prior(scenes, look, context.library, context.first_guess, model)
     problem, prior = replace(look.problem, unsaturated=options.limits), conditioned.prior
     if isinstance(problem, RainProblem):
         problem, prior = RainProblem.of(problem, look.estimate.unknowns.air), under_rain(scenes, prior)
-        start = problem.linearise(look.estimate.unknowns)
-    final = estimate(problem, prior, options.max_iterations, start)
+        start, tolerance = problem.linearise(look.estimate.unknowns), 2  # its amounts wander, to no effect on the air
+    final = estimate(problem, prior, options.max_iterations, start, tolerance)
     inversion, doubted = reconsidered(Inversion(problem, prior, final), conditioned.is_informed, options.max_iterations)
     climate = profiles_from_state(look.prior.mean, scenes.surface_pressure_hpa)
     guess, unused = _guess_that_counted(scenes, context.first_guess, climate, conditioned)
-    solution = solution_of(inversion, guess, context, _provenance(conditioned, context.library))
+    solution = solution_of(
+        inversion, guess, context, _provenance(conditioned, context.library), looked_for_rain=options.precipitation
+    )
     reasons = solution.reasons or []
     note_doubt(reasons, doubted | conditioned.implausible, context.first_guess)
     for scene in np.flatnonzero(unused):

@@ -1,8 +1,6 @@
 """Optimal estimation: the most probable atmosphere, given the radiances and a first guess or the climatology."""
 
 from dataclasses import replace
-from retrieval_core.estimation.rain import RainProblem
-from retrieval_core.priors.rain import by_weather, can_tell_rain
 from typing import Any
 
 import numpy as np
@@ -13,12 +11,14 @@ from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS, TEMPERATURE
 from retrieval_core.atmosphere.thermodynamics import water_per_log_humidity_mm
 from retrieval_core.estimation.problem import LIQUID, READINGS
+from retrieval_core.estimation.rain import RainProblem
 from retrieval_core.estimation.solver import Estimate, Inversion, invert
 from retrieval_core.estimation.surfaces import SurfaceKind
 from retrieval_core.gaussian import variance_removed
 from retrieval_core.methods.base import Context, Method, Options, Solution, WeightingFunction, starting_guess
 from retrieval_core.priors.climatology import guess_prior
 from retrieval_core.priors.doubt import note_doubt, reconsidered
+from retrieval_core.priors.rain import by_weather, can_tell_rain
 from retrieval_core.results import Cause, FirstGuess, Reasons, no_reasons, note_channels, note_outliers
 from retrieval_core.scenes import Scenes
 
@@ -47,7 +47,7 @@ def _run(scenes: Scenes, context: Context, options: EstimationOptions) -> Soluti
 def _concluded(inversion: Inversion, context: Context, options: EstimationOptions) -> Solution:
     guess = starting_guess(inversion.problem.scenes, context)
     inversion, doubted = reconsidered(inversion, ~guess.is_of_kind("climatology"), options.max_iterations)
-    solution = solution_of(inversion, guess, context)
+    solution = solution_of(inversion, guess, context, looked_for_rain=options.precipitation)
     note_doubt(solution.reasons or [], doubted, context.first_guess)
     return solution
 
@@ -57,6 +57,8 @@ def solution_of(
     guess: FirstGuess | Profiles,
     context: Context,
     provenance: list[dict[str, Any]] | None = None,
+    *,
+    looked_for_rain: bool = False,
 ) -> Solution:
     """The averaging kernel is G K (Rodgers eq. 3.17), and its trace the degrees of freedom."""
     problem, estimate, scenes = inversion.problem, inversion.estimate, inversion.problem.scenes
@@ -84,17 +86,24 @@ def solution_of(
         weighting_functions=None if weighting is None else weighting[:, channels],
         model_bias_k=np.zeros(unknowns.emissivity.shape),
         allowance_k=np.zeros(unknowns.emissivity.shape),
-        precipitation_mm=np.full((len(scenes), 2), 0.0 if can_tell_rain(scenes) else np.nan),
+        precipitation_mm=np.zeros((len(scenes), 2)) if looked_for_rain and can_tell_rain(scenes) else None,
     )
     return _with_precipitation(solution, problem, estimate) if isinstance(problem, RainProblem) else solution
 
 
 def _with_precipitation(solution: Solution, problem: RainProblem, estimate: Estimate) -> Solution:
     """The profiles hold the air alone, so its signal counts as something that the forward model lacks."""
-    signal_k, (rain_mm, snow_mm, graupel_mm, liquid_mm) = problem.signal_k(estimate.unknowns), problem.columns_mm(estimate.unknowns).T
+    signal_k, (rain_mm, snow_mm, graupel_mm, liquid_mm) = (
+        problem.signal_k(estimate.unknowns),
+        problem.columns_mm(estimate.unknowns).T,
+    )
     frequency_ghz = problem.scenes.traits.frequency_ghz
-    lower_k = np.abs(signal_k[:, (frequency_ghz > _LOWER_AIR_GHZ[0]) & (frequency_ghz < _LOWER_AIR_GHZ[1])]).max(axis=1, initial=0)
-    for reasons, wet_mm, ice_mm, hidden in zip(solution.reasons or (), rain_mm, snow_mm + graupel_mm, lower_k > _HIDING_K, strict=True):
+    lower_k = np.abs(signal_k[:, (frequency_ghz > _LOWER_AIR_GHZ[0]) & (frequency_ghz < _LOWER_AIR_GHZ[1])]).max(
+        axis=1, initial=0
+    )
+    for reasons, wet_mm, ice_mm, hidden in zip(
+        solution.reasons or (), rain_mm, snow_mm + graupel_mm, lower_k > _HIDING_K, strict=True
+    ):
         text = f"retrieved through about {wet_mm:.1f} mm of rain and {ice_mm:.1f} mm of ice"
         hiding = ", which hide the lowest 5 km: that air is mostly the prior's, but the air above was measured"
         reasons.append(Cause.PRECIPITATION(text + hiding * bool(hidden), grave=hidden))

@@ -14,7 +14,8 @@ from retrieval_core.atmosphere.state import HUMIDITY, HUMIDITY_LEVELS
 from retrieval_core.atmosphere.thermodynamics import relative_humidity_percent
 from retrieval_core.estimation.problem import LIQUID, Prior
 from retrieval_core.estimation.rain import RainProblem
-from retrieval_core.estimation.solver import Estimate, Inversion, estimate, within_bounds
+from retrieval_core.estimation.solver import Inversion, estimate, within_bounds
+from retrieval_core.estimation.surfaces import SurfaceKind
 from retrieval_core.priors.boundary_layer import hold_humidity
 from retrieval_core.scenes import Scenes
 
@@ -22,7 +23,9 @@ MOST_ITERATIONS = 25
 # Under precipitation: the depth in ln p, the relative humidity, and its spread as a share. Round figures for GFS.
 _HUMID_AIR = ((0.0, 85, 0.17), (0.08, 88, 0.17), (0.17, 90, 0.2), (0.3, 88, 0.3), (0.5, 80, 0.6), (0.8, 65, 0.9))
 _WET_SIGMAS, _WET_MM, _WET_PERCENT = 2.5, 0.25, 130.0
+_MOIST_PERCENT, _PLAIN_SIGN = 80.0, 2.5
 _LOG_ODDS = -1.5  # it rains or snows over about a sixth of the globe
+_LOG_ODDS_OVER_ICE = -6.0  # snow on the ground scatters too, in more ways than its prior allows for
 _SATURATION_SD, _SATURATION_DEPTH = 0.12, 0.3
 _REJECTION_COST = 20.0  # as `gaussian.reject_outliers` counts it
 _WINDOWS_GHZ = ((18, 38), (85, 170))
@@ -36,7 +39,8 @@ def by_weather(dry: Inversion, tolerance: float = 1) -> Iterator[tuple[IntArray,
         prior = under_rain(before.problem.scenes, before.prior)
         problem = RainProblem.of(replace(before.problem, unsaturated=True), prior.mean)
         wet = Inversion(problem, prior, estimate(problem, prior, MOST_ITERATIONS, tolerance=tolerance))
-        better = _log_evidence(wet.estimate) - _supersaturation_cost(wet) / 2 + _LOG_ODDS > _log_evidence(before.estimate) - _supersaturation_cost(before) / 2
+        log_odds = np.where(before.estimate.surface_kind == SurfaceKind.FROZEN, _LOG_ODDS_OVER_ICE, _LOG_ODDS)
+        better = _log_evidence(wet) + log_odds > _log_evidence(before)
         if len(tried := tried[better]):
             yield tried, take(wet, better)
     rest = np.setdiff1d(np.arange(len(dry.prior.mean)), tried)
@@ -62,16 +66,25 @@ def can_tell_rain(scenes: Scenes) -> bool:
 
 
 def _looks_wet(dry: Inversion) -> BoolArray:
-    """The fit is poor, or needs much liquid, or takes ice for more vapour than the air can hold."""
+    """The fit is poor or needs much liquid; or it takes ice for more vapour than the air can hold.
+
+    Precipitation always draws the fit towards saturation, so in dry air only the plainest signs count.
+    """
     found, count = dry.estimate, np.isfinite(dry.problem.measured).sum(axis=1)
-    percent = _humidity_percent(dry).max(axis=1)
-    is_poor = ~(found.cost <= count + _WET_SIGMAS * np.sqrt(2 * count)) | found.rejected.any(axis=1)
-    return np.asarray(is_poor | (found.unknowns.extras[:, LIQUID].sum(axis=1) > _WET_MM) | (percent > _WET_PERCENT))
+    percent, liquid_mm = _humidity_percent(dry).max(axis=1), found.unknowns.extras[:, LIQUID].sum(axis=1)
+    sigmas = (found.cost + _REJECTION_COST * found.rejected.sum(axis=1) - count) / np.sqrt(2 * count)
+    sign = np.maximum(sigmas / _WET_SIGMAS, liquid_mm / _WET_MM)
+    return np.asarray(~(sign <= np.where(percent > _MOIST_PERCENT, 1, _PLAIN_SIGN)) | (percent > _WET_PERCENT))
 
 
 def _humidity_percent(inversion: Inversion) -> Array:
-    air, pressure_hpa = inversion.estimate.unknowns.air, native_pressure_hpa(inversion.problem.scenes.surface_pressure_hpa)
-    return relative_humidity_percent(pressure_hpa[:, :HUMIDITY_LEVELS], air[:, :HUMIDITY_LEVELS], np.exp(air[:, HUMIDITY]))
+    air, pressure_hpa = (
+        inversion.estimate.unknowns.air,
+        native_pressure_hpa(inversion.problem.scenes.surface_pressure_hpa),
+    )
+    return relative_humidity_percent(
+        pressure_hpa[:, :HUMIDITY_LEVELS], air[:, :HUMIDITY_LEVELS], np.exp(air[:, HUMIDITY])
+    )
 
 
 def _supersaturation_cost(inversion: Inversion) -> Array:
@@ -80,8 +93,10 @@ def _supersaturation_cost(inversion: Inversion) -> Array:
     return np.asarray((excess / _SATURATION_SD) ** 2 @ np.gradient(LEVEL_DEPTH)[:HUMIDITY_LEVELS] / _SATURATION_DEPTH)
 
 
-def _log_evidence(found: Estimate) -> Array:
+def _log_evidence(inversion: Inversion) -> Array:
     """ln p(measurements), but for a constant, in Laplace's approximation."""
+    found = inversion.estimate
+    cost = found.cost + _REJECTION_COST * found.rejected.sum(axis=1) + _supersaturation_cost(inversion)
     unused = np.einsum("smm->sm", found.precision) == 0
     log_determinant = np.linalg.slogdet(found.precision + unused[:, :, None] * np.eye(unused.shape[1]))[1]
-    return np.asarray(np.nan_to_num(log_determinant - found.cost - _REJECTION_COST * found.rejected.sum(axis=1), nan=-np.inf) / 2)
+    return np.asarray(np.nan_to_num(log_determinant - cost, nan=-np.inf) / 2)

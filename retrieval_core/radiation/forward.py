@@ -1,6 +1,5 @@
 """The forward model: profiles in, brightness temperatures and Jacobians out."""
 
-from retrieval_core.radiation.hydrometeors import PrecipitatingLayers, particles_at
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -13,6 +12,7 @@ from retrieval_core.atmosphere.climatology import mean_ozone_ppmv
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.radiation import scattering, transfer
 from retrieval_core.radiation.absorption.table import Absorber
+from retrieval_core.radiation.hydrometeors import PrecipitatingLayers, particles_at
 from retrieval_core.radiation.instruments import ChannelTraits, Instrument, channel_traits
 
 # Nearer the horizon, the transfer solver's simple curvature and refraction are not enough.
@@ -106,7 +106,9 @@ def simulate(
         given_ppmv = profiles.ozone_ppmv
         amounts[Absorber.OZONE] = mean_ozone_ppmv(profiles.pressure_hpa) if given_ppmv is None else given_ppmv
     air = [*map(contiguous, (profiles.pressure_hpa, profiles.temperature_k, profiles.mixing_ratio_gkg)), amounts]
-    layers = profiles.precipitation and PrecipitatingLayers(profiles.precipitation, profiles.pressure_hpa, width * jacobians)
+    layers = profiles.precipitation and PrecipitatingLayers(
+        profiles.precipitation, profiles.pressure_hpa, width * jacobians
+    )
     for view, columns in zip(views, columns_of(views), strict=True):
         reference_ppmv = view.instrument.absorption.reference_co2_ppmv
         co2_ratio = np.full(count, 1.0 if co2_ppmv is None else co2_ppmv / reference_ppmv)

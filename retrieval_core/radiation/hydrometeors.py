@@ -59,7 +59,9 @@ class PrecipitatingLayers:
         self._stated = np.isfinite(precipitation.radius_um) * 1.0
         self._stating = 2 * _layer_means(self._stated)
         log_radius = 2 * _layer_means(np.nan_to_num(np.log(precipitation.radius_um))) / np.maximum(self._stating, 1)
-        radius_um = np.where(self._stating, np.exp(log_radius), usual_radius_um(content_gkg, _layer_means(pressure_hpa)))
+        radius_um = np.where(
+            self._stating, np.exp(log_radius), usual_radius_um(content_gkg, _layer_means(pressure_hpa))
+        )
         # Without content the derivative is that of the smallest particles, wherever such could be.
         radius_um = np.maximum(radius_um, 1) * ((content_gkg > 0) | (pressure_hpa[:, None, 1:] > _HIGHEST_HPA))
         derivatives = np.zeros((2, len(content_gkg), width, *content_gkg.shape[1:]))
@@ -68,10 +70,13 @@ class PrecipitatingLayers:
     def derivatives_by_level(self) -> dict[str, Array]:
         """As `Simulation` names them."""
         content_gkg, _, per_content, per_log_radius = self.falling
-        growth = np.where((self._stating == 0) & (content_gkg > 0), RADIUS_PER_CONTENT / np.maximum(content_gkg, 1e-30), 0)
+        growth = np.where(
+            (self._stating == 0) & (content_gkg > 0), RADIUS_PER_CONTENT / np.maximum(content_gkg, 1e-30), 0
+        )
         return {
             "per_precipitation": _to_levels(per_content + per_log_radius * growth[:, None]) / 2,
-            "per_log_radius": _to_levels(per_log_radius / np.maximum(self._stating, 1)[:, None]) * self._stated[:, None],
+            "per_log_radius": _to_levels(per_log_radius / np.maximum(self._stating, 1)[:, None])
+            * self._stated[:, None],
         }
 
 

@@ -6,8 +6,6 @@ symmetric ladder, so one solver serves the adjoint too. What that field scatters
 the sweep of `transfer` (Kummerow 1993; Bauer et al. 2006), which stays exact where nothing scatters.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from retrieval_core.arrays import Array, compiled
@@ -118,7 +116,12 @@ def _add_particles(
     particles: Particles, columns: Columns, falling: Falling, profile: int, slant: Array, work: Array, own: Array
 ) -> int:
     """Each layer's three optical depths, and its slant one. Returns the level above the highest that scatters."""
-    pressure_hpa, temperature_k, nodes, top = columns.pressure_hpa[profile], columns.temperature_k[profile], own.shape[2], 0
+    pressure_hpa, temperature_k, nodes, top = (
+        columns.pressure_hpa[profile],
+        columns.temperature_k[profile],
+        own.shape[2],
+        0,
+    )
     for layer in range(len(slant)):
         for node in range(nodes):
             own[ABSORBED, layer, node] = work[DEPTH, layer, node] / slant[layer]
@@ -144,7 +147,7 @@ def _add_particles(
 def _ladder(ground: Array, own: Array, mean: Array, flux: Array) -> None:
     """Solve H(l) - H(l - 1) + m I(l) = S(l) and I(l) - I(l + 1) - r H(l) = S'(l), where m is half of a on each side.
 
-    `mean` and `flux` come as S and S', and leave as I and H. From the top down, H = Y I - Z, which holds even where r is 0.
+    `mean` and `flux` come as S and S', and leave as I and H. The sweep keeps H = Y I - Z, which holds even if r is 0.
     """
     absorbed, admittance, (levels, nodes) = own[ABSORBED], own[_ADMITTANCE], mean.shape
     for node in range(nodes):
@@ -152,7 +155,9 @@ def _ladder(ground: Array, own: Array, mean: Array, flux: Array) -> None:
     for layer in range(levels - 2, -1, -1):
         for node in range(nodes):
             above = admittance[layer + 1, node] + absorbed[layer, node] / 2
-            passed = 1 / (1 + 3 * (absorbed[layer, node] + own[SCATTERED, layer, node] - own[FORWARD, layer, node]) * above)
+            passed = 1 / (
+                1 + 3 * (absorbed[layer, node] + own[SCATTERED, layer, node] - own[FORWARD, layer, node]) * above
+            )
             admittance[layer, node] = above * passed + absorbed[layer, node] / 2
             # Z is kept where I will be, and that of the layer where H will be.
             mean[layer + 1, node] = (mean[layer + 1, node] + above * flux[layer, node]) * passed
@@ -278,11 +283,19 @@ def _by_particles(
             for node in range(nodes):
                 total = k[ABSORBED, node] * own[_PER_OPTICS + ABSORBED, layer, node]
                 total += k[SCATTERED, node] * own[_PER_OPTICS + SCATTERED, layer, node]
-                at_corner[corner, node] = kg_m2_per_gkg * (total + k[FORWARD, node] * own[_PER_OPTICS + FORWARD, layer, node])
-        content_gkg, step_k = falling.content_gkg[profile, kind, layer], particles.temperature_k[kind, 1] - particles.temperature_k[kind, 0]
+                at_corner[corner, node] = kg_m2_per_gkg * (
+                    total + k[FORWARD, node] * own[_PER_OPTICS + FORWARD, layer, node]
+                )
+        content_gkg, step_k = (
+            falling.content_gkg[profile, kind, layer],
+            particles.temperature_k[kind, 1] - particles.temperature_k[kind, 0],
+        )
         half_per_k, per_log_radius = proper * content_gkg * warms / step_k / 2, content_gkg * grows / _LOG_RADIUS_STEP
         for node in range(nodes):
-            small_warming, large_warming = at_corner[2, node] - at_corner[0, node], at_corner[3, node] - at_corner[1, node]
+            small_warming, large_warming = (
+                at_corner[2, node] - at_corner[0, node],
+                at_corner[3, node] - at_corner[1, node],
+            )
             small = at_corner[0, node] + warm * small_warming
             growth = at_corner[1, node] + warm * large_warming - small
             channel = optics.node_channel[node]

@@ -107,7 +107,9 @@ def write_brightness(
         effective_k = SECOND_CONSTANT_K_CM * wavenumber / np.log1p(1 / photons)
         own_k = (effective_k - optics.band_offset_k[channel]) / slope
         outputs.brightness_temperature_k[profile, first_column + channel] = own_k
-        per_radiance[channel] = effective_k**2 / (SECOND_CONSTANT_K_CM * wavenumber * slope * radiance[channel] * (1 + photons))
+        per_radiance[channel] = effective_k**2 / (
+            SECOND_CONSTANT_K_CM * wavenumber * slope * radiance[channel] * (1 + photons)
+        )
     if outputs.per_temperature.size or outputs.transmittance.size:
         _reach(optics, emissivity, work)
     if outputs.transmittance.size:

@@ -1,4 +1,4 @@
-"""Retrievals from the library's all-sky columns, against their truth. Unlike the benchmark's cases, these may guide a choice."""
+"""The library's all-sky columns and their truth. Unlike the benchmark's cases, these may guide a choice."""
 
 import numpy as np
 
@@ -19,7 +19,9 @@ def all_sky_columns(kind, instruments=("atms_npp",)):
 
 def figures(found: Retrievals, truth):
     air, usable = found.profiles, found.flags < Severity.BAD
-    error_k = layer_means(air.pressure_hpa, air.temperature_k) - np.column_stack([truth[f"layer_{n}"] for n in range(LAYERS)])
+    error_k = layer_means(air.pressure_hpa, air.temperature_k) - np.column_stack(
+        [truth[f"layer_{n}"] for n in range(LAYERS)]
+    )
     water_mm = precipitable_water_mm(air.pressure_hpa, air.mixing_ratio_gkg) - truth["precipitable_water_mm"]
     claimed_k = layer_means(air.pressure_hpa, found.temperature_error_k)
     return {

@@ -21,6 +21,9 @@ class Jacobians(BaseModel):
     log_mixing_ratio: list[list[float]] = Field(description="K per unit of ln(mixing ratio)")
     log_ozone: list[list[float]] = Field(description="K per unit of ln(ozone)")
     cloud_liquid: list[list[float]] = Field(description="K per g/kg")
+    rain: list[list[float]] | None = Field(None, description="K per g/kg, if the profile has precipitation")
+    snow: list[list[float]] | None = None
+    graupel: list[list[float]] | None = None
     skin_temperature: list[float] = Field(description="K per K, at a fixed emissivity")
     emissivity: list[float] = Field(description="K per unit of emissivity")
 
@@ -45,6 +48,9 @@ class ProfileUsed(BaseModel):
     mixing_ratio_gkg: list[float]
     ozone_ppmv: list[float]
     cloud_liquid_gkg: list[float]
+    rain_gkg: list[float] | None = None
+    snow_gkg: list[float] | None = None
+    graupel_gkg: list[float] | None = None
 
 
 class SurfaceUsed(BaseModel):

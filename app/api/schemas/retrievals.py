@@ -50,6 +50,8 @@ class RetrievedCloud(BaseModel):
 
     liquid_mm: float | None
     liquid_error_mm: float | None = None
+    rain_mm: float | None = Field(None, description="Over the footprint, to about a factor of two; 0 if none was found")
+    ice_mm: float | None = Field(None, description="Likewise, all the frozen water that the channels sense")
     top_hpa: float | None
     fraction: float | None
 

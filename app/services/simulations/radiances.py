@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from app.errors import InvalidInput
 from app.services.requests.fields import Co2, Latitude, Longitude, Number, Strict, Surface, Time, pascal_hint, within
 from app.services.requests.inline_profile import AtLevels, InlineProfile
 from app.services.requests.observations import check_viewing
@@ -14,6 +15,8 @@ from app.services.requests.retrieval import MAX_OBSERVATIONS, Viewing
 from app.services.requests.sizes import Length
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.given import on_own_levels, subdivided
+from retrieval_core.atmosphere.precipitation import RADIUS_RANGE_UM, Hydrometeor, Precipitation
+from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.estimation.simulation import assumed_emissivity
 from retrieval_core.radiation.cloud_top import simulate_cloudy
 from retrieval_core.radiation.forward import Simulation
@@ -25,6 +28,9 @@ _DEFAULT_LATITUDE = 45.0
 _SAME_PRESSURE_HPA = 0.5
 _Ozone = Annotated[Number, within(0, 30, "ppmv")]
 _CloudLiquid = Annotated[Number, within(0, 10, "g/kg")]
+_Falling = Annotated[Number, within(0, 30, "g/kg")]
+_Radius = Annotated[Number, within(*RADIUS_RANGE_UM, "um")]
+_FALLING = [kind.name.lower() for kind in Hydrometeor]
 
 
 class SimulatedProfile(InlineProfile):
@@ -32,6 +38,20 @@ class SimulatedProfile(InlineProfile):
 
     ozone_ppmv: AtLevels[_Ozone] | None = Field(None, description="Default: climatology")
     cloud_liquid_gkg: AtLevels[_CloudLiquid] | None = Field(None, description="Microwave only")
+    rain_gkg: AtLevels[_Falling] | None = Field(None, description="Microwave only; it fills the field of view")
+    snow_gkg: AtLevels[_Falling] | None = None
+    graupel_gkg: AtLevels[_Falling] | None = None
+    rain_radius_um: AtLevels[_Radius | None] | None = Field(None, description="Effective; by default from the content")
+    snow_radius_um: AtLevels[_Radius | None] | None = None
+    graupel_radius_um: AtLevels[_Radius | None] | None = None
+
+    def precipitation(self, level_count: int) -> Precipitation | None:
+        """With none on the levels that climatology adds above."""
+        content_gkg, radius_um = np.full((2, 1, len(_FALLING), level_count), np.nan)
+        for kind, name in enumerate(_FALLING):
+            content_gkg[0, kind, : len(self.pressure_hpa)] = self.column(f"{name}_gkg")
+            radius_um[0, kind, : len(self.pressure_hpa)] = self.column(f"{name}_radius_um")
+        return None if np.isnan(content_gkg).all() else Precipitation(np.nan_to_num(content_gkg), radius_um)
 
 
 class OpaqueCloud(Strict):
@@ -69,6 +89,8 @@ def simulate_request(request: SimulationRequest, instruments: Catalogue) -> dict
     air = (given.column("temperature_k"), given.humidity_gkg(), *map(given.column, ("ozone_ppmv", "cloud_liquid_gkg")))
     profile = on_own_levels(given.column("pressure_hpa"), air, scenes.time_s[0], scenes.latitude[0])
     profile = replace(profile, skin_temperature_k=scenes.skin_or(profile.skin_temperature_k))
+    profile = replace(profile, precipitation=given.precipitation(profile.pressure_hpa.shape[1]))
+    _check_rain_is_seen(profile, scenes, request)
     emissivity = assumed_emissivity(scenes, profile.skin_temperature_k)
     shares, fine = subdivided(profile)
     cloud = request.cloud or OpaqueCloud(top_hpa=scenes.surface_pressure_hpa[0], fraction=0)
@@ -92,12 +114,20 @@ def simulate_request(request: SimulationRequest, instruments: Catalogue) -> dict
         )
     names = ("pressure_hpa", "temperature_k", "mixing_ratio_gkg", "ozone_ppmv", "cloud_liquid_gkg")
     surface_type = SurfaceType(scenes.surface_type[0]).name.lower()
+    falling = zip(_FALLING, profile.precipitation.content_gkg[0], strict=True) if profile.precipitation else ()
     return {
         "observations": observations,
-        "profile": {name: getattr(profile, name)[0] for name in names},
+        "profile": {name: getattr(profile, name)[0] for name in names} | {f"{name}_gkg": gkg for name, gkg in falling},
         "surface": {"type": surface_type, "skin_temperature_k": profile.skin_temperature_k[0]},
         "co2_ppmv": scenes.co2_ppmv[0],
     }
+
+
+def _check_rain_is_seen(profile: Profiles, scenes: Scenes, request: SimulationRequest) -> None:
+    is_wet = profile.precipitation is not None and profile.precipitation.content_gkg.any()
+    if is_wet and request.cloud is None and not scenes.traits.sees_liquid.all():
+        detail = "infrared channels see the top of a raining cloud, not its particles; give that top, or leave them out"
+        raise InvalidInput.of("cloud", detail)
 
 
 def _scenes(request: SimulationRequest, instruments: Catalogue) -> Scenes:
@@ -127,6 +157,8 @@ def _jacobians(result: Simulation, columns: slice, shares: Array) -> dict[str, A
         "log_ozone": result.per_log_ozone,
         "cloud_liquid": result.per_cloud_liquid,
     }
+    if result.per_precipitation is not None:
+        by_level |= {name: result.per_precipitation[:, :, kind] for kind, name in enumerate(_FALLING)}
     return {name: values[0, columns] @ shares for name, values in by_level.items()} | {
         "skin_temperature": result.per_skin_temperature[0, columns],
         "emissivity": result.per_emissivity[0, columns],

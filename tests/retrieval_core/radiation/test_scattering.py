@@ -12,7 +12,14 @@ from retrieval_core.radiation.instruments import catalogue
 from tools.experiments.scattering import signals
 
 AIR = mean_profiles(np.zeros(1), np.array([20.0]), np.array([1005.0]))
-IN_LAYERS = np.array([[(base >= AIR.pressure_hpa[0]) & (AIR.pressure_hpa[0] > top) for base, top in ((1100, 600), (650, 250), (700, 400))]])
+IN_LAYERS = np.array(
+    [
+        [
+            (base >= AIR.pressure_hpa[0]) & (AIR.pressure_hpa[0] > top)
+            for base, top in ((1100, 600), (650, 250), (700, 400))
+        ]
+    ]
+)
 STATED = Precipitation(IN_LAYERS * np.array([[0.3], [0.5], [0.2]]), np.full(IN_LAYERS.shape, 700.0))
 USUAL = replace(STATED, radius_um=STATED.radius_um * np.nan)
 
@@ -32,11 +39,15 @@ def test_without_content_it_is_the_clear_solver():
 def test_scattering_makes_no_radiance_inside_an_enclosure_of_one_temperature():
     """Seen from the ground, under so much rain that space is hidden."""
     heavy = replace(STATED, content_gkg=np.ones_like(STATED.content_gkg) * [[300], [30], [30]])
-    air = replace(AIR, temperature_k=0 * AIR.temperature_k + 280, skin_temperature_k=np.array([280.0]), precipitation=heavy)
+    air = replace(
+        AIR, temperature_k=0 * AIR.temperature_k + 280, skin_temperature_k=np.array([280.0]), precipitation=heavy
+    )
     np.testing.assert_allclose(simulate(air, view("hatpro", 90)).brightness_temperature_k, 280, atol=0.01)
 
 
-@pytest.mark.parametrize(("seen", "precipitation"), [(("atms_npp", 35), STATED), (("atms_npp", 0), USUAL), (("hatpro", 60), USUAL)])
+@pytest.mark.parametrize(
+    ("seen", "precipitation"), [(("atms_npp", 35), STATED), (("atms_npp", 0), USUAL), (("hatpro", 60), USUAL)]
+)
 def test_jacobians_match_finite_differences(seen, precipitation):
     air = replace(AIR, precipitation=precipitation, cloud_liquid_gkg=0.1 * IN_LAYERS[:, 0])
     random, found = np.random.default_rng(0), simulate(air, view(*seen), 0.6, jacobians=True)
@@ -47,16 +58,24 @@ def test_jacobians_match_finite_differences(seen, precipitation):
 
     changes = {
         "per_temperature": (by_level, lambda d: (replace(air, temperature_k=air.temperature_k + d), 0.6)),
-        "per_log_humidity": (by_level, lambda d: (replace(air, mixing_ratio_gkg=air.mixing_ratio_gkg * np.exp(d)), 0.6)),
+        "per_log_humidity": (
+            by_level,
+            lambda d: (replace(air, mixing_ratio_gkg=air.mixing_ratio_gkg * np.exp(d)), 0.6),
+        ),
         "per_cloud_liquid": (by_level, lambda d: (replace(air, cloud_liquid_gkg=air.cloud_liquid_gkg + d), 0.6)),
         "per_precipitation": (by_kind, lambda d: falling(content_gkg=precipitation.content_gkg + d)),
         "per_log_radius": (by_kind, lambda d: falling(radius_um=precipitation.radius_um * np.exp(d))),
-        "per_skin_temperature": (np.ones(1), lambda d: (replace(air, skin_temperature_k=air.skin_temperature_k + d), 0.6)),
+        "per_skin_temperature": (
+            np.ones(1),
+            lambda d: (replace(air, skin_temperature_k=air.skin_temperature_k + d), 0.6),
+        ),
         "per_emissivity": (np.ones(1), lambda d: (air, 0.6 + d)),
     }
     for name, (direction, changed) in changes.items():
         more, less = (changed(step * direction) for step in (1e-5, -1e-5))
-        more_k, less_k = (simulate(each, view(*seen), emissivity).brightness_temperature_k[0] for each, emissivity in (more, less))
+        more_k, less_k = (
+            simulate(each, view(*seen), emissivity).brightness_temperature_k[0] for each, emissivity in (more, less)
+        )
         derivative = getattr(found, name)[0].reshape(len(more_k), -1) @ direction.ravel()
         np.testing.assert_allclose(derivative, (more_k - less_k) / 2e-5, rtol=2e-3, atol=2e-4, err_msg=name)
 
