@@ -20,8 +20,10 @@ _THIN_MM, _OPAQUE_MM = 0.05, 0.1  # about 0.04 is opaque in the infrared, but th
 
 def liquid_gkg_per_mm(air: Profiles, infrared_sky_k: Array, low_liquid_mm: Array) -> Array:
     """The low and the high layer, shape (scene, layer, level). An infrared sensor's reading places the low one."""
-    centres, half_depths = np.tile(_CENTRES, (len(air), 1)), np.full((len(air), len(_CENTRES)), _HALF_DEPTH)
-    if (sensed := infrared_sky_k > _COLDEST_BASE_K).any():
+    sensed = infrared_sky_k > _COLDEST_BASE_K
+    count = len(air) if sensed.any() else 1  # without a sensor, all scenes share one pair of shapes
+    centres, half_depths = np.tile(_CENTRES, (count, 1)), np.full((count, len(_CENTRES)), _HALF_DEPTH)
+    if sensed.any():
         highest = _base_depth(air.temperature_k[sensed], infrared_sky_k[sensed]) + _PLACED_HALF_DEPTH
         # Cold space shows through a thin cloud, whose base may therefore be anywhere below that height.
         opacity = np.interp(low_liquid_mm[sensed], [_THIN_MM, _OPAQUE_MM], [0, 1])
