@@ -24,7 +24,7 @@ def upload_collocations(
 ) -> JsonResponse:
     """Pair each measurement with the sounding of its station, or else the nearest. Upload the soundings first.
 
-    Send an observation table, BUFR, RPG or Radiometrics files, or retrieval requests as JSON.
+    Send an observation table, the files of satellites or radiometers, or retrieval requests as JSON.
     """
     return JsonResponse(collocation_upload.upload_collocations(runtime, files, options))
 

@@ -61,7 +61,7 @@ async def _only_admins_teach(request: Request) -> None:
     openapi_extra=file_body({"text/csv": EXAMPLE_TABLE}),
 )
 def submit_job(runtime: Service, files: Uploads, options: Annotated[FileOptions, Query()], response: Response) -> Job:
-    """Retrieve every field of view in an observation table, in BUFR, RPG or Radiometrics files, or in JSON.
+    """Retrieve every field of view in an observation table, in the files of satellites or radiometers, or in JSON.
 
     The kind of file is recognised by its content, plain, gzipped or zipped. Send several as multipart or in a zip.
     """

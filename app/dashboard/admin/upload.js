@@ -19,7 +19,7 @@ const KINDS = {
   },
   collocations: {
     name: "Collocations",
-    formats: "Radiances near stored soundings: an observation table, BUFR, RPG, Radiometrics or JSON.",
+    formats: "Radiances near stored soundings: an observation table, a satellite's or a radiometer's files, or JSON.",
     facts: SITE,
     holdsRadiances: true,
   },
@@ -27,7 +27,7 @@ const KINDS = {
   stations: { name: "Stations", formats: "A table, JSON, or NOAA's igra2-station-list.txt.", facts: {} },
   jobs: {
     name: "Radiances",
-    formats: "To be retrieved and put on the map: an observation table, BUFR, RPG or Radiometrics.",
+    formats: "To be retrieved and put on the map: an observation table, or a satellite's or a radiometer's files.",
     facts: SITE,
     holdsRadiances: true,
   },
