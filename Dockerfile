@@ -5,6 +5,7 @@ COPY pyproject.toml constraints.txt LICENSE README.md ./
 COPY app app
 COPY migrations migrations
 COPY retrieval_core retrieval_core
+COPY upwell upwell
 RUN /opt/upwell/bin/pip install --no-cache-dir --constraint constraints.txt .
 
 FROM python:3.11-slim

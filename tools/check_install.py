@@ -1,4 +1,4 @@
-"""Install the committed tree as a wheel and from its git URL, and have each serve a retrieval from elsewhere.
+"""Install the committed tree as a wheel and from its git URL, and have each serve and run the Python guide.
 
 python -m tools.check_install
 
@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 from app.api.examples import RETRIEVAL_EXAMPLES
+from tools.experiments.guides import NOTEBOOK_SECTIONS, python_examples
 from tools.experiments.server import LiveServer
 
 CHECKOUT = Path(__file__).resolve().parents[1]
@@ -35,6 +36,8 @@ def check(requirement: str, folder: Path) -> None:
             print(f"{folder.name}: the {name} example is {answer['quality']['flag']}")
         for page in ("/", "/docs", "/docs/swagger-ui-bundle.js", f"/v1/retrievals/{answer['id']}?format=png"):
             server.client.get(page).raise_for_status()
+    examples = python_examples(*NOTEBOOK_SECTIONS)
+    subprocess.run([folder / "bin" / "python", "-c", examples.code], cwd=folder, check=True)
 
 
 def main() -> None:

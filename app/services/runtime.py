@@ -26,6 +26,7 @@ class Runtime:
         """Use a database whose schema is already current. `open` migrates it first."""
         self.settings = settings
         self.database = Database(settings.database_url, settings.database_timeout_s)
+        self.forecast_database = self.database  # where retrievals in this process look for a forecast
         self.closing = ExitStack()  # what is put here is undone before the database closes
         self._singletons: dict[Callable[..., Any], Any] = {}
         self._singleton_lock = threading.RLock()

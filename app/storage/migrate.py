@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from sqlalchemy import Connection, func, select
+from sqlalchemy.exc import DatabaseError
 
 from app.errors import Conflict
 from app.storage.database import Database
@@ -31,6 +32,21 @@ def migrate(database: Database) -> None:
             raise Conflict(
                 f"The database was made by a newer version of Upwell, or another program: {error}"
             ) from error
+
+
+def require_current_schema(database: Database) -> None:
+    """For a caller that must not migrate, since an older server may be using the database."""
+    from alembic.script import ScriptDirectory
+
+    try:
+        version = database.query(schema_version)
+    except DatabaseError as error:
+        raise Conflict(f"{database.url} is not an Upwell database: {error.orig}.") from None
+    if version != ScriptDirectory(str(MIGRATIONS)).get_current_head():
+        raise Conflict(
+            f"{database.url} was not made by this version of Upwell. If it is an older one's, start `upwell serve` on "
+            "it once, which upgrades it."
+        )
 
 
 def schema_version(connection: Connection) -> str | None:

@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 from tests.support import skip_or_fail_in_ci
+from tools.experiments.guides import python_examples
 from tools.experiments.server import ADMIN_KEY
 
 ROOT = Path(__file__).parents[2]
 STEP = re.compile(r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
-PYTHON_EXAMPLE = re.compile(r"^```python\n(.*?)^```\n\n```text\n(.*?)^```\n", re.DOTALL | re.MULTILINE)
 DECIMAL = re.compile(r"-?\d+\.\d+")
 FRESH_START = "starts again from an empty database"
 END_OF_STEP = "end of step\n"
@@ -46,7 +46,7 @@ def printed_by(commands, server, database_url, folder):
 
 
 @pytest.mark.parametrize(("user", "part"), [("client", 0), ("forecaster", 0), ("admin", 0), ("admin", 1)])
-def test_a_walkthrough_prints_what_it_shows(user, part, live_server, tmp_path):
+def test_a_walkthrough_prints_what_it_shows(user, part, live_server, tmp_path, capsys):
     if not (shutil.which("curl") and shutil.which("jq")):
         skip_or_fail_in_ci("curl or jq is not on PATH")
     database = tmp_path / "upwell.db"
@@ -55,13 +55,22 @@ def test_a_walkthrough_prints_what_it_shows(user, part, live_server, tmp_path):
     steps = STEP.findall((ROOT / "docs" / "guides" / f"{user}.md").read_text().split(FRESH_START)[part])
     assert steps
     url = f"sqlite:///{database}"
-    outputs = printed_by([command for command, _ in steps], live_server(url), url, tmp_path)
+    server = live_server(url)
+    if user == "forecaster":
+        run_python_examples("A running service", capsys, server.url)
+    outputs = printed_by([command for command, _ in steps], server, url, tmp_path)
     for (command, shown), printed in zip(steps, outputs, strict=True):
         assert reads_like(printed, shown), f"{command}\nprinted:\n{printed}\nbut the page shows:\n{shown}"
 
 
 def test_the_python_example_prints_what_it_shows(capsys):
-    ((code, shown),) = PYTHON_EXAMPLE.findall((ROOT / "docs" / "guides" / "python.md").read_text(encoding="utf-8"))
-    exec(code, {})
+    run_python_examples("The core", capsys)
+
+
+def run_python_examples(heading, capsys, url=""):
+    """tests/deploy runs the guide's other sections, from a wheel."""
+    code, shown = python_examples(heading)
+    capsys.readouterr()
+    exec(code.replace("http://localhost:8000", url), {})
     printed = capsys.readouterr().out
     assert reads_like(printed, shown), f"printed:\n{printed}\nbut the page shows:\n{shown}"

@@ -47,7 +47,7 @@ def answer_columns(answers: Sequence[Answer], first_item: int, levels_hpa: Seque
         columns["quality_flag"] = Column((PROFILE,), np.array(codes, "i1"), _FLAG_ATTRIBUTES)
     columns.update(text_columns(list(map(_texts, answers))))
     diagnostics = [part(answer, "diagnostics") for answer in answers]
-    columns.update(view_columns([one.get("fit", ()) for one in diagnostics], table.FIT_VARIABLES, "f4"))
+    columns.update(view_columns([one.get("fit", ()) for one in diagnostics], table.FIT_VARIABLES, "f4", NATIVE_LEVEL))
     columns.update(_levels([part(one, "first_guess") for one in diagnostics], table.FIRST_GUESS_VARIABLES, levels_hpa))
     for key, (name, attributes) in table.NATIVE_LEVEL_VARIABLES.items():
         if rows := [row for row, one in enumerate(diagnostics) if one.get(key) is not None]:
@@ -64,7 +64,9 @@ def text_columns(documents: Sequence[Document]) -> Named:
             yield name, Column((PROFILE,), _storable(texts), {"long_name": long_name})
 
 
-def view_columns(views_by_profile: Sequence[Sequence[Document]], by_channel: table.Variables, kind: str) -> Named:
+def view_columns(
+    views_by_profile: Sequence[Sequence[Document]], by_channel: table.Variables, kind: str, innermost: str
+) -> Named:
     """From what each instrument saw at each angle: the `observations` of requests, or the `fit` of answers."""
     if not (views := [view for own in views_by_profile for view in own]):
         return
@@ -90,7 +92,7 @@ def view_columns(views_by_profile: Sequence[Sequence[Document]], by_channel: tab
                     whole = np.full((*shape, len(channels), *given.shape[2:]), np.nan, kind)
                 whole[rows[having, None], slots[having, None], np.searchsorted(channels, own)] = given
         if whole is not None:
-            yield name, Column((PROFILE, VIEW, CHANNEL, NATIVE_LEVEL)[: whole.ndim], whole, attributes)
+            yield name, Column((PROFILE, VIEW, CHANNEL, innermost)[: whole.ndim], whole, attributes)
 
 
 def _levels(profiles: Sequence[Document], variables: table.Variables, levels_hpa: Sequence[float] | None) -> Named:

@@ -12,6 +12,7 @@ Variables = dict[str, tuple[str, Attributes]]
 PROFILE, CHANNEL = "profile", "channel"
 VIEW = "view"  # one instrument at one angle. The dimension is left out if no profile has two
 LEVEL, PRESSURE = "level", "pressure"  # each profile's own levels, or those that all share
+NEIGHBOUR = "neighbour"
 NATIVE_LEVEL, TRUE_LEVEL = "native_level", "true_level"
 
 
@@ -68,6 +69,17 @@ MEASURED_VARIABLES: Variables = {
     "brightness_temperature_k": ("brightness_temperature", _standard("brightness_temperature", "K")),
     "radiance": ("radiance", _plain("radiance per unit wavenumber", "mW m-2 sr-1 cm")),
 }
+NOISE_VARIABLES: Variables = {"noise_k": ("noise", _plain("noise of a channel that is noisier than usual", "K"))}
+NEIGHBOUR_VARIABLES: Variables = {
+    f"neighbour_{key}": (f"neighbour_{name}", _plain(f"{attributes['long_name']} nearby", attributes["units"]))
+    for key, (name, attributes) in MEASURED_VARIABLES.items()
+}
+OBSERVATION_VARIABLES = MEASURED_VARIABLES | NOISE_VARIABLES | NEIGHBOUR_VARIABLES
+SIMULATED_AIR_VARIABLES: Variables = {
+    "specific_humidity_gkg": ("specific_humidity", _standard("specific_humidity", "g kg-1")),
+    "ozone_ppmv": ("ozone", _standard("mole_fraction_of_ozone_in_air", "ppm")),
+    "cloud_liquid_gkg": ("cloud_liquid_mixing_ratio", _standard("cloud_liquid_water_mixing_ratio", "g kg-1")),
+}
 FIT_VARIABLES: Variables = {
     "observed_k": MEASURED_VARIABLES["brightness_temperature_k"],
     "simulated_k": ("simulated_brightness_temperature", _plain("brightness temperature of the sounding", "K")),
@@ -92,6 +104,7 @@ TEXT_VARIABLES = {
 
 _SECTION_PREFIXES = {"surface": "surface_", "cloud": "cloud_", "derived": "", "diagnostics": ""}
 _UNITS = {"_hpa": "hPa", "_mm": "mm", "_m": "m", "_k": "K", "_c": "degC", "_j_kg": "J kg-1", "_percent": "percent"}
+_UNITS["_ppmv"] = "ppm"
 _STANDARD_NAMES = {
     "surface_pressure": "surface_air_pressure",
     "surface_elevation": "surface_altitude",

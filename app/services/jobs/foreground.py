@@ -9,6 +9,7 @@ from typing import BinaryIO
 from more_itertools import consume
 
 from app.errors import Problem
+from app.formats.observations import Item
 from app.services.jobs.chunks import Chunk, ChunkResult, JobCounts, chunks_of, retrieve_chunk, store_chunk
 from app.services.jobs.executors import LocalExecutor
 from app.services.jobs.lifecycle import refuse_if_unusable
@@ -36,9 +37,23 @@ def retrieve_files(
     """All files are read before the first retrieval, so that a fault in one shows at once and the total is known."""
     options.check_station(runtime)
     refuse_if_unusable(options.read(runtime, files))
+    items = options.items(runtime, files)
+    return retrieve_items(runtime, items, options, output, format_name, workers=workers, on_progress=on_progress)
+
+
+def retrieve_items(
+    runtime: Runtime,
+    items: Iterable[Item],
+    options: FileOptions,
+    output: BinaryIO | None,
+    format_name: str,
+    *,
+    workers: int = 1,
+    on_progress: Callable[[int, int], object] = lambda done, total: None,
+) -> JobCounts:
     tally, places, total = JobCounts(), [], 0
     with spooling(Chunk) as spool, announcing_compilation():
-        for chunk in chunks_of(options.items(runtime, files)):
+        for chunk in chunks_of(items):
             places.append(spool.put(chunk))
             total += chunk.size
         on_progress(0, total)

@@ -80,7 +80,7 @@ def starts_of(
     if not named.all() and method_options(find_method(request.method), request.options).forecast:
         free = take(scenes, ~named) if named.any() else scenes
         work = partial(background_at, scenes=free)
-        if background := runtime.database.query(runtime.forecasts().using, free.time_s, work):
+        if background := runtime.forecast_database.query(runtime.forecasts().using, free.time_s, work):
             rows = rest[~named][background.rows]
             for item in take(items, rows):
                 item.reasons = [reason for reason in item.reasons if reason.code not in _WITHOUT_STATION_SOUNDING]

@@ -1,0 +1,1 @@
+"""xarray Datasets as requests, and requests as Datasets."""

@@ -1,0 +1,1 @@
+"""What the Python API needs in order to work without a server."""
