@@ -12,6 +12,7 @@ import numpy as np
 
 from retrieval_core.arrays import BoolArray, equal_rows
 from retrieval_core.atmosphere.climatology import mean_profiles
+from retrieval_core.atmosphere.derived import CAPES, FROM_THE_SURFACE_AIR
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
 from retrieval_core.atmosphere.state import HUMIDITY, STATE_LEVEL, STATE_SIZE, smooth_covariance, state_from_profiles
 from retrieval_core.estimation.problem import Prior, inverse_problem
@@ -22,7 +23,6 @@ from retrieval_core.radiation.surface import SurfaceType
 from retrieval_core.results import Cause, Retrievals
 from retrieval_core.scenes import Observations, Scenes, make_scenes
 
-_PARCEL = ("lifted_index_k", "lcl_pressure_hpa", "cape_j_kg", "cin_j_kg")
 _INDICES = ("showalter_index_k", "k_index_c", "total_totals_k")
 _TROPOPAUSE = ("tropopause_pressure_hpa", "tropopause_height_m", "tropopause_temperature_k")
 # Each part: whether it is of humidity, its ends in ln p above the ground, and what rests on it.
@@ -31,13 +31,13 @@ _PARTS = {
         False,
         0,
         0.25,
-        (*_PARCEL, *_INDICES, "thickness_1000_850_m", "thickness_850_700_m"),
+        (*FROM_THE_SURFACE_AIR, *_INDICES, "thickness_1000_850_m", "thickness_850_700_m"),
     ),
     "the temperature from 2 to 7 km": (
         *(False, 0.25, 0.9),
-        ("lifted_index_k", "cape_j_kg", *_INDICES, "freezing_level_m", "thickness_1000_500_m", "thickness_700_500_m"),
+        ("lifted_index_k", *CAPES, *_INDICES, "freezing_level_m", "thickness_1000_500_m", "thickness_700_500_m"),
     ),
-    "the humidity of the lowest 4 km": (True, 0, 0.5, (*_PARCEL, *_INDICES, "precipitable_water_mm")),
+    "the humidity of the lowest 4 km": (True, 0, 0.5, (*FROM_THE_SURFACE_AIR, *_INDICES, "precipitable_water_mm")),
     "the temperature from 7 to 16 km": (False, 0.9, 2.3, (*_TROPOPAUSE, "thickness_500_300_m", "thickness_300_100_m")),
 }
 _WEATHER = slice(0, 3)

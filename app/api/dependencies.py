@@ -92,7 +92,7 @@ def known_parameters(*ignored: str) -> Any:
     """A dependency that refuses any parameter but the route's own and those named."""
 
     async def refuse_unknown(request: Request) -> None:
-        known = _query_names(request.scope["route"].dependant)
+        known = dict.fromkeys(_query_names(request.scope["route"].dependant))
         for name in request.query_params:
             if name not in (*known, *ignored) and not name.startswith("_"):  # `_=...` is the usual way past a cache
                 detail = f"There is no parameter {name[:60]!r}. There are: {', '.join(known)}."

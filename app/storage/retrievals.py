@@ -156,16 +156,20 @@ class StoredRetrievals(Soundings):
     def as_soundings(self) -> Soundings:
         return Soundings(*(getattr(self, field.name) for field in fields(Soundings)))
 
+    @staticmethod
+    def profiles_of(rows: Sequence[RowMapping]) -> tuple[Profiles, Profiles]:
+        """The retrieved ones and their first guesses, which need only `state` and `surface_pressure_hpa`."""
+        pressure_hpa, (air_k, vapour_gkg, _, guess_k, guess_gkg, *_) = _unpack_states(rows)
+        retrieved = Profiles(pressure_hpa, air_k, vapour_gkg, air_k[:, 0])
+        return retrieved, Profiles(pressure_hpa, guess_k, guess_gkg, guess_k[:, 0])
+
     @classmethod
     def from_rows(cls, rows: Sequence[Mapping[str, Any] | RowMapping]) -> "StoredRetrievals":
         def listed(name: str) -> list[Any]:
             return [row[name] for row in rows]
 
-        size = _STATE_ROWS * len(_UNKNOWN_ERRORS) // 2
-        blobs = [blob if len(blob) == size else bytes(blob) + _UNKNOWN_ERRORS for blob in listed("state")]
-        state = np.ascontiguousarray(unpack_rows(blobs, _STATE_ROWS, LEVEL_COUNT).swapaxes(0, 1))
+        pressure_hpa, state = _unpack_states(rows)
         temperature_k, mixing_ratio_gkg, error_k, guess_k, guess_gkg, log_humidity_error, height_error_m = state
-        pressure_hpa = native_pressure_hpa(np.array(listed("surface_pressure_hpa"), float))
         numbers = ("time_s", "latitude", "longitude", "elevation_m", "cloud_fraction")
         columns: dict[str, Any] = {name: np.array(listed(name), float) for name in numbers}
         columns |= {name: listed(name) for name in ("id", "label", "method", "instruments", "station_id")}
@@ -182,6 +186,14 @@ class StoredRetrievals(Soundings):
             first_guess=Profiles(pressure_hpa, guess_k, guess_gkg, guess_k[:, 0]),
             errors=ProfileErrors(error_k, log_humidity_error, height_error_m),
         )
+
+
+def _unpack_states(rows: Sequence[Mapping[str, Any] | RowMapping]) -> tuple[Array, Array]:
+    """The pressures, and the rows of `pack_state` with shape (row, retrieval, level)."""
+    size = _STATE_ROWS * len(_UNKNOWN_ERRORS) // 2
+    blobs = [blob if len(blob) == size else bytes(blob) + _UNKNOWN_ERRORS for blob in (row["state"] for row in rows)]
+    state = np.ascontiguousarray(unpack_rows(blobs, _STATE_ROWS, LEVEL_COUNT).swapaxes(0, 1))
+    return native_pressure_hpa(np.array([row["surface_pressure_hpa"] for row in rows], float)), state
 
 
 def pack_state(profiles: Profiles, errors: ProfileErrors, first_guess: Profiles) -> list[bytes]:
@@ -270,6 +282,16 @@ def find_page(connection: Connection, selection: Selection, paging: Paging, *, d
 def holds_more_than(connection: Connection, selection: Selection, count: int) -> bool:
     query = select(retrievals.c.id).where(*selection.conditions(connection)).offset(count).limit(1)
     return connection.scalar(query) is not None
+
+
+def find_columns(connection: Connection, selection: Selection, paging: Paging, names: Sequence[str]) -> Page:
+    """As `find_page`, with only the named columns. They must include `time_s` and `id`."""
+    query, order = select(*retrievals.c[*names]), (retrievals.c.time_s, retrievals.c.id)
+    if selection.box == Box():  # the index by time serves the order too
+        return fetch_page(connection, query.where(*selection.conditions(connection)), order, paging)
+    keys = id_page(connection, selection, paging)
+    found = {row["id"]: row for row in rows_among(connection, query, retrievals.c.id, [row["id"] for row in keys.rows])}
+    return Page([found[row["id"]] for row in keys.rows if row["id"] in found], keys.next)
 
 
 def count_by_hour(connection: Connection, selection: Selection, limit: int) -> list[tuple[float, int]]:

@@ -119,10 +119,11 @@ def station_page(
 
 def describe_stations(connection: Connection, rows: Iterable[RowMapping | dict[str, Any]]) -> list[dict[str, Any]]:
     """Each with the number and the span of its soundings."""
-    none = {"sounding_count": 0, "first_sounding_time": None, "last_sounding_time": None}
+    none = {"sounding_count": 0, "radiosonde_count": 0, "first_sounding_time": None, "last_sounding_time": None}
     documents = {row["id"]: {key: value for key, value in row.items() if key != "declared"} | none for row in rows}
     span = (extreme(soundings.c.time, type_=UtcTime) for extreme in (func.min, func.max))
-    query = select(soundings.c.station_id, func.count(), *span).group_by(soundings.c.station_id)
+    launches = func.count().filter(soundings.c.kind == "radiosonde")
+    query = select(soundings.c.station_id, func.count(), launches, *span).group_by(soundings.c.station_id)
     for some in chunked(documents, ROWS_AT_ONCE):
         for station_id, *facts in connection.execute(query.where(soundings.c.station_id.in_(some))):
             documents[station_id].update(zip(none, facts, strict=True))

@@ -4,7 +4,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array, compiled, contiguous
 from retrieval_core.atmosphere.grid import interpolate
-from retrieval_core.atmosphere.parcels import buoyant_energy, lifted_temperature_k
+from retrieval_core.atmosphere.parcels import ascents, lifted_temperature_k
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.thermodynamics import (
     ZERO_CELSIUS_K,
@@ -13,10 +13,14 @@ from retrieval_core.atmosphere.thermodynamics import (
 )
 
 THICKNESS_LAYERS_HPA = ((1000, 850), (1000, 500), (850, 700), (700, 500), (500, 300), (300, 100))
+CAPES = ("cape_j_kg", "mixed_layer_cape_j_kg", "most_unstable_cape_j_kg")
+FROM_THE_SURFACE_AIR = ("lifted_index_k", "lcl_pressure_hpa", "cin_j_kg", *CAPES)
 _LOWEST_LEVEL_NEEDED_HPA = {
     **{f"thickness_{base}_{top}_m": base for base, top in THICKNESS_LAYERS_HPA},
     **dict.fromkeys(("showalter_index_k", "k_index_c", "total_totals_k"), 850),
     "lifted_index_k": 500,
+    "lapse_rate_700_500_k_km": 700,
+    "lapse_rate_850_500_k_km": 850,
 }
 
 _LEVELS_HPA = np.array([1000, 850, 700, 500, 300, 100.0])
@@ -39,7 +43,7 @@ def derived_quantities(profiles: Profiles, height_m: Array) -> dict[str, Array]:
     )
     from_ground = (contiguous(pressure_hpa[:, 0]), contiguous(temperature_k[:, 0]), contiguous(mixing_ratio_gkg[:, 0]))
     from_850 = (np.full(len(profiles), 850.0), contiguous(air_k[850]), contiguous(humidity_gkg[850]))
-    lcl_hpa, cape_j_kg, cin_j_kg = buoyant_energy(pressure_hpa, temperature_k, mixing_ratio_gkg)
+    lifted = ascents(pressure_hpa, temperature_k, mixing_ratio_gkg)
     tropopause_hpa, tropopause_m, tropopause_k = tropopause(pressure_hpa, temperature_k, height_m)
     return {
         "precipitable_water_mm": precipitable_water_mm(pressure_hpa, mixing_ratio_gkg),
@@ -52,9 +56,11 @@ def derived_quantities(profiles: Profiles, height_m: Array) -> dict[str, Array]:
         "showalter_index_k": air_k[500] - lifted_temperature_k(*from_850, target_hpa=500.0),
         "k_index_c": air_k[850] - air_k[500] + dew_k[850] - ZERO_CELSIUS_K - (air_k[700] - dew_k[700]),
         "total_totals_k": air_k[850] + dew_k[850] - 2 * air_k[500],
-        "lcl_pressure_hpa": lcl_hpa,
-        "cape_j_kg": cape_j_kg,
-        "cin_j_kg": cin_j_kg,
+        "lcl_pressure_hpa": lifted.lcl_hpa[0],
+        "cape_j_kg": lifted.cape_j_kg[0],
+        "cin_j_kg": lifted.cin_j_kg[0],
+        "mixed_layer_cape_j_kg": lifted.cape_j_kg[1],
+        "most_unstable_cape_j_kg": lifted.cape_j_kg[2],
     }
 
 
@@ -116,6 +122,12 @@ def why_missing(name: str, surface_hpa: float) -> str:
         return f"{needed_hpa} hPa is below the ground"
     if name == "freezing_level_m":
         return "the air is below freezing from the ground up"
+    if name == "wet_bulb_zero_m":
+        return "the wet-bulb temperature is below freezing from the ground up, or humidity ends too low"
+    if name.endswith("lfc_pressure_hpa"):
+        return "the parcel never rises freely"
+    if name.endswith("equilibrium_pressure_hpa"):
+        return "the parcel never rises freely, or still does where the profile ends"
     if name.startswith("tropopause"):
         return "no level between 500 and 50 hPa meets the WMO's definition"
     return "the profile lacks the levels that this needs"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from retrieval_core.arrays import Array
-from retrieval_core.atmosphere.derived import THICKNESS_LAYERS_HPA, TROPOPAUSE_DEPTH_M
+from retrieval_core.atmosphere.derived import CAPES, FROM_THE_SURFACE_AIR, THICKNESS_LAYERS_HPA, TROPOPAUSE_DEPTH_M
 from retrieval_core.atmosphere.grid import interpolate
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.thermodynamics import DRIEST_GKG, ZERO_CELSIUS_K, mixing_ratio_from_dewpoint_gkg
@@ -15,10 +15,9 @@ _PARCEL_TOP_HPA = 200.0  # few parcels stay buoyant above this
 _TEMPERATURE_NEEDED_HPA = {
     **{f"thickness_{base}_{top}_m": top for base, top in THICKNESS_LAYERS_HPA},
     **dict.fromkeys(("lifted_index_k", "showalter_index_k", "k_index_c", "total_totals_k"), 500.0),
-    **dict.fromkeys(("cape_j_kg", "cin_j_kg"), _PARCEL_TOP_HPA),
+    **dict.fromkeys((*CAPES, "cin_j_kg"), _PARCEL_TOP_HPA),
 }
 _HUMIDITY_NEEDED_HPA = {"showalter_index_k": (850,), "total_totals_k": (850,), "k_index_c": (850, 700)}
-_FROM_THE_SURFACE_PARCEL = ("lifted_index_k", "lcl_pressure_hpa", "cape_j_kg", "cin_j_kg")
 _TROPOPAUSE = ("tropopause_pressure_hpa", "tropopause_height_m", "tropopause_temperature_k")
 
 
@@ -62,9 +61,17 @@ def unmeasured_quantities(measured: MeasuredLevels, document: dict[str, Any], *,
     return reasons | _below_the_start(measured) if starts_aloft else reasons
 
 
+def tops_needed_hpa(name: str, level_hpa: float) -> tuple[float, float]:
+    """How high temperature and humidity must be measured, for a derived quantity or for one at that level."""
+    if name in ("temperature_k", "relative_humidity_percent"):
+        return level_hpa, np.inf if name == "temperature_k" else level_hpa
+    humidity_hpa = 500 if name == "precipitable_water_mm" else 1100 if name in FROM_THE_SURFACE_AIR else np.inf
+    return _TEMPERATURE_NEEDED_HPA.get(name, 500), humidity_hpa
+
+
 def _below_the_start(measured: MeasuredLevels) -> dict[str, str]:
     lowest_hpa = measured["pressure_hpa"][0]
-    names = [*_FROM_THE_SURFACE_PARCEL, "precipitable_water_mm"]
+    names = [*FROM_THE_SURFACE_AIR, "precipitable_water_mm"]
     names += [f"thickness_{base}_{top}_m" for base, top in THICKNESS_LAYERS_HPA if base > lowest_hpa]
     names += [name for name, levels_hpa in _HUMIDITY_NEEDED_HPA.items() if max(levels_hpa) > lowest_hpa]
     if measured["temperature_k"][0] <= ZERO_CELSIUS_K:
@@ -92,5 +99,5 @@ def _beyond_the_humidities(measured: MeasuredLevels) -> dict[str, str]:
         if level_hpa <= pressure_hpa[0] and not (len(humid_hpa) and humid_hpa[-1] <= level_hpa <= humid_hpa[0])
     }
     if np.isnan(measured["dewpoint_k"][0]):
-        reasons |= dict.fromkeys(_FROM_THE_SURFACE_PARCEL, "humidity was not measured at the surface")
+        reasons |= dict.fromkeys(FROM_THE_SURFACE_AIR, "humidity was not measured at the surface")
     return reasons

@@ -7,11 +7,13 @@ import numpy as np
 from retrieval_core.arrays import Array, take
 from retrieval_core.atmosphere.geography import Place
 from retrieval_core.atmosphere.grid import interpolate_known
+from retrieval_core.atmosphere.winds import speed_and_direction
 from retrieval_core.forecasts.background import Background, background_at
 from retrieval_core.forecasts.choice import Forecast
 from retrieval_core.interpolation import ground
 from retrieval_core.interpolation.analysis import Analysis, Forecasted, analyse, ordered
 from retrieval_core.library import Origin, Soundings
+from retrieval_core.results import FirstGuess
 from retrieval_core.scenes import make_scenes
 
 
@@ -32,13 +34,12 @@ def best_analysis(place: Place, sources: Soundings, forecasts: Sequence[Forecast
     return analyse(place, sources) if len(sources) else None
 
 
-def wind_at(forecast: Forecasted, pressure_hpa: Array) -> tuple[Array, Array]:
-    """The speed in m/s, and the direction in degrees from which it blows. NaN where the forecast has none."""
-    own_hpa = forecast.guess.profiles.pressure_hpa[[-1, -1]]
+def wind_at(guess: FirstGuess, wind_m_s: Array, pressure_hpa: Array) -> tuple[Array, Array]:
+    """Speed and direction, from the components on the levels of the last guess. NaN where the forecast has none."""
+    own_hpa = guess.profiles.pressure_hpa[[-1, -1]]
     # The sources may have moved the ground a little under the forecast's.
     wanted_hpa = np.minimum(pressure_hpa, own_hpa[:, :1])
-    east, north = interpolate_known(wanted_hpa, own_hpa, forecast.wind_m_s)
-    return np.hypot(east, north), np.degrees(np.arctan2(-east, -north)) % 360
+    return speed_and_direction(*interpolate_known(wanted_hpa, own_hpa, wind_m_s))
 
 
 def _background(

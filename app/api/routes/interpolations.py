@@ -1,5 +1,6 @@
 """Soundings where and when no balloon went up."""
 
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -14,6 +15,7 @@ from app.api.downloads import (
     collection_bytes,
     conditional,
 )
+from app.api.examination import Examination
 from app.api.examples import in_demo
 from app.api.openapi import problem_responses
 from app.api.responses import JsonResponse
@@ -41,6 +43,7 @@ def interpolate(
     time: When,
     levels: LevelsQuery,
     download: Download,
+    examine: Examination,
     latitude: Annotated[float | None, Query(ge=-90, le=90, openapi_examples=in_demo(38.5))] = None,
     longitude: Annotated[float | None, Query(ge=-180, le=360, openapi_examples=in_demo(-95.0))] = None,
     station_id: Annotated[str | None, Query(description="In place of `latitude` and `longitude`")] = None,
@@ -58,8 +61,10 @@ def interpolate(
         where = station_id
     else:
         raise InvalidInput("Give either both `latitude` and `longitude`, or `station_id`.", field="latitude")
-    ground = (elevation_m, surface_pressure_hpa)
-    return download.on(levels).respond_unless_known(*interpolation(runtime, time.timestamp(), where, ground, levels))
+    on_levels = partial(interpolation, runtime, time.timestamp(), where, (elevation_m, surface_pressure_hpa))
+    basis, make = on_levels(levels)
+    native = None if levels == "native" else lambda: on_levels("native").make()
+    return download.on(levels).respond_unless_known(basis, lambda: examine(make(), native))
 
 
 @router.get("/cross-sections", response_model=CrossSection, responses=_SECTION_RESPONSES | problem_responses(404))

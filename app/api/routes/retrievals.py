@@ -1,5 +1,6 @@
 """Making retrievals, and the stored ones."""
 
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Body, Depends, Header, Query, Request, Response
@@ -18,6 +19,7 @@ from app.api.dependencies import (
     TimeRangeQuery,
 )
 from app.api.downloads import DOWNLOAD_RESPONSES, Download, streamed, streamed_format
+from app.api.examination import Examination
 from app.api.examples import BATCH_BODY, RETRIEVAL_EXAMPLES
 from app.api.json_route import JsonRoute
 from app.api.openapi import problem_responses
@@ -48,10 +50,14 @@ def create_retrieval(
     runtime: Service,
     request: Annotated[RetrievalRequest, Body(openapi_examples=RETRIEVAL_EXAMPLES)],
     download: Download,
+    examine: Examination,
 ) -> Response:
     """Turn measured radiances into a sounding. Time, position and radiances are a complete request."""
     answer = retrieve_one(runtime, request)
-    response = download.on(request.levels).respond(answer)
+    native = None
+    if request.levels != "native":
+        native = partial(retrieve_one, runtime, request.model_copy(update={"levels": "native", "store": False}))
+    response = download.on(request.levels).respond(examine(answer, native))
     if answer["id"]:
         response.headers["Location"] = f"{router.prefix}/{answer['id']}"
     return response
@@ -145,11 +151,13 @@ def get_retrieval(
     retrieval_id: str,
     levels: OptionalLevelsQuery,
     download: Download,
+    examine: Examination,
     first_guess: Annotated[bool, Query(description="Add the first guess to the diagnostics")] = False,
 ) -> Response:
     """The answer as it was given, or on other `levels`."""
     answer, levels = stored.get_retrieval(runtime, retrieval_id, levels, first_guess=first_guess)
-    return download.on(levels).respond(answer)
+    native = None if levels == "native" else lambda: stored.get_retrieval(runtime, retrieval_id, "native")[0]
+    return download.on(levels).respond(examine(answer, native))
 
 
 @router.delete("/{retrieval_id}", dependencies=[ADMIN], status_code=204)

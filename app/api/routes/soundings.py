@@ -8,6 +8,7 @@ from app.api import library_examples
 from app.api.bodies import Uploads, file_body
 from app.api.dependencies import ADMIN, READER, BoxQuery, PagingQuery, Service, StationQuery, TimeRangeQuery
 from app.api.downloads import DOWNLOAD_RESPONSES, Download
+from app.api.examination import Examination
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.library import Report, Sounding, SoundingSummary
 from app.services.library import sounding_upload, soundings
@@ -41,9 +42,9 @@ def list_soundings(
 
 
 @router.get("/{sounding_id}", dependencies=[READER], response_model=Sounding, responses=DOWNLOAD_RESPONSES)
-def get_sounding(runtime: Service, sounding_id: str, download: Download) -> Response:
+def get_sounding(runtime: Service, sounding_id: str, download: Download, examine: Examination) -> Response:
     """The levels as uploaded, as cleaned and as extended. Formats other than JSON hold the cleaned ones."""
-    return download.respond(soundings.get_sounding(runtime, sounding_id))
+    return download.respond(examine(soundings.get_sounding(runtime, sounding_id)))
 
 
 @router.delete("/{sounding_id}", status_code=204, dependencies=[ADMIN])

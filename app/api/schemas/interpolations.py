@@ -5,13 +5,12 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.api.schemas.examination import Examined
 from app.api.schemas.retrievals import Derived, Profile, Quality, Values
 
 
 class InterpolatedProfile(Profile):
     potential_temperature_k: Values
-    wind_speed_m_s: list[float | None] | None = Field(None, description="The forecast's, where there is one")
-    wind_direction_deg: list[float | None] | None = None
 
 
 class Background(BaseModel):
@@ -54,6 +53,10 @@ class SourceWeight(BaseModel):
     weight: float = Field(description="Mean weight in the temperature of the troposphere; it can be negative")
 
 
+class ColumnSource(SourceWeight):
+    distance_km: float
+
+
 class WeightedSource(NearbySource, SourceWeight):
     pass
 
@@ -67,7 +70,7 @@ class _Labelled(BaseModel):
     label: str | None = Field(description="Set where the database holds the demonstration's simulated data")
 
 
-class Interpolation(_Position, _Labelled):
+class Interpolation(_Position, _Labelled, Examined):
     station_id: str | None
     profile: InterpolatedProfile
     surface: Ground
@@ -86,7 +89,8 @@ class SectionColumn(_Position):
     surface: Ground | None
     quality: Quality
     forecast: Background | None
-    sources: list[SourceWeight]
+    sources: list[ColumnSource]
+    separation_km: float | None = Field(description="From the nearest source; an hour counts as 33 km. Null with none")
 
 
 class _Section(_Labelled):

@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.api.schemas.examination import Examined
 from app.api.schemas.retrievals import Air, CompleteAir, Derived, Values
 from app.services.library.upload_report import MAX_LISTED, Status
 from app.services.requests.fields import KindName
@@ -45,6 +46,7 @@ class Station(BaseModel):
     elevation_m: float | None
     aliases: list[str]
     sounding_count: int
+    radiosonde_count: int = Field(description="The other soundings are model columns")
     first_sounding_time: datetime | None
     last_sounding_time: datetime | None
 
@@ -68,11 +70,12 @@ class SoundingSummary(BaseModel):
 
 
 class MeasuredProfile(Air):
+    relative_humidity_percent: Values | None = Field(None, description="With `derived=full`")
     wind_direction_deg: Values | None = None
     wind_speed_m_s: Values | None = None
 
 
-class Sounding(SoundingSummary):
+class Sounding(SoundingSummary, Examined):
     profile: MeasuredProfile = Field(description="The measured levels, cleaned")
     derived: Derived
     repairs: list[str]

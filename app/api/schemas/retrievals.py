@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.responses import ProblemDocument
+from app.api.schemas.examination import Examined, FullDerived
 from app.services.requests.fields import KindName
 
 Flag = Literal["good", "suspect", "bad"]
@@ -31,6 +32,8 @@ class Profile(CompleteAir):
     temperature_error_k: Values = Field(description="One standard deviation")
     height_error_m: Values = Field(description="Likewise. Null in a retrieval that release 0.1 stored")
     dewpoint_error_k: Values = Field(description="Likewise")
+    wind_speed_m_s: Values | None = Field(None, description="A forecast's. A retrieval has them with `derived=full`")
+    wind_direction_deg: Values | None = None
 
 
 class RetrievedSurface(BaseModel):
@@ -56,7 +59,9 @@ class RetrievedCloud(BaseModel):
     fraction: float | None
 
 
-class Derived(BaseModel):
+class Derived(FullDerived):
+    """Those that may be left out come with `derived=full`, apart from the two CAPEs, which only release 0.1 lacked."""
+
     precipitable_water_mm: float | None
     precipitable_water_error_mm: float | None = Field(None, description="Retrievals: one standard deviation")
     tropopause_pressure_hpa: float | None
@@ -76,6 +81,8 @@ class Derived(BaseModel):
     lcl_pressure_hpa: float | None
     cape_j_kg: float | None = Field(description="Of the surface parcel, by virtual temperature")
     cin_j_kg: float | None
+    mixed_layer_cape_j_kg: float | None = Field(None, description="Of the mean air of the lowest 100 hPa")
+    most_unstable_cape_j_kg: float | None = Field(None, description="Of the highest theta-e in the lowest 300 hPa")
     unavailable: dict[str, str] = Field(description="Why each null quantity is null")
     unobserved: dict[str, str] = Field({}, description="Those that the measurements cannot see, and why")
 
@@ -142,7 +149,7 @@ class _Heading(BaseModel):
     station_id: str | None
 
 
-class Retrieval(_Heading):
+class Retrieval(_Heading, Examined):
     profile: Profile
     surface: RetrievedSurface
     cloud: RetrievedCloud

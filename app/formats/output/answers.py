@@ -51,5 +51,6 @@ def origin_text(answer: Answer) -> str:
         background = "a forecast and " if answer.get("forecast") else ""
         return f"Interpolated from {background}{len(answer['sources'])} sources"
     if "method" in answer:
-        return f"Retrieved by {answer['method']}"
+        instruments = dict.fromkeys(fit["instrument"] for fit in part(answer, "diagnostics").get("fit", ()))
+        return f"Retrieved by {answer['method']}{' from ' if instruments else ''}{', '.join(instruments)}"
     return "Model column" if answer.get("kind") == "model" else "Radiosonde"

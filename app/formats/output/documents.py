@@ -1,6 +1,5 @@
 """Profiles, their derived quantities and their quality, as the API shows them."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -67,14 +66,18 @@ def profile_documents(
 
 def derived_documents(profiles: Profiles, height_m: Array) -> list[dict[str, Any]]:
     """The `derived` of each answer. What a profile cannot give is None, and `unavailable` says why."""
-    quantities = derived_quantities(profiles, height_m)
-    table = np.array(list(quantities.values())).round(2).T.tolist()
-    documents = []
-    for values, surface_hpa in zip(table, profiles.surface_pressure_hpa.tolist(), strict=True):
-        document: dict[str, Any] = dict(zip(quantities, values, strict=True))
-        missing = {name: why_missing(name, surface_hpa) for name, value in document.items() if math.isnan(value)}
-        document.update(dict.fromkeys(missing), unavailable=missing)
-        documents.append(document)
+    return quantity_documents(derived_quantities(profiles, height_m), profiles.surface_pressure_hpa)
+
+
+def quantity_documents(quantities: dict[str, Array], surface_pressure_hpa: Array) -> list[dict[str, Any]]:
+    names, table = list(quantities), np.array(list(quantities.values())).round(2).T
+    documents: list[dict[str, Any]] = [
+        dict(zip(names, values, strict=True), unavailable={}) for values in table.tolist()
+    ]
+    surface_hpa = surface_pressure_hpa.tolist()
+    for row, column in np.argwhere(np.isnan(table)).tolist():
+        documents[row][names[column]] = None
+        documents[row]["unavailable"][names[column]] = why_missing(names[column], surface_hpa[row])
     return documents
 
 

@@ -104,7 +104,7 @@ TEXT_VARIABLES = {
 
 _SECTION_PREFIXES = {"surface": "surface_", "cloud": "cloud_", "derived": "", "diagnostics": ""}
 _UNITS = {"_hpa": "hPa", "_mm": "mm", "_m": "m", "_k": "K", "_c": "degC", "_j_kg": "J kg-1", "_percent": "percent"}
-_UNITS["_ppmv"] = "ppm"
+_UNITS |= {"_ppmv": "ppm", "_k_km": "K km-1", "_m_s": "m s-1", "_m2_s2": "m2 s-2", "_deg": "degree"}
 _STANDARD_NAMES = {
     "surface_pressure": "surface_air_pressure",
     "surface_elevation": "surface_altitude",

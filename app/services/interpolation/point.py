@@ -12,7 +12,7 @@ from app.services.interpolation import places
 from app.services.interpolation.survey import (
     Survey,
     describe,
-    nearest_radiosonde,
+    nearby_radiosondes,
     nothing_in_reach,
     survey,
     times_in_reach,
@@ -83,7 +83,7 @@ def _document(
         "derived": derived_documents(result.profiles, result.profiles.heights_m(np.array([result.elevation_m])))[0],
         "sources": sorted((source | {"weight": weight} for source, weight in listed), key=lambda s: -s["weight"]),
         "climatology_weight": 0.0 if result.forecast else _background_weight(result),
-        "nearest_radiosonde": nearest_radiosonde(found.library, place),
+        "nearest_radiosonde": next(iter(nearby_radiosondes(found.library, place, 1)), None),
         "provenance": {"library_revision": found.library.revision, "software_version": VERSION},
     }
 
@@ -109,7 +109,7 @@ def column(connection: Connection, place: Place, result: Analysis, levels: Level
     forecast = None
     if result.forecast:
         forecast = result.forecast.guess.source[-1] | {"weight": _background_weight(result)}
-        speed_m_s, direction_deg = wind_at(result.forecast, profile["pressure_hpa"])
+        speed_m_s, direction_deg = wind_at(result.forecast.guess, result.forecast.wind_m_s, profile["pressure_hpa"])
         if np.isfinite(result.forecast.wind_m_s).any():
             profile |= {"wind_speed_m_s": speed_m_s.round(1), "wind_direction_deg": direction_deg.round()}
     surface_hpa = float(result.profiles.surface_pressure_hpa[0])

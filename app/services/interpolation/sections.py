@@ -7,6 +7,7 @@ from typing import Any
 
 from app.errors import InvalidInput, TooLarge
 from app.formats.output.documents import quality_document
+from app.serialisation import as_rows
 from app.services.interpolation.places import at_station, named, period_of_station
 from app.services.interpolation.point import SIMULATED_LABEL, Deferred, column, where_and_when
 from app.services.interpolation.survey import describe, nothing_in_reach, survey, times_in_reach
@@ -19,6 +20,7 @@ from app.storage.notice import read_notice
 from app.storage.queries import TimeRange
 from app.storage.stations import require_station
 from retrieval_core.atmosphere.geography import Place, distance_km, great_circle
+from retrieval_core.interpolation.sources import separation_km
 from retrieval_core.library import Library
 from retrieval_core.results import Cause
 
@@ -80,15 +82,21 @@ def interpolate_each(
     columns = []
     listed: dict[Any, Any] = {}
     for place in places:
-        document = {"distance_km": round(_apart_km(places[0], place), 1)}
+        document: dict[str, Any] = {"distance_km": round(_apart_km(places[0], place), 1)}
         if result := survey(connection, library, place).analysis(connection, cache):
             listed |= {source["id"]: source for source in describe(result.sources)}
-            weights = zip(result.sources.id, result.weight.round(4).tolist(), strict=True)
-            used = [{"id": name, "weight": weight} for name, weight in weights]
+            used = as_rows(
+                id=result.sources.id,
+                weight=result.weight.round(4).tolist(),
+                distance_km=result.sources.distance_km(place).round(1).tolist(),
+            )
+            apart_km = separation_km(result.sources, place)
+            document["separation_km"] = round(float(apart_km.min()), 1) if len(apart_km) else None
             columns.append(document | column(connection, place, result, levels) | {"sources": used})
         else:
             quality = quality_document([Cause.OUT_OF_REACH("no sounding, usable retrieval or forecast is in reach")])
             gap: dict[str, Any] = {
+                "separation_km": None,
                 "profile": None,
                 "surface": None,
                 "quality": quality,

@@ -14,7 +14,7 @@ from app.storage.forecast_cache import ForecastCache
 from app.storage.nearby_retrievals import choose_retrievals, nearest_retrieval
 from app.storage.retrievals import StoredRetrievals, load_retrievals
 from retrieval_core.arrays import Array, IntArray, concatenate, take
-from retrieval_core.atmosphere.geography import Place
+from retrieval_core.atmosphere.geography import Place, Positions
 from retrieval_core.forecasts.analysis import best_analysis
 from retrieval_core.interpolation.analysis import Analysis
 from retrieval_core.interpolation.sources import MOST_SOUNDINGS, REACH_KM, REACH_S, nearest_sources, separation_km
@@ -76,11 +76,15 @@ def describe(sources: Soundings, place: Place | None = None) -> list[dict[str, A
     return described
 
 
-def nearest_radiosonde(library: Library, place: Place) -> dict[str, Any] | None:
-    """The nearest one in reach, by distance and age together."""
+def nearby_radiosondes(library: Library, place: Place, most: int) -> list[dict[str, Any]]:
+    """The nearest ones in reach, by distance and age together."""
     soundings = library.soundings
-    launches = replace(soundings, time_s=np.where(soundings.origin == Origin.RADIOSONDE, soundings.time_s, np.inf))
-    return next(iter(describe(take(soundings, nearest_sources(launches, place, 1)), place)), None)
+    rows = np.flatnonzero(soundings.is_radiosonde & (np.abs(soundings.time_s - place.time_s) <= REACH_S))
+    apart_km = separation_km(
+        Positions(soundings.time_s[rows], soundings.latitude[rows], soundings.longitude[rows]), place
+    )
+    order = np.argsort(apart_km, kind="stable")[:most]
+    return describe(take(soundings, rows[order[apart_km[order] <= REACH_KM]]), place)
 
 
 def nothing_in_reach(connection: Connection, library: Library, place: Place) -> NotFound:
