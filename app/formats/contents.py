@@ -43,4 +43,5 @@ def family_of(member: Member) -> str | None:
 def require_contents(member: Member, wanted: Contents, called: str = "") -> None:
     """What is not recognised passes, so that the reader can say what is wrong with it."""
     if (found := contents_of(member)) not in (None, wanted):
-        raise InvalidInput(f"This is {_DESCRIPTIONS[found]}, not {called or wanted}. Upload it as {found}.")
+        other = ", or to retrieve from it send it as a job (Radiances, in the dashboard)" * (found == "collocations")
+        raise InvalidInput(f"This is {_DESCRIPTIONS[found]}, not {called or wanted}. Upload it as {found}{other}.")

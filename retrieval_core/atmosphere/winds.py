@@ -18,13 +18,20 @@ def speed_and_direction(east_m_s: Array, north_m_s: Array) -> tuple[Array, Array
     return np.hypot(east_m_s, north_m_s), np.degrees(np.arctan2(-east_m_s, -north_m_s)) % 360
 
 
+def wind_between(wanted: Array, known: Array, speed_m_s: Array, direction_deg: Array) -> Winds:
+    """Linear in a coordinate that rises, across missing reports; NaN beyond the reports."""
+    has, missing = np.isfinite(known + speed_m_s + direction_deg), complex(np.nan, np.nan)
+    if not has.any():
+        return np.full(len(wanted), missing)
+    wind = -1j * speed_m_s[has] * np.exp(-1j * np.radians(direction_deg[has]))
+    return np.asarray(np.interp(wanted, known[has], wind, left=missing, right=missing))
+
+
 def hodograph(above_ground_m: Array, speed_m_s: Array, direction_deg: Array) -> tuple[Array, Winds]:
-    """Heights every 50 m up to 10 km, and the wind at each. It is NaN beyond the reports; there must be one."""
-    known = np.isfinite(above_ground_m + speed_m_s + direction_deg)
-    height_m, wind = above_ground_m[known], -1j * speed_m_s[known] * np.exp(-1j * np.radians(direction_deg[known]))
-    missing = complex(np.nan, np.nan)
-    lowest = wind[0] if height_m[0] <= _HIGHEST_FIRST_WIND_M else missing
-    return _HEIGHTS_M, np.interp(_HEIGHTS_M, height_m, wind, left=lowest, right=missing)
+    """Heights every 50 m up to 10 km, and the wind at each."""
+    first_m = above_ground_m[np.isfinite(speed_m_s + direction_deg)].min(initial=np.inf)
+    wanted_m = np.maximum(_HEIGHTS_M, first_m) if first_m <= _HIGHEST_FIRST_WIND_M else _HEIGHTS_M
+    return _HEIGHTS_M, wind_between(wanted_m, above_ground_m, speed_m_s, direction_deg)
 
 
 def storm_motion(wind: Winds, pressure_hpa: Array, latitude: float) -> complex:

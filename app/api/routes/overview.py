@@ -1,11 +1,12 @@
 """What the database holds: where a map or a newcomer starts."""
 
 from datetime import datetime
+from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from app.api.dependencies import READER, Service
+from app.api.dependencies import READER, Moment, Service
 from app.api.downloads import NOT_MODIFIED, conditional
 from app.api.responses import JsonResponse
 from app.api.schemas.retrievals import BusyHour
@@ -31,7 +32,9 @@ class Overview(BaseModel):
 
 
 @router.get("/overview", response_model=Overview, responses=NOT_MODIFIED)
-def get_overview(request: Request, runtime: Service) -> Response:
+def get_overview(
+    request: Request, runtime: Service, end: Annotated[Moment | None, Query(description="Of `sounding_hours`")] = None
+) -> Response:
     """How much is stored, where and when, and whether it is simulated."""
-    document = overview(runtime)
+    document = overview(runtime, end)
     return conditional(request, document, lambda: JsonResponse(document))

@@ -32,7 +32,9 @@ class Profile(CompleteAir):
     temperature_error_k: Values = Field(description="One standard deviation")
     height_error_m: Values = Field(description="Likewise. Null in a retrieval that release 0.1 stored")
     dewpoint_error_k: Values = Field(description="Likewise")
-    wind_speed_m_s: Values | None = Field(None, description="A forecast's. A retrieval has them with `derived=full`")
+    wind_speed_m_s: Values | None = Field(
+        None, description="A forecast's, or a radiosonde's at its own launch. A retrieval needs `derived=full`"
+    )
     wind_direction_deg: Values | None = None
 
 

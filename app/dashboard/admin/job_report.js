@@ -24,7 +24,7 @@ export function jobReport(title, submitted) {
       if (job.progress.total) progress.value = job.progress.fraction;
     }
     const { items: errors } = await get(`${path}/errors`, {}, signal);
-    const time = job.status === "succeeded" && job.progress.retrieved > 0 ? await firstTime(path, signal) : null;
+    const time = job.status === "succeeded" && job.options.store && job.progress.retrieved > 0 ? await firstTime(path, signal) : null;
     return outcome(job, errors, path, time);
   };
   region.show(progress, note("The job goes on if you leave this page."));

@@ -5,12 +5,16 @@ import { html } from "../lib/dom.js";
 import { Region } from "../lib/region.js";
 import { calibrationsTab } from "./calibrations.js";
 import { coverageTab } from "./coverage.js";
+import { forecastsTab } from "./forecasts.js";
+import { jobsTab } from "./jobs.js";
 import { monitoringTab } from "./monitoring.js";
 import { uploadTab } from "./upload.js";
 import { verificationTab } from "./verification.js";
 
 const TABS = {
   upload: ["Upload", uploadTab],
+  jobs: ["Jobs", jobsTab],
+  forecasts: ["Forecasts", forecastsTab],
   library: ["Library", coverageTab],
   calibrations: ["Calibrations", calibrationsTab],
   monitoring: ["Monitoring", monitoringTab],

@@ -1,8 +1,8 @@
 // What charts share: a drawing that follows its box's size, axes, lines, legends and a read-out under the pointer.
 
 import { fill, html, svg } from "../lib/dom.js";
-import { tick } from "../lib/text.js";
-import { clamp, mean } from "./scales.js";
+import { HOUR_MS, day, isoTime, tick } from "../lib/text.js";
+import { clamp, mean, steps } from "./scales.js";
 
 const PRESSURE_TICKS_HPA = [1000, 500, 100, 10, 1, 300, 200, 700, 850, 50, 30, 3, 400, 150, 250, 925, 20, 5];
 const LABEL_HEIGHT_PX = 13;
@@ -97,6 +97,32 @@ export function axes(box, across, up, { grid = true } = {}) {
 
 export const ticksOf = (scale, values, format = tick) => values.map((value) => [scale(value), format(value)]);
 
+/** At most `count` round times, each with its text. */
+export function timeTicks([start, end], count) {
+  const stepMs = 60_000 * ([1, 5, 10, 30, 60, 120, 180, 360, 720].find((minutes) => (end - start) / (minutes * 60_000) <= count) ?? 1440);
+  const text = (time) => (time % (24 * HOUR_MS) ? `${isoTime(time).slice(11, stepMs < HOUR_MS ? 16 : 13)}Z` : day(time));
+  return steps(Math.ceil(start / stepMs) * stepMs, end, stepMs).map((time) => [time, text(time)]);
+}
+
+/** A canvas under the box. `shade(x)` gives nothing, or a function from y to [red, green, blue] or nothing. */
+export function backdrop(box, shade) {
+  const [width, height] = [box.width, box.height].map((size) => Math.max(Math.round(size * devicePixelRatio), 1));
+  const image = new ImageData(width, height);
+  for (let column = 0; column < width; column++) {
+    const colourAt = shade(box.left + ((column + 0.5) * box.width) / width);
+    for (let row = 0; colourAt && row < height; row++) {
+      const rgb = colourAt(box.top + ((row + 0.5) * box.height) / height);
+      if (!rgb) continue;
+      image.data.set(rgb, 4 * (row * width + column));
+      image.data[4 * (row * width + column) + 3] = 255;
+    }
+  }
+  const style = Object.fromEntries(["left", "top", "width", "height"].map((side) => [side, `${box[side]}px`]));
+  const canvas = html("canvas", { width, height, style });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return canvas;
+}
+
 /** As many of the usual pressure levels as have room for a label, the roundest first. */
 export function pressureLevels(y, box) {
   const kept = [];
@@ -116,9 +142,10 @@ export function legend(entries) {
 }
 
 export function colourBar(title, { edges, colour }) {
-  const every = Math.ceil(edges.length / 7);
+  const every = Math.ceil(edges.length / (tick(edges.at(-1)).length > 3 ? 5 : 7));
+  const step = edges[1] - edges[0];
   const cells = edges.slice(1).map((edge, index) => {
-    const text = index % every === 0 && index < edges.length - 2 && html("span", {}, tick(edge));
+    const text = Math.round(edge / step) % every === 0 && index < Math.max(edges.length - 2, 1) && html("span", {}, tick(edge));
     return html("i", { style: { background: colour(mean([edges[index], edge])) } }, text);
   });
   return html("div", { class: "colour-bar" }, html("span", {}, title), html("div", {}, cells));

@@ -4,7 +4,7 @@ import { html, svg } from "../lib/dom.js";
 import { number } from "../lib/text.js";
 import { axes, chart, clipped, legend, line, plotBox, pressureLevels, ticksOf } from "./frame.js";
 import { aroundZero, clamp, linear, logarithmic, roundTicks } from "./scales.js";
-import { valueAt } from "./thermodynamics.js";
+import { valueAt } from "./profiles.js";
 
 const LEAST_SPAN = 0.1;
 

@@ -56,17 +56,20 @@ export const RAMPS = {
   temperature: ["#35508f", "#5b8fc0", "#a5cde0", "#f3efd2", "#f4bd7c", "#de7a4f", "#a83238"],
   departure: ["#4a7db5", "#a3c6df", "#f7f7f4", "#f3b999", "#cf5f4b"],
   humidity: ["#dcc59a", "#f2ead6", "#f4f7f2", "#addbd0", "#459f98"],
+  water: ["#a8763a", "#dcb96f", "#cfdd7a", "#74c69d", "#3fa7b5", "#2a62a8", "#3b2a80"],
+  energy: ["#fdf8dc", "#f9dc7c", "#f3a04b", "#dc5140", "#a32469", "#4f1670"],
   error: ["#fbfaf6", "#dcd3e8", "#a08bc4"],
 };
 
-/** Bands of one colour each, with round edges, that span the values. `rgb` and `colour` take a value. */
+/** Bands of one colour each, with round edges, that span the values. `band`, `rgb` and `colour` take a value. */
 export function bands(ramp, [lowest, highest], most = 12) {
   const step = roundStep(highest - lowest, most);
   const first = Math.floor(lowest / step);
   const edges = steps(first, Math.max(Math.ceil(highest / step), first + 1), 1).map((index) => index * step);
   const colours = edges.slice(1).map((_, index, all) => along(ramp, (index + 0.5) / all.length));
-  const rgb = (value) => colours[clamp(Math.floor(value / step) - first, 0, colours.length - 1)];
-  return { edges, rgb, colour: (value) => `rgb(${rgb(value).join(" ")})` };
+  const band = (value) => clamp(Math.floor(value / step) - first, 0, colours.length - 1);
+  const rgb = (value) => colours[band(value)];
+  return { edges, colours, band, rgb, colour: (value) => `rgb(${rgb(value).join(" ")})` };
 }
 
 function along(ramp, share) {

@@ -3,20 +3,23 @@
 import { html, svg } from "../lib/dom.js";
 import { ZERO_CELSIUS_K, celsius, moment, number, position } from "../lib/text.js";
 import { contourSegments } from "./contours.js";
-import { axes, chart, clipped, colourBar, label, legend, line, pathData, plotBox, pressureLevels, ticksOf } from "./frame.js";
+import { axes, backdrop, chart, clipped, colourBar, label, legend, line, pathData, plotBox, pressureLevels, ticksOf } from "./frame.js";
 import { RAMPS, bands, clamp, extent, least, linear, logarithmic, mean, mix, steps } from "./scales.js";
-import { humidityPercent, valueAt } from "./thermodynamics.js";
+import { valueAt } from "./profiles.js";
 
 const BOTTOM_HPA = 1050;
-const TOP_HPA = 150;
+const CLEAR_KM = 100; // or 3 h
+const VEILED_KM = 400; // or 12 h
 const ISENTROPES_K = [...steps(220, 336, 4), ...steps(340, 460, 10)]; // wider apart in the stratosphere
+
+let veilCount = 0;
 
 /** `value(profile, level index, all profiles)`, and how the colours are spread over the values found. */
 export const SHADINGS = {
   humidity: {
     name: "Relative humidity",
     unit: "%",
-    value: (air, level) => humidityPercent(air.temperature_k[level], air.dewpoint_k[level]),
+    value: (air, level) => air.relative_humidity_percent[level],
     colours: () => bands(RAMPS.humidity, [0, 100], 10),
   },
   temperature: {
@@ -41,18 +44,21 @@ export const SHADINGS = {
   },
 };
 
-/** `columns` are evenly spaced and on native levels. `across` is `{ value(column), ticks(domain, count), title, ends?, mark? }`. */
-export function sectionChart(name, columns, across, shading, onPick) {
+/**
+ * `columns` are evenly spaced and on native levels. `across` is `{ value(column), ticks(domain, count), title, ends?,
+ * mark?, data }`, where `data` lists the `{ kind, value }` of what was measured on the section.
+ */
+export function sectionChart(name, columns, across, shading, topHpa, onPick) {
   const profiles = columns.map((column) => column.profile).filter(Boolean);
   const shade = (air, level) => shading.value(air, level, profiles);
-  const shown = (air) => air.pressure_hpa.map((hpa, level) => (hpa >= TOP_HPA ? shade(air, level) : NaN));
+  const shown = (air) => air.pressure_hpa.map((hpa, level) => (hpa >= topHpa ? shade(air, level) : NaN));
   const colours = shading.colours(extent(profiles.flatMap(shown)));
   const domain = extent(columns.map(across.value));
 
   const draw = (width, height) => {
-    const box = plotBox(width, height, { left: 38, right: 34 });
+    const box = plotBox(width, height, { left: 38, right: 34, top: 23 });
     const x = linear(domain, [box.left, box.right]);
-    const y = logarithmic([BOTTOM_HPA, TOP_HPA], [box.bottom, box.top]);
+    const y = logarithmic([BOTTOM_HPA, topHpa], [box.bottom, box.top]);
     const left = (column) => x(across.value(column));
     const grid = (value) =>
       columns.map((column) =>
@@ -68,18 +74,24 @@ export function sectionChart(name, columns, across, shading, onPick) {
           box,
           segmentsPath(freezing, "freezing bold"),
           isentropes(grid((air, level) => air.potential_temperature_k[level]), box),
+          veil(columns, box),
+          suspectStretches(columns, left, box),
           ground(columns, left, y, box),
           across.mark != null && line([[x(across.mark), box.top], [x(across.mark), box.bottom]], "now"),
         ),
         axes(box, { ticks, title: across.title }, { ticks: ticksOf(y, pressureLevels(y, box)), title: "hPa" }, { grid: false }),
         meanHeights(profiles, y, box),
-        across.ends && [label(box.left, box.top - 8, across.ends[0], "strong"), label(box.right, box.top - 8, across.ends[1], "strong end")],
+        dataMarks(across.data, x, box),
+        across.ends && [label(box.left, box.top - 15, across.ends[0], "strong"), label(box.right, box.top - 15, across.ends[1], "strong end")],
       ],
       describe: (px, py) => (box.holds(px, py) ? describe(nearest(px), y.invert(py)) : null),
       pick: (px, py) => box.holds(px, py) && nearest(px).profile && onPick(nearest(px)),
     };
   };
-  const lines = legend([["Isentropes (K)", "isentrope"], ["0 °C", "freezing bold"], across.mark != null && ["Map time", "now"]]);
+  const isSuspect = columns.some(({ profile, quality }) => profile && quality.flag !== "good");
+  const lines = legend([["θ, K", "isentrope"], ["0 °C", "freezing bold"], across.mark != null && ["Map time", "now"], isSuspect && ["Suspect", "doubted"]]);
+  const faded = columns.some(({ forecast }) => forecast) ? "Faded: forecast, far from data" : "Faded: far from data";
+  lines.append(...["▼ Radiosonde", "╵ Retrieval", faded].map((text) => html("li", {}, text)));
   return [chart(name, "section", draw), html("div", { class: "key" }, lines, colourBar(shading.unit, colours))];
 }
 
@@ -121,27 +133,43 @@ function meanHeights(profiles, y, box) {
 
 /** Blends neighbouring columns level by level, so that the shading follows the terrain as the levels do. */
 function shadedCanvas(grid, colours, box) {
-  const [width, height] = [box.width, box.height].map((size) => Math.max(Math.round(size * devicePixelRatio), 1));
-  const image = new ImageData(width, height);
-  for (let column = 0; column < width; column++) {
-    const along = ((column + 0.5) / width) * (grid.length - 1);
+  return backdrop(box, (x) => {
+    const along = ((x - box.left) / box.width) * (grid.length - 1);
     const [from, to] = [grid[Math.floor(along)], grid[Math.floor(along) + 1]];
-    if (!from || !to) continue;
-    const rows = from.map((node, level) => (mix(node.y, to[level].y, along % 1) - box.top) * devicePixelRatio);
+    if (!from || !to) return null;
+    const rows = from.map((node, level) => mix(node.y, to[level].y, along % 1));
     const values = from.map((node, level) => mix(node.value, to[level].value, along % 1));
-    for (let row = clamp(Math.ceil(rows[0]), 0, height - 1), level = 1; row >= 0; row--) {
-      while (rows[level] > row) level++;
-      const value = mix(values[level - 1], values[level], (row - rows[level - 1]) / (rows[level] - rows[level - 1]));
-      if (Number.isNaN(value)) continue;
-      const offset = 4 * (row * width + column);
-      image.data.set(colours.rgb(value), offset);
-      image.data[offset + 3] = 255;
-    }
-  }
-  const style = Object.fromEntries(["left", "top", "width", "height"].map((side) => [side, `${box[side]}px`]));
-  const canvas = html("canvas", { width, height, style });
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  return canvas;
+    return (y) => {
+      const level = Math.max(rows.findIndex((row) => row <= y), 1);
+      const value = mix(values[level - 1], values[level], (y - rows[level - 1]) / (rows[level] - rows[level - 1]));
+      return Number.isNaN(value) ? null : colours.rgb(value);
+    };
+  });
+}
+
+/** White over the columns, the thicker the farther their nearest data are. A forecast shows through more. */
+function veil(columns, box) {
+  const id = `veil-${veilCount++}`;
+  const stops = columns.map(({ separation_km, forecast }, index) => {
+    const far = clamp(((separation_km ?? Infinity) - CLEAR_KM) / (VEILED_KM - CLEAR_KM), 0, 1);
+    return svg("stop", { offset: index / (columns.length - 1), "stop-color": "#fff", "stop-opacity": (far * (forecast ? 0.6 : 0.9)).toFixed(2) });
+  });
+  return [svg("linearGradient", { id }, stops), svg("rect", { x: box.left, y: box.top, width: box.width, height: box.height, fill: `url(#${id})` })];
+}
+
+/** Above the plot: a triangle for each radiosonde, and a tick for each retrieval. */
+function dataMarks(data, x, box) {
+  const shapes = { radiosonde: (left) => `M${left},${box.top - 1}l-4,-8h8z`, retrieval: (left) => `M${left},${box.top - 1}v-6` };
+  return Object.entries(shapes).map(([kind, shape]) => {
+    const own = data.filter((each) => each.kind === kind && box.holds(x(each.value), box.top));
+    return svg("path", { class: `data-mark ${kind}-mark`, d: own.map(({ value }) => shape(x(value).toFixed(1))).join("") });
+  });
+}
+
+function suspectStretches(columns, left, box) {
+  const half = box.width / (columns.length - 1) / 2;
+  const stretch = (column) => [-half, half].map((side) => [left(column) + side, box.top + 2]);
+  return segmentsPath(columns.filter(({ profile, quality }) => profile && quality.flag !== "good").map(stretch), "doubted");
 }
 
 function describe(column, pressureHpa) {
@@ -151,7 +179,8 @@ function describe(column, pressureHpa) {
   return [
     `${number(pressureHpa, 0, "hPa")}, ${number(at("height_m"), 0, "m")}`,
     `${celsius(at("temperature_k"))} ± ${number(at("temperature_error_k"), 1)}, dewpoint ${celsius(at("dewpoint_k"))}`,
-    `θ ${number(at("potential_temperature_k"), 1, "K")}, humidity ${number(humidityPercent(at("temperature_k"), at("dewpoint_k")), 0, "%")}`,
+    `θ ${number(at("potential_temperature_k"), 1, "K")}, humidity ${number(at("relative_humidity_percent"), 0, "%")}`,
     `${position(column)}, ${moment(column.time)}`,
+    column.quality.flag !== "good" && `Quality: ${column.quality.flag}`,
   ];
 }

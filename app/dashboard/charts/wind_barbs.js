@@ -1,8 +1,8 @@
 // A column of wind barbs, in knots.
 
 import { svg } from "../lib/dom.js";
+import { KNOTS_PER_M_S } from "../lib/text.js";
 
-const KNOTS_PER_M_S = 3600 / 1852;
 const STAFF_PX = 22;
 const SPACING_PX = 17;
 

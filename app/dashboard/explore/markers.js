@@ -1,119 +1,121 @@
 // The stations and retrievals of a period, as the map's markers and their key.
 
 import { colourBar } from "../charts/frame.js";
-import { RAMPS, bands } from "../charts/scales.js";
-import { get, list } from "../lib/api.js";
 import { html } from "../lib/dom.js";
-import { ZERO_CELSIUS_K, celsius, counted, moment, position, positionCode, thousands } from "../lib/text.js";
+import { FLAGS, counted, instrumentsText, moment, number, position, positionCode, thousands } from "../lib/text.js";
+import { button } from "../lib/widgets.js";
+import { Dots } from "../map/dots.js";
+import { fieldScale, fieldTitle } from "./fields.js";
+import { MOST_RETRIEVALS } from "./period.js";
 
-const MOST_RETRIEVALS = 20_000;
-const WORLD = "POLYGON((-180 -90,180 -90,180 90,-180 90,-180 -90))";
-const FLAGS = {
-  good: { shape: "circle", colour: "#5aa594" },
-  suspect: { shape: "triangle", colour: "#e3a63a" },
-  bad: { shape: "cross", colour: "#b23a3a" },
-};
-const NO_VALUE = "#b9c0c6";
-const ANY_TEMPERATURE = "#f0b070";
-const BAD_AMONG_TEMPERATURES = "#4a5560"; // red would read as warm
-const NO_SOUNDING = "#ffffff55"; // a retrieval at the station shows through
-const HAS_SOUNDING = "#1f6491";
+const [GOOD, BAD] = [FLAGS.indexOf("good"), FLAGS.indexOf("bad")];
+const SHAPES = ["circle", "triangle", "cross"];
+const FLAG_COLOURS = [[90, 165, 148], [227, 166, 58], [178, 58, 58]];
+const NO_VALUE = [185, 192, 198];
+const BAD_AMONG_VALUES = [74, 85, 96]; // red would read as a value
+const HAS_SOUNDING = [31, 100, 145];
 
-/** Where the world holds more retrievals than one answer can, `dense` is set and those of `bbox()` are fetched. */
-export async function loadPeriod({ period, levelHpa }, bbox, signal) {
-  const query = { ...period, level_hpa: levelHpa, limit: MOST_RETRIEVALS };
-  const [everywhere, soundings] = await Promise.all([get("v1/retrievals/map", query, signal), list("v1/soundings", period, signal)]);
-  const dense = everywhere.next != null;
-  const page = dense && bbox() ? await get("v1/retrievals/map", { ...query, bbox: bbox() }, signal) : everywhere;
-  const temperatures = soundings.length ? await soundingTemperatures(period, levelHpa, signal) : new Map();
-  return {
-    retrievals: page.items,
-    soundings: soundings.map((sounding) => ({ ...sounding, temperature_k: temperatures?.get(sounding.id) })),
-    dense,
-    warnings: [
-      page.next && `Only the latest ${thousands(MOST_RETRIEVALS)} retrievals are shown. Zoom in for the others.`,
-      !temperatures && "There are too many soundings to colour. Narrow the window.",
-    ].filter(Boolean),
+const css = (rgb) => `rgb(${rgb.join(" ")})`;
+
+/**
+ * Gives the map's `dots` and `markers`, its `key`, and `sound()`, the markers of the best data. A marker has `selects`, the
+ * changes to the address that a click on it makes. `onOpen` is given one that is chosen in the key.
+ */
+export function markersAndKey(stations, { retrievals, soundings, cut }, state, onOpen) {
+  const { field, colour, levelHpa, time } = state;
+  const shown = (value) => (value == null ? NaN : value + (field.offset ?? 0));
+  const values = Float64Array.from(retrievals.value, shown);
+  const wanted = [...values.keys()].filter((row) => !state.instruments || retrievals.instruments[row] === state.instruments);
+  const rows = nearestInTime(wanted, retrievals, time);
+  const known = (row) => !Number.isNaN(values[row]) && !retrievals.unobserved[row];
+  const launches = state.stations === "none" ? new Map() : launchesByStation(soundings, time);
+  const usable = rows.filter((row) => known(row) && retrievals.flag[row] !== BAD).map((row) => values[row]);
+  const sorted = Float64Array.from(usable.concat([...launches.values()].map(({ value }) => shown(value)).filter(Number.isFinite))).sort();
+  const scale = colour !== "quality" && sorted.length > 0 && fieldScale(field, sorted);
+  const reading = (value) => `${fieldTitle(field, levelHpa)}: ${number(value, field.digits, field.unit)}`;
+
+  const footprint = (row) => {
+    const place = { latitude: retrievals.latitude[row], longitude: retrievals.longitude[row] };
+    const describe = () => [
+      `${reading(values[row])}${retrievals.unobserved[row] ? ", which no channel sees" : ""}`,
+      `${instrumentsText(retrievals.instruments[row].split("+"))}, ${FLAGS[retrievals.flag[row]]}`,
+      `${moment(1000 * retrievals.time_s[row])}, ${position(place)}`,
+    ];
+    return { ...place, value: values[row], selects: { at: positionCode(place), retrieval: retrievals.id[row] }, describe };
   };
-}
-
-/** By sounding id; null if the service finds them too many. */
-async function soundingTemperatures({ start, end }, levelHpa, signal) {
-  const query = { coords: WORLD, datetime: `${start}/${end}`, z: levelHpa, "parameter-name": "temperature_k" };
-  try {
-    const { coverages } = await get("edr/collections/soundings/area", query, signal);
-    return new Map(coverages.map(({ id, ranges }) => [id, ranges.temperature_k.values[0]]));
-  } catch (error) {
-    if (error.status === 413) return null;
-    throw error;
-  }
-}
-
-/** Each marker also has `selects`, the changes to the address that a click on it makes, and `sound` if it holds good data. */
-export function markersAndKey(stations, found, { time, colour, levelHpa }) {
-  const retrievals = [...nearestInTime(found.retrievals, time, positionCode).values()];
-  const launches = nearestInTime(found.soundings, time, (sounding) => sounding.station_id);
-  const scale = colour === "temperature" && temperatureScale([...retrievals, ...launches.values()]);
-  const shade = ({ temperature_k }, otherwise) => {
-    if (colour !== "temperature") return otherwise;
-    return scale && temperature_k != null ? scale.colour(temperature_k - ZERO_CELSIUS_K) : NO_VALUE;
-  };
-  const reading = (item) => `${moment(item.time)}, ${levelHpa} hPa: ${celsius(item.temperature_k)}`;
-
-  const footprints = retrievals.map((item) => ({
-    latitude: item.latitude,
-    longitude: item.longitude,
-    shape: FLAGS[item.flag].shape,
-    colour: item.flag === "bad" ? badColour(colour) : shade(item, FLAGS[item.flag].colour),
-    selects: { at: positionCode(item), retrieval: item.id },
-    sound: item.flag === "good",
-    describe: () => [item.label, `Retrieval by ${item.method}, ${item.flag}`, reading(item), position(item)],
-  }));
-  const sites = stations.map(({ id, name, latitude, longitude }) => {
+  const site = ({ id, name, latitude, longitude }) => {
     const launch = launches.get(id);
-    const describe = () => [name ? `${name} (${id})` : id, launch ? reading(launch) : "No sounding in the window"];
-    const look = { shape: "square", colour: launch ? shade(launch, HAS_SOUNDING) : NO_SOUNDING };
-    return { latitude, longitude, name: id, ...look, selects: { at: id, sounding: launch?.id }, sound: Boolean(launch), describe };
+    const value = shown(launch?.value);
+    const rgb = colour === "quality" ? HAS_SOUNDING : scale && Number.isFinite(value) ? scale.rgb(value) : NO_VALUE;
+    const describe = () => [name ? `${name} (${id})` : id, ...(launch ? [reading(value), moment(launch.time)] : ["No sounding in the window"])];
+    return { latitude, longitude, name: id, value, colour: launch && css(rgb), selects: { at: id, sounding: launch?.id }, describe };
+  };
+  const isShown = (station) => state.stations === "all" || (state.stations !== "none" && (station.radiosonde_count || !station.sounding_count));
+  const markers = stations.filter(isShown).map(site);
+
+  const palette = [NO_VALUE, BAD_AMONG_VALUES, ...FLAG_COLOURS, ...(scale?.colours ?? [])];
+  const ink = (row, flag) => (colour === "quality" ? 2 + flag : flag === BAD ? 1 : known(row) ? 2 + FLAGS.length + scale.band(values[row]) : 0);
+  const dots = new Dots({
+    latitude: rows.map((row) => retrievals.latitude[row]),
+    longitude: rows.map((row) => retrievals.longitude[row]),
+    look: rows.map((row) => SHAPES.length * ink(row, retrievals.flag[row]) + retrievals.flag[row]),
+    looks: palette.flatMap((rgb) => SHAPES.map((shape) => ({ shape, rgb }))),
+    marker: (index) => footprint(rows[index]),
   });
-  const anyIdle = stations.some(({ id }) => !launches.has(id));
-  return { markers: [...footprints, ...sites], key: key(found, anyIdle, scale, colour, levelHpa) };
-}
 
-const badColour = (colour) => (colour === "temperature" ? BAD_AMONG_TEMPERATURES : FLAGS.bad.colour);
-
-function nearestInTime(items, time, placeOf) {
-  const gap = (item) => Math.abs(Date.parse(item.time) - time);
-  const farthestFirst = items.toSorted((a, b) => gap(b) - gap(a));
-  return new Map(farthestFirst.map((item) => [placeOf(item), item]));
-}
-
-/** Without the outermost hundredth, so that one wild value cannot flatten the rest. */
-function temperatureScale(items) {
-  const usable = items.filter((item) => item.flag !== "bad" && item.temperature_k != null);
-  const values = Float64Array.from(usable, (item) => item.temperature_k - ZERO_CELSIUS_K).sort();
-  const outer = Math.floor(values.length / 100);
-  return values.length > 0 && bands(RAMPS.temperature, [values[outer], values.at(-1 - outer)], 16);
-}
-
-function key({ retrievals, soundings, warnings }, anyIdle, scale, colour, levelHpa) {
-  const entry = (shape, background, text) => html("li", {}, html("i", { class: shape, style: { background } }), text);
-  const plain = (own) => (colour === "temperature" ? ANY_TEMPERATURE : own);
-  const anyUnknown = colour === "temperature" && [...retrievals, ...soundings].some((item) => item.temperature_k == null);
-  const flags = Object.entries(FLAGS).map(([flag, look]) => {
-    const count = retrievals.filter((item) => item.flag === flag).length;
-    return count > 0 && entry(look.shape, flag === "bad" ? badColour(colour) : plain(look.colour), `${thousands(count)} ${flag}`);
-  });
-  return [
-    html(
-      "ul",
-      { class: "legend" },
-      html("li", {}, retrievals.length ? "Retrievals:" : "No retrievals in the window"),
-      flags,
-      soundings.length > 0 && entry("square", plain(HAS_SOUNDING), counted(soundings.length, "sounding")),
-      anyUnknown && entry("circle", NO_VALUE, "level underground or missing"),
-      anyIdle && entry("square", NO_SOUNDING, "station, no sounding"),
-    ),
-    scale && colourBar(`${levelHpa} hPa, °C`, scale),
-    warnings.map((text) => html("p", { class: "reasons suspect" }, text)),
+  const good = rows.filter((row) => retrievals.flag[row] === GOOD);
+  const extreme = (sign) => {
+    const row = good.reduce((best, each) => (known(each) && !(sign * values[best] >= sign * values[each]) ? each : best), null);
+    const candidates = [row != null && footprint(row), ...markers].filter((marker) => marker && Number.isFinite(marker.value));
+    return candidates.reduce((best, each) => (sign * each.value > sign * best.value ? each : best), candidates[0]);
+  };
+  const opener = (text, marker) =>
+    marker && button(`${text} ${number(marker.value, field.digits)}`, () => onOpen(marker), { class: "small", id: text, title: "Open it. Only good data count" });
+  const counts = FLAGS.map((_, flag) => wanted.reduce((count, row) => count + (retrievals.flag[row] === flag), 0));
+  const anyUnknown = rows.some((row) => Number.isNaN(values[row]));
+  const greyFor = [anyUnknown && (field.missing ?? "level underground"), rows.some((row) => retrievals.unobserved[row]) && "no channel sees it"];
+  const key = [
+    legend(counts, launches.size && soundings.length, markers.some((marker) => !marker.colour), colour === "quality" ? null : greyFor),
+    scale &&
+      html(
+        "div",
+        { class: "scale" },
+        colourBar(field.atLevel ? `${levelHpa} hPa, ${field.unit}` : field.unit, scale),
+        sorted.length > 1 && [opener("Lowest", !field.parcel && extreme(-1)), opener("Highest", extreme(1))],
+      ),
+    cut && html("p", { class: "reasons suspect" }, `Only the latest ${thousands(MOST_RETRIEVALS)} retrievals are shown. Zoom in for the others.`),
   ];
+  const sound = () => [...(good.length ? good : rows).map(footprint), ...markers.filter((marker) => marker.colour)];
+  return { dots, markers, key, sound };
+}
+
+/** One row for each place, in the order of drawing: good over bad, and then the nearest in time on top. */
+function nearestInTime(rows, { time_s, latitude, longitude, flag }, time) {
+  const gap = Float64Array.from(time_s, (seconds) => Math.abs(seconds - time / 1000));
+  const best = new Map();
+  for (const row of rows) {
+    const place = Math.round(100 * latitude[row]) * 40_000 + Math.round(100 * longitude[row]);
+    if (!(gap[best.get(place)] <= gap[row])) best.set(place, row);
+  }
+  return [...best.values()].sort((a, b) => flag[b] - flag[a] || gap[b] - gap[a]);
+}
+
+function launchesByStation(soundings, time) {
+  const gap = (sounding) => Math.abs(Date.parse(sounding.time) - time);
+  return new Map(soundings.toSorted((a, b) => gap(b) - gap(a)).map((sounding) => [sounding.station_id, sounding]));
+}
+
+/** `greyFor` lists why a dot may lack a value, and is null where colour shows quality. */
+function legend(counts, soundings, anyIdle, greyFor) {
+  const entry = (shape, rgb, text) => html("li", {}, html("i", { class: shape, style: { background: rgb && css(rgb) } }), text);
+  const grey = greyFor?.filter(Boolean).join(", or ");
+  return html(
+    "ul",
+    { class: "legend" },
+    html("li", {}, counts.some(Boolean) ? "Retrievals:" : "No retrievals in the window"),
+    counts.map((count, flag) => count > 0 && entry(SHAPES[flag], greyFor ? BAD_AMONG_VALUES : FLAG_COLOURS[flag], `${thousands(count)} ${FLAGS[flag]}`)),
+    soundings > 0 && entry("square", greyFor ? NO_VALUE : HAS_SOUNDING, counted(soundings, "sounding")),
+    grey ? entry("circle", NO_VALUE, grey) : null,
+    anyIdle && entry("square idle", null, "station, no sounding"),
+  );
 }

@@ -1,14 +1,12 @@
 // The panel beside the map: one profile as a skew-T, in numbers, and as files.
 
-import { skewT } from "../charts/skew_t.js";
 import * as address from "../lib/address.js";
 import { get } from "../lib/api.js";
 import { html } from "../lib/dom.js";
-import { SOUNDING_FORMATS, downloads } from "../lib/downloads.js";
-import { moment, number, position, positionCode, separation } from "../lib/text.js";
-import { badge, button, disclosure, message, note, reasons, table } from "../lib/widgets.js";
-import { indices, levelsTable } from "./indices.js";
-import { loadSelection } from "./selection.js";
+import { instrumentsText, modelText, moment, number, parseTime, position, positionCode, separation } from "../lib/text.js";
+import { badge, button, disclosure, message, note, reasons, select, table } from "../lib/widgets.js";
+import { workbench } from "../sounding/workbench.js";
+import { loadComparison, loadSelection } from "./selection.js";
 import { selecting } from "./state.js";
 
 const KINDS = { interpolation: "Interpolated", retrieval: "Retrieved", radiosonde: "Radiosonde", model: "Model column" };
@@ -22,8 +20,8 @@ export const clickHint = () =>
     html("p", {}, "If the map is empty, ‹ and › step to the hours that hold data."),
   );
 
-/** `onLocated` is told the profile's position. */
-export async function soundingPanel(state, stationOf, onLocated, signal) {
+/** `onLocated` is told the profile's position, and `onSection` which series or quicklook to open. */
+export async function soundingPanel(state, { stationOf, onLocated, onSection }, signal) {
   let selection;
   try {
     selection = await loadSelection(state, signal);
@@ -31,36 +29,45 @@ export async function soundingPanel(state, stationOf, onLocated, signal) {
     if (error.status === 404 && "nearest" in error.document) return outOfReach(error.document);
     throw error;
   }
-  const { kind, sounding, others, path, query } = selection;
+  const { kind, sounding, guess, path, query } = selection;
   const station = stationOf(sounding.station_id);
   const here = { station_id: station?.id, ...state.period, limit: MOST_AT_STATION };
-  const retrievedHere = station ? (await get("v1/retrievals/map", here, signal)).items : [];
+  const [retrievedHere, { choices, chosen, other }] = await Promise.all([
+    station ? get("v1/retrievals/map", here, signal).then(({ items }) => items) : [],
+    loadComparison(selection, state.compare, signal),
+  ]);
   onLocated(sounding);
+  const comparison = select(choices, chosen, (compare) => address.change({ compare }), { id: "compare", class: "small" });
+  const options = {
+    others: [guess, other].filter(Boolean),
+    settings: { parcel: state.parcel ?? state.field.parcel, zoom: state.zoom, temperature: state.temperature, dewpoint: state.dewpoint },
+    onSettings: (changes) => address.change(changes, { replace: true }),
+    tools: [html("label", {}, "Compare with", comparison), chosen !== "none" && !other && note("No data are in reach of that time.")],
+  };
   // A warning belongs above the chart; a remark on a good sounding can wait.
   const [remarks, isGood] = [sounding.quality && reasons(sounding.quality), sounding.quality?.flag === "good"];
   return [
-    heading(kind, sounding, station),
+    heading(kind, sounding, station, onSection),
     !isGood && remarks,
-    skewT(sounding, others),
-    indices(sounding.derived),
-    downloads(kind, SOUNDING_FORMATS, path, { query }),
-    isGood && remarks,
+    await workbench(sounding, { name: kind, path, query }, options, signal),
     html(
       "div",
-      {},
+      { class: "more" },
       sounding.sources && disclosure(`Sources (${sounding.sources.length})`, sourcesTable(sounding)),
       retrievedHere.length > 0 && disclosure("Retrievals at this station", retrievalsTable(retrievedHere)),
       sounding.repairs?.length > 0 && disclosure("Repairs", html("ul", {}, sounding.repairs.map((text) => html("li", {}, text)))),
-      disclosure("Levels", levelsTable(sounding.profile)),
     ),
+    isGood && remarks,
   ];
 }
 
-function heading(kind, sounding, station) {
-  const name = kind === "retrieval" ? sounding.label : null;
+function heading(kind, sounding, station, onSection) {
+  const name = kind === "retrieval" && !parseTime(sounding.label ?? "") ? sounding.label : null; // a scan is labelled by its time
   const place = station && (station.name ? `${station.name} (${station.id})` : station.id);
-  const facts = [moment(sounding.time), (name || place) && position(sounding), sounding.method];
-  const showSeries = () => address.change({ series: station.id, from: null, to: null });
+  const fits = sounding.diagnostics?.fit ?? [];
+  const origin = fits.length > 0 && `${instrumentsText(fits.map(({ instrument }) => instrument))} by ${sounding.method}`;
+  const facts = [moment(sounding.time), (name || place) && position(sounding), origin];
+  const radiometer = fits.find(({ elevation_deg }) => elevation_deg != null)?.instrument;
   return html(
     "header",
     {},
@@ -68,16 +75,13 @@ function heading(kind, sounding, station) {
       "div",
       { class: "headline" },
       html("h2", {}, name ?? place ?? position(sounding)),
+      radiometer && button("Quicklook", () => onSection({ quicklook: positionCode(sounding), radiometer }), { class: "link" }),
+      station && button("Time–height", () => onSection({ series: station.id }), { class: "link" }),
+      kind === "retrieval" && html("a", { href: address.link("retrieve", { example: sounding.id }) }, "Compare methods"),
       badge(KINDS[kind], "plain"),
       sounding.quality && badge(sounding.quality.flag),
     ),
-    html(
-      "div",
-      { class: "headline" },
-      note(facts.filter(Boolean).join(" · ")),
-      station && button("Time–height", showSeries, { class: "link" }),
-      kind === "retrieval" && html("a", { href: address.link("retrieve", { example: sounding.id }) }, "Compare methods"),
-    ),
+    note(facts.filter(Boolean).join(" · ")),
   );
 }
 
@@ -92,7 +96,7 @@ function sourcesTable({ sources, forecast, climatology_weight }) {
     ["Weight", (source) => number(source.weight, 2), "number"],
   ];
   const [background, weight] = forecast
-    ? [`The ${forecast.model?.toUpperCase() ?? "stored"} forecast, ${number(forecast.lead_h, 0, "h")} ahead,`, forecast.weight]
+    ? [`The ${modelText(forecast)}, ${number(forecast.lead_h, 0, "h")} ahead,`, forecast.weight]
     : ["The climatology", climatology_weight];
   return [sources.length > 0 && table("Sources", columns, sources), note(`${background} has the remaining ${number(weight, 2)}.`)];
 }

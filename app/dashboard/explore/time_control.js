@@ -2,7 +2,6 @@
 
 import { extent, steps } from "../charts/scales.js";
 import * as address from "../lib/address.js";
-import { get } from "../lib/api.js";
 import { fill, html } from "../lib/dom.js";
 import { Region } from "../lib/region.js";
 import { HOUR_MS, counted, day, isoTime, moment, parseTime } from "../lib/text.js";
@@ -16,13 +15,13 @@ const go = (time) => address.change(selecting({ time: isoTime(time) }));
 
 /** `onRefreshed` is called when "Latest" has looked for new data. */
 export function timeControl(hours, onRefreshed) {
-  let time, stripEnd;
+  let time, stripEnd, shown;
   const input = html("input", { class: "time", "aria-label": "Time (UTC)", spellcheck: "false", onchange: typed });
   const step = (direction, text, name) =>
     button(text, () => go(neighbour(hours, time, direction)), { "aria-label": name, title: name });
   const [earlier, later] = [step(-1, "‹", "Earlier data"), step(1, "›", "Later data")];
   const strip = html("div", { class: "hours", "aria-hidden": "true" });
-  const refreshing = new Region();
+  const [refreshing, older] = [new Region("quiet"), new Region("quiet")];
 
   function typed() {
     const parsed = parseTime(input.value);
@@ -30,29 +29,49 @@ export function timeControl(hours, onRefreshed) {
     if (input.reportValidity()) go(parsed);
   }
 
-  const latest = () =>
+  const learn = async (signal, end) => (await loadHours(signal, end)).forEach((counts, hour) => hours.set(hour, counts));
+
+  /** Brings `hours` up to date, and marks the button if there are later data than before. */
+  async function refresh(signal) {
+    const [before, fresh] = [Math.max(...hours.keys()), await loadHours(signal)];
+    hours.clear();
+    fresh.forEach((counts, hour) => hours.set(hour, counts));
+    if (before > -Infinity && Math.max(...hours.keys()) > Math.max(before, Date.parse(shown.period.end))) latest.classList.add("primary");
+    if (stripEnd < Math.max(...hours.keys())) await learn(signal, stripEnd + HOUR_MS);
+    stripEnd = undefined;
+  }
+
+  const goToLatest = () =>
     refreshing.load(async (signal) => {
-      hours = await loadHours(await get("v1/overview", {}, signal), signal);
+      await refresh(signal);
+      latest.classList.remove("primary");
       if (hours.size) go(Math.max(...hours.keys()));
       onRefreshed();
     });
+  const latest = button("Latest", goToLatest, { title: "It turns blue when later data have arrived" });
 
   function update(state) {
-    time = state.time;
+    [time, shown] = [state.time, state];
     input.setCustomValidity("");
     input.value = isoTime(time).slice(0, 16).replace("T", " ");
-    earlier.disabled = neighbour(hours, time, -1) === undefined;
-    later.disabled = neighbour(hours, time, 1) === undefined;
     if (!(time <= stripEnd && time >= stripEnd - STRIP_MS)) {
       const hour = Math.ceil(time / HOUR_MS) * HOUR_MS;
       stripEnd = Math.max(hour, Math.min(hour + STRIP_MS / 2, Math.max(...hours.keys()) + 3 * HOUR_MS));
+      // The service lists only the latest hours, so older ones are asked for when they come into view.
+      if (stripEnd < Math.max(...hours.keys())) older.load((signal) => learn(signal, stripEnd + HOUR_MS), draw);
     }
-    fill(strip, bars(hours, steps(stripEnd - STRIP_MS, stripEnd, HOUR_MS), state));
+    draw();
   }
 
-  const controls = html("div", { class: "joined" }, earlier, input, later, button("Latest", latest));
-  const element = html("div", { class: "field when" }, html("span", {}, "Time (UTC)"), controls, refreshing.element);
-  return { element: [element, strip], update };
+  function draw() {
+    earlier.disabled = neighbour(hours, time, -1) === undefined;
+    later.disabled = neighbour(hours, time, 1) === undefined;
+    fill(strip, bars(hours, steps(stripEnd - STRIP_MS, stripEnd, HOUR_MS), shown));
+  }
+
+  const controls = html("div", { class: "joined" }, earlier, input, later, latest);
+  const element = html("div", { class: "field when" }, html("span", {}, "Time (UTC)"), controls, refreshing.element, older.element);
+  return { element: [element, strip], update, refresh };
 }
 
 function bars(hours, times, { time, windowH }) {

@@ -2,9 +2,11 @@
 
 export const HOUR_MS = 3_600_000;
 export const ZERO_CELSIUS_K = 273.15;
+export const KNOTS_PER_M_S = 3600 / 1852;
+export const FLAGS = ["good", "suspect", "bad"];
 const MISSING = "–";
 const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
-const POSITION = /^\s*([-+]?\d+\.?\d*)\s*,\s*([-+]?\d+\.?\d*)\s*$/;
+const POSITION = /^([-+]?\d+\.?\d*)\s*°?\s*(?:([NS])[\s,]*|[\s,]+)([-+]?\d+\.?\d*)\s*°?\s*([EW])?$/i;
 
 export function number(value, digits = 0, unit = "") {
   if (!Number.isFinite(value)) return MISSING;
@@ -17,6 +19,8 @@ export const celsius = (kelvin, unit = "°C") => number(kelvin == null ? null : 
 export const thousands = (count) => count.toLocaleString("en");
 export const counted = (count, noun) => `${thousands(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const spaced = (name) => name.replaceAll("_", " ");
+export const instrumentsText = (ids) => [...new Set(ids)].join(" + ");
+export const modelText = ({ model }) => `${model?.toUpperCase() ?? "stored"} forecast`;
 
 export const isoTime = (time) => `${new Date(time).toISOString().slice(0, 19)}Z`;
 export const day = (time) => `${new Date(time).getUTCDate()} ${MONTHS[new Date(time).getUTCMonth()]}`;
@@ -39,9 +43,11 @@ export const position = (place) => `${latitudeText(place.latitude, 2)} ${longitu
 /** `latitude,longitude`, as the address and the API spell a place. */
 export const positionCode = ({ latitude, longitude }) => `${latitude.toFixed(2)},${longitude.toFixed(2)}`;
 
+/** Also as people write it: `38.5 -95`, `38.5N 95W` or `38.50°N 95.00°W`. */
 export function parsePosition(text = "") {
-  const match = text.match(POSITION);
-  return match && { latitude: Number(match[1]), longitude: Number(match[2]) };
+  const match = text.trim().replaceAll("−", "-").match(POSITION);
+  const signed = (degrees, side = "") => (/[SW]/i.test(side) ? -Math.abs(degrees) : Number(degrees));
+  return match && { latitude: signed(match[1], match[2]), longitude: signed(match[3], match[4]) };
 }
 
 /** How far a source lies from the place and time that were asked for. */

@@ -1,4 +1,4 @@
-// What is drawn on top of the base map: markers, the section's path and the selection.
+// What is drawn on top of the base map: stations, the section's path and the selection.
 
 import { clamp, least } from "../charts/scales.js";
 
@@ -7,24 +7,22 @@ const STATION_PX = 5.5;
 const MOST_NAMED = 60;
 const NAME_ROOM_PX = [50, 22]; // a name is left out if another station is this close on its right
 
-/** A marker is `{ latitude, longitude, shape, colour, name? }`. This adds its pixel, and drops those out of view. */
+/**
+ * A station's marker is `{ latitude, longitude, name, colour? }`, without a colour if it has no sounding. This adds its
+ * pixel and its size, and drops those out of view.
+ */
 export function placeMarkers(markers, camera) {
-  const placed = markers
-    .map((marker) => ({ marker, pixel: camera.pixel(marker) }))
+  const fullPx = clamp(2 + camera.scale / 5, 3, STATION_PX);
+  return markers
+    .map((marker) => ({ marker, pixel: camera.pixel(marker), radius: marker.colour ? fullPx : fullPx - 1.2, isLarge: fullPx === STATION_PX }))
     .filter(({ pixel: [x, y] }) => x > -10 && y > -10 && x < camera.width + 10 && y < camera.height + 10);
-  // Half the usual spacing of footprints, but never so large that they crowd out the map.
-  const roomPx = Math.sqrt((camera.width * camera.height) / (placed.length + 1));
-  const radius = placed.length < 200 ? 4.5 : clamp(Math.min(0.3 * camera.scale, 0.36 * roomPx), 2, 7);
-  const stationPx = clamp(2 + camera.scale / 5, 3, STATION_PX);
-  return placed.map((each) => ({ ...each, radius: each.marker.shape === "square" ? stationPx : radius }));
 }
 
-/** Stations win, because a retrieval at the same place can be reached from the station's panel. */
-export function markerAt(placed, x, y) {
+/** `dot` is the retrieval under the pixel, if any. A sounding wins over it, and it wins over a station without one. */
+export function markerAt(placed, dot, x, y) {
   const distance = ({ pixel }) => Math.hypot(pixel[0] - x, pixel[1] - y);
   const touched = placed.filter((each) => distance(each) <= each.radius + 2);
-  const stations = touched.filter(({ marker }) => marker.shape === "square");
-  return least(stations.length ? stations : touched, distance)?.marker;
+  return least(touched.filter(({ marker }) => marker.colour), distance)?.marker ?? dot ?? least(touched, distance)?.marker;
 }
 
 const SHAPES = {
@@ -45,16 +43,25 @@ const SHAPES = {
 };
 const EDGES = { circle: ["#1c283338", 0.7], triangle: ["#1c283390", 0.8], square: [INK, 1.3], cross: [null, 1.5] };
 
-export function drawMarkers(context, placed) {
-  for (const { marker, pixel, radius } of placed) {
-    const [edge, lineWidth] = EDGES[marker.shape];
-    Object.assign(context, { fillStyle: marker.colour, strokeStyle: edge ?? marker.colour, lineWidth });
-    context.beginPath();
-    SHAPES[marker.shape](context, ...pixel, radius);
-    context.fill();
-    context.stroke();
-  }
-  const named = placed.filter(({ marker, radius }) => marker.name && radius === STATION_PX);
+export function drawShape(context, shape, colour, x, y, radius) {
+  const [edge, lineWidth] = EDGES[shape];
+  Object.assign(context, { fillStyle: colour, strokeStyle: edge ?? colour, lineWidth });
+  context.beginPath();
+  SHAPES[shape](context, x, y, radius);
+  context.fill();
+  context.stroke();
+}
+
+/** Those without a sounding, which go under the retrievals. */
+export function drawIdleStations(context, placed) {
+  context.beginPath();
+  for (const { marker, pixel, radius } of placed) if (!marker.colour) SHAPES.square(context, ...pixel, radius);
+  Object.assign(context, { strokeStyle: "#6b7883", lineWidth: 1 }).stroke();
+}
+
+export function drawStations(context, placed) {
+  for (const { marker, pixel, radius } of placed) if (marker.colour) drawShape(context, "square", marker.colour, ...pixel, radius);
+  const named = placed.filter(({ isLarge }) => isLarge);
   if (named.length > MOST_NAMED) return;
   for (const { marker, pixel: [x, y] } of named) {
     const inTheWay = ({ pixel }) => pixel[0] > x && pixel[0] < x + NAME_ROOM_PX[0] && Math.abs(pixel[1] - y) < NAME_ROOM_PX[1] / 2;

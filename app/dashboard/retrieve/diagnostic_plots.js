@@ -2,7 +2,7 @@
 
 import { barPlot, profilePlot } from "../charts/plots.js";
 import { clamp, extent, seriesColour, steps } from "../charts/scales.js";
-import { valueAt } from "../charts/thermodynamics.js";
+import { valueAt } from "../charts/profiles.js";
 import { html } from "../lib/dom.js";
 import { number } from "../lib/text.js";
 import { note } from "../lib/widgets.js";

@@ -1,17 +1,15 @@
 // The methods' answers side by side, and one of them in detail.
 
 import { seriesColour } from "../charts/scales.js";
-import { skewT } from "../charts/skew_t.js";
-import { valueAt } from "../charts/thermodynamics.js";
-import { indices, levelsTable } from "../explore/indices.js";
+import { valueAt } from "../charts/profiles.js";
 import { firstGuess } from "../explore/selection.js";
 import * as address from "../lib/address.js";
 import { Problem, send } from "../lib/api.js";
 import { html } from "../lib/dom.js";
-import { SOUNDING_FORMATS, downloads } from "../lib/downloads.js";
 import { Region } from "../lib/region.js";
 import { celsius, moment, number, position, positionCode, spaced } from "../lib/text.js";
-import { badge, button, card, disclosure, note, reasons, table } from "../lib/widgets.js";
+import { badge, button, card, note, reasons, table } from "../lib/widgets.js";
+import { workbench } from "../sounding/workbench.js";
 import { differencePlot, fitPlot, kernelPlot } from "./diagnostic_plots.js";
 
 /** One outcome for each method: an answer, or `{ method, error }`. Nothing is stored. */
@@ -55,17 +53,17 @@ function detail(request, shown, answers) {
   const rivals = answers
     .map(({ method, profile }, index) => ({ name: method, profile, look: "series", colour: seriesColour(index) }))
     .filter(({ name }) => name !== shown.method);
-  const others = [firstGuess(shown, "First guess"), ...rivals].filter(Boolean);
+  const others = [firstGuess(shown), ...rivals].filter(Boolean);
   const body = { ...request, method: shown.method };
+  const source = { name: "retrieval", path: "v1/retrievals", method: "POST", query: { derived: "full" }, body: { ...body, levels: "native", store: false } };
+  const bench = new Region("stack");
+  bench.load(async (signal) => workbench(await send("POST", source.path, { ...source, signal }), source, { others }, signal));
   const sounding = card(
     `Sounding by ${shown.method}`,
     note(`${moment(shown.time)} · ${position(shown)}`),
     reasons(shown.quality),
-    skewT(shown, others),
-    indices(shown.derived),
-    downloads("retrieval", SOUNDING_FORMATS, "v1/retrievals", { method: "POST", body: { ...body, store: false } }),
+    bench.element,
     storeButton(body),
-    disclosure("Levels", levelsTable(shown.profile)),
   );
   const information = card("What the radiances tell", html("div", { class: "pair" }, differencePlot(shown, others), kernelPlot(shown)));
   const fit = card("Fit to the measurements", shown.diagnostics.fit.map(fitPlot));

@@ -8,6 +8,7 @@ from app.errors import InvalidInput
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.thermodynamics import (
     ZERO_CELSIUS_K,
+    absolute_humidity_g_m3,
     mixing_ratio_from_dewpoint_gkg,
     potential_temperature_k,
     relative_humidity_percent,
@@ -37,6 +38,7 @@ class SeenSurface:
             "dewpoint_k": dew_k,
             "mixing_ratio_gkg": vapour_gkg.round(5),
             "relative_humidity_percent": relative_humidity_percent(ground_hpa, lowest_k, vapour_gkg).round(1),
+            "absolute_humidity_g_m3": absolute_humidity_g_m3(ground_hpa, lowest_k, vapour_gkg).round(4),
             "potential_temperature_k": potential_temperature_k(ground_hpa, lowest_k).round(2),
             "temperature_error_k": self.temperature_k and 0.0,
             "dewpoint_error_k": self.dewpoint_k and 0.0,

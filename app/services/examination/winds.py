@@ -32,10 +32,9 @@ def with_winds(profile: dict[str, Array], forecast: Background) -> dict[str, Arr
 def hodograph_of(sounding: Answer, ground_m: float) -> tuple[dict[str, Any] | None, dict[str, Array]]:
     """Its document and its derived quantities, or nothing if no wind is known in the lowest 10 km."""
     above_ground_m = column(sounding, "height_m") - ground_m
-    reports = above_ground_m, column(sounding, "wind_speed_m_s"), column(sounding, "wind_direction_deg")
-    if not np.isfinite(sum(reports)).any():
-        return None, {}
-    height_m, wind = hodograph(*reports)
+    height_m, wind = hodograph(
+        above_ground_m, column(sounding, "wind_speed_m_s"), column(sounding, "wind_direction_deg")
+    )
     if not (known := np.isfinite(wind)).any():
         return None, {}
     pressure_hpa = np.exp(np.interp(height_m, above_ground_m, np.log(column(sounding, "pressure_hpa"))))

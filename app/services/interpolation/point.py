@@ -26,6 +26,7 @@ from app.storage.retrievals import replacement_token
 from app.storage.soundings import measured_profiles
 from app.storage.stations import require_station
 from app.version import VERSION
+from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.geography import Place
 from retrieval_core.atmosphere.measured import MeasuredLevels, measured_at
 from retrieval_core.atmosphere.thermodynamics import (
@@ -33,6 +34,7 @@ from retrieval_core.atmosphere.thermodynamics import (
     potential_temperature_k,
     relative_humidity_percent,
 )
+from retrieval_core.atmosphere.winds import speed_and_direction, wind_between
 from retrieval_core.forecasts.analysis import wind_at
 from retrieval_core.interpolation.analysis import Analysis
 from retrieval_core.interpolation.sources import separation_km
@@ -100,8 +102,10 @@ def where_and_when(place: Place) -> dict[str, Any]:
 def column(connection: Connection, place: Place, result: Analysis, levels: Levels) -> dict[str, Any]:
     """What a single interpolation and a column of a section have in common."""
     profile = profile_documents(result.profiles, np.array([result.elevation_m]), result.errors, levels)[0]
+    measured = _radiosonde_at(connection, place, result)
     if levels != "native":
-        profile = _with_measured_detail(connection, place, result, profile)
+        reported = measured_at(measured, profile["pressure_hpa"]) if measured else {}
+        profile |= {name: np.where(np.isnan(new), profile[name], new) for name, new in reported.items()}
         air = [profile[name] for name in ("pressure_hpa", "temperature_k", "mixing_ratio_gkg")]
         profile["relative_humidity_percent"] = relative_humidity_percent(*air).round(1)
         profile["absolute_humidity_g_m3"] = absolute_humidity_g_m3(*air).round(4)
@@ -112,6 +116,8 @@ def column(connection: Connection, place: Place, result: Analysis, levels: Level
         speed_m_s, direction_deg = wind_at(result.forecast.guess, result.forecast.wind_m_s, profile["pressure_hpa"])
         if np.isfinite(result.forecast.wind_m_s).any():
             profile |= {"wind_speed_m_s": speed_m_s.round(1), "wind_direction_deg": direction_deg.round()}
+    elif measured:
+        profile |= _measured_winds(measured, profile["pressure_hpa"])
     surface_hpa = float(result.profiles.surface_pressure_hpa[0])
     return where_and_when(place) | {
         "profile": profile | {"potential_temperature_k": theta_k},
@@ -121,17 +127,19 @@ def column(connection: Connection, place: Place, result: Analysis, levels: Level
     }
 
 
-def _with_measured_detail(
-    connection: Connection, place: Place, result: Analysis, profile: MeasuredLevels
-) -> MeasuredLevels:
+def _radiosonde_at(connection: Connection, place: Place, result: Analysis) -> MeasuredLevels | None:
     """At a radiosonde, its own reports: a way round by the native levels would blunt an inversion."""
     sources = result.sources
     same_ground = np.abs(sources.profiles.surface_pressure_hpa - result.profiles.surface_pressure_hpa) < 0.1
     same_ground &= np.abs(sources.elevation_m - result.elevation_m) < 1
     rows = np.flatnonzero((sources.origin == Origin.RADIOSONDE) & (separation_km(sources, place) < 0.1) & same_ground)
-    if len(rows) != 1:
-        return profile
-    for measured in measured_profiles(connection, [sources.id[rows[0]]]).values():
-        reported = measured_at(measured, profile["pressure_hpa"])
-        profile = profile | {name: np.where(np.isnan(new), profile[name], new) for name, new in reported.items()}
-    return profile
+    return next(iter(measured_profiles(connection, [sources.id[rows[0]]]).values()), None) if len(rows) == 1 else None
+
+
+def _measured_winds(measured: MeasuredLevels, pressure_hpa: Array) -> MeasuredLevels:
+    if not {"wind_speed_m_s", "wind_direction_deg"} <= set(measured):
+        return {}
+    depths = -np.log(pressure_hpa), -np.log(measured["pressure_hpa"])
+    wind = wind_between(*depths, measured["wind_speed_m_s"], measured["wind_direction_deg"])
+    speed_m_s, direction_deg = speed_and_direction(wind.real, wind.imag)
+    return {"wind_speed_m_s": speed_m_s.round(1), "wind_direction_deg": direction_deg.round()}

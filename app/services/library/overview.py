@@ -15,9 +15,10 @@ from app.storage.stations import station_extent
 MOST_HOURS = 240
 
 
-def overview(runtime: Runtime) -> dict[str, Any]:
+def overview(runtime: Runtime, end: datetime | None = None) -> dict[str, Any]:
     library, query = runtime.library(), runtime.database.query
-    hours, counts = np.unique(library.soundings.time_s // 3600, return_counts=True)
+    launch_s = library.soundings.time_s
+    hours, counts = np.unique(launch_s[launch_s <= (end.timestamp() if end else np.inf)] // 3600, return_counts=True)
     latest_first = list(zip(hours.tolist(), counts.tolist(), strict=True))[::-1]
     notice, times = query(read_notice), time_extent(query(time_span_s), library.soundings.time_s)
     return {

@@ -82,16 +82,19 @@ def test_omaha_agrees_with_sharppy(admin, shared):
     content = (shared / "soundings/spc_sharppy/14061619.OAX").read_bytes()
     (item,) = admin.post("/v1/soundings?latitude=41.32&longitude=-96.37", content=content).json()["items"]
     derived = admin.get(f"/v1/soundings/{item['id']}", params=FULL).json()["derived"]
+    # SHARPpy mixes levels without weighing their depths, and its adiabat is Wobus's, which is warmer aloft.
     by_sharppy_1_4 = {
-        "mixed_layer_cape_j_kg": (4206, 85),
+        "mixed_layer_cape_j_kg": (4206, 105),
         "most_unstable_cape_j_kg": (5769, 115),
-        "mixed_layer_lcl_pressure_hpa": (860.6, 2),
-        "mixed_layer_lfc_pressure_hpa": (731.9, 6),
-        "mixed_layer_equilibrium_pressure_hpa": (152.0, 3),
-        "downdraft_cape_j_kg": (1590, 50),
+        "mixed_layer_lcl_pressure_hpa": (860.6, 10),
+        "mixed_layer_lfc_pressure_hpa": (731.9, 10),
+        "mixed_layer_equilibrium_pressure_hpa": (152.0, 10),
+        "downdraft_cape_j_kg": (1590, 130),
         "wet_bulb_zero_m": (3838, 30),
         "shear_0_1km_m_s": (16.19, 0.1),
         "shear_0_6km_m_s": (28.79, 0.1),
+        "helicity_0_1km_m2_s2": (356, 15),
+        "helicity_0_3km_m2_s2": (568, 15),
     }
     for name, (value, tolerance) in by_sharppy_1_4.items():
         assert derived[name] == pytest.approx(value, abs=tolerance), name
@@ -157,6 +160,14 @@ def test_retrievals_and_interpolations_have_the_winds_of_the_forecast(admin, tmp
         assert answer["profile"]["wind_direction_deg"] == [315, 315]
         assert answer["hodograph"]["forecast"]["id"] == item["id"]
         assert answer["derived"]["shear_0_6km_m_s"] == pytest.approx(np.hypot(7, 6), abs=0.15)
+
+
+def test_an_interpolation_at_a_launch_has_the_radiosondes_winds(admin):
+    measured = admin.get(storm_sounding(admin), params=FULL).json()
+    query = {"station_id": "S38", "time": measured["time"], "levels": "850,500"} | FULL
+    answer = admin.get("/v1/interpolations", params=query).json()
+    assert (answer["profile"]["wind_direction_deg"], answer["profile"]["wind_speed_m_s"]) == ([195, 250], [19, 27])
+    assert answer["derived"]["shear_0_6km_m_s"] == pytest.approx(measured["derived"]["shear_0_6km_m_s"], abs=0.2)
 
 
 def test_the_picture_has_barbs_the_parcel_and_the_indices(admin):

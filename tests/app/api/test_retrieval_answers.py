@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from app.api.schemas.examination import FullDerived
 from app.api.schemas.retrievals import Derived, Retrieval
 from retrieval_core.radiation.instruments import catalogue
 from tests.samples.retrievals import example, reason_codes, retrieved, values_k
@@ -20,7 +21,7 @@ def temperatures(answer):
 def test_a_real_tropical_measurement_gives_a_good_tropical_sounding(client):
     answer = retrieved(client, example(label="first"))
     Retrieval.model_validate(answer)
-    assert set(answer["derived"]) == set(Derived.model_fields)
+    assert set(answer["derived"]) == set(Derived.model_fields) - set(FullDerived.model_fields)
     assert (answer["label"], answer["time"], answer["quality"]["flag"]) == ("first", "2021-12-12T00:45:46Z", "good")
     assert answer["surface"]["type"] == "sea"
     assert 295 < answer["profile"]["temperature_k"][0] < 304

@@ -90,6 +90,8 @@ def test_without_humidity_nothing_that_needs_it_is_derived(admin):
         "lcl_pressure_hpa",
         "cape_j_kg",
         "cin_j_kg",
+        "mixed_layer_cape_j_kg",
+        "most_unstable_cape_j_kg",
     }
 
 

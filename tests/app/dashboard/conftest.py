@@ -23,20 +23,34 @@ def server(chromium, tmp_path_factory):
 def browser(chromium):
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-        )
+        without_gpu = ["--disable-gpu", "--disable-software-rasterizer"]  # emulating one costs more than it saves
+        only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        yield playwright.chromium.launch(executable_path=chromium, args=[only_loopback, *without_gpu])
+
+
+@pytest.fixture(scope="module")
+def laptop(browser):
+    """One profile for most pages, so that the modules are compiled once. The dashboard keeps nothing outside a tab."""
+    profile = _new_profile(browser, LAPTOP)
+    profile.new_page()  # a profile without a page would shed what it has warmed
+    return profile
+
+
+def _new_profile(browser, screen):
+    profile = browser.new_context(timezone_id="Pacific/Auckland", **screen)  # so that any use of local time shows
+    profile.set_default_timeout(PATIENCE_MS)
+    return profile
 
 
 @pytest.fixture
-def visit(browser, request):
-    """A function that opens an address, such as `map?at=SIM03`, in a new browser profile.
+def visit(browser, laptop, request):
+    """A function that opens an address, such as `map?at=SIM03`, in a new tab. With `clock`, the test can move its time.
 
     Chromium logs every refused request as an error. `refusals` lists those that the test provokes.
     """
-    contexts, faults = [], []
+    opened, faults = [], []
 
-    def open_page(address="", *, on=None, screen=LAPTOP, refusals=()):
+    def open_page(address="", *, on=None, screen=LAPTOP, refusals=(), clock=False):
         origin = (on or request.getfixturevalue("server")).url
 
         def heard(message):
@@ -48,17 +62,18 @@ def visit(browser, request):
             if not sent.url.removeprefix("blob:").startswith((f"{origin}/", "data:")):
                 faults.append(f"outside request: {sent.url}")
 
-        # Far from UTC, so that any use of local time shows.
-        contexts.append(browser.new_context(timezone_id="Pacific/Auckland", **screen))
-        contexts[-1].set_default_timeout(PATIENCE_MS)
-        contexts[-1].on("request", asked)
-        page = contexts[-1].new_page()
+        profile = laptop if screen is LAPTOP and not clock else _new_profile(browser, screen)
+        page = profile.new_page()
+        opened.append(page if profile is laptop else profile)
+        if clock:
+            page.clock.install()
+        page.on("request", asked)
         page.on("console", heard)
         page.on("pageerror", lambda error: faults.append(f"exception: {error.stack}"))
         page.goto(address if address.startswith(origin) else f"{origin}/#/{address}")
         return page
 
     yield open_page
-    for context in contexts:
-        context.close()
+    for each in opened:
+        each.close()
     assert faults == []

@@ -72,6 +72,13 @@ def map_point(page, right_px=0, down_px=0):
     return box["x"] + box["width"] / 2 + right_px, box["y"] + box["height"] / 2 + down_px
 
 
+def colour_in_the_middle(page):
+    settle(page)
+    return page.get_by_role("application").evaluate(
+        "(map) => [...map.getContext('2d').getImageData(map.width / 2, map.height / 2, 1, 1).data].slice(0, 3)"
+    )
+
+
 def go_to(page, place):
     page.get_by_label("Go to").fill(place)
     page.keyboard.press("Enter")

@@ -60,8 +60,16 @@ def test_a_file_of_radiances_becomes_a_job_with_results(visit):
     page.locator("[type=file]").set_input_files({"name": "pass.csv", "mimeType": "text/csv", "buffer": table.encode()})
     expect(figure(page, "good")).to_have_text("1")
     assert b"indian-ocean" in download(page, "CSV")[1]
+    follow(page, "Jobs")
+    expect(rows(page, "Jobs")).to_contain_text([re.compile("pass.csvsucceeded.*1000yes")])
+    follow(page, "pass.csv")
     follow(page, "Show on the map")
     expect(heading(page, "indian-ocean")).to_be_visible()
+
+    page.go_back()
+    page.on("dialog", lambda question: question.accept())
+    press(page, "Delete")
+    expect(heading(page, "No jobs yet")).to_be_visible()
 
 
 def test_markup_in_a_stations_name_is_shown_as_text(visit, server):

@@ -16,6 +16,8 @@ def test_each_empty_view_says_what_to_do_and_a_first_retrieval_reaches_the_map(v
 
     follow(page, "Upload your radiosondes.")
     tabs = {
+        "Jobs": "No jobs yet",
+        "Forecasts": "No forecasts yet",
         "Library": "The library is empty",
         "Calibrations": "No calibrations yet",
         "Verification": "Nothing to verify yet",

@@ -10,6 +10,7 @@ from tests.app.dashboard.pages import (
     PASS_TIME,
     PHONE,
     chart,
+    colour_in_the_middle,
     download,
     expect_curves,
     figure,
@@ -28,13 +29,6 @@ from tests.app.dashboard.pages import (
 BETWEEN_STATIONS = "38.50,-94.00"
 CLOSE_UP = f"map?time={PASS_TIME}&view={BETWEEN_STATIONS},400"  # pixels to a degree: markers are far apart
 NO_SCROLL_SIDEWAYS = "document.documentElement.scrollWidth <= 360"
-
-
-def colour_in_the_middle(page):
-    settle(page)
-    return page.get_by_role("application").evaluate(
-        "(map) => [...map.getContext('2d').getImageData(map.width / 2, map.height / 2, 1, 1).data].slice(0, 3)"
-    )
 
 
 def test_the_first_visit_opens_on_the_satellite_pass_and_a_sounding(visit):
@@ -89,7 +83,7 @@ def test_a_click_between_the_data_gives_the_interpolated_sounding_and_its_files(
     )
     expect(figure(page, "Total totals")).to_have_text(f"{shown(answer['derived']['total_totals_k'], 0)} K")
     skew_t(page).locator("svg").hover()
-    expect(page.locator(".sounding .read-out")).to_contain_text(re.compile(r"3\d\d hPa.*Temperature −[345]\d\.\d °C ±"))
+    expect(page.locator(".skew-t .read-out")).to_contain_text(re.compile(r"3\d\d hPa.*Temperature −[345]\d\.\d °C ±"))
 
     assert json.loads(download(page, "JSON")[1])["profile"] == answer["profile"]
     marks = {"CSV": b"temperature_k", "SHARPpy": b"%RAW%", "netCDF": b"\x89HDF", "CovJSON": b"VerticalProfile"}
@@ -182,7 +176,7 @@ def test_on_a_phone_a_tap_brings_the_sounding_into_view_and_no_view_scrolls_side
     expect(heading(page, re.compile(r"38.50°N 94.00°W"))).to_be_in_viewport()
     expect(skew_t(page).locator("svg")).to_be_in_viewport(ratio=0.99)
     assert page.evaluate(NO_SCROLL_SIDEWAYS)
-    for view in ("Retrieve", "Admin", "Library", "Calibrations", "Verification"):
+    for view in ("Retrieve", "Admin", "Jobs", "Library", "Calibrations", "Verification"):
         follow(page, view)
         expect(page.locator("[aria-current]").last).to_have_text(view.replace("Admin", "Upload"))
         settle(page)
