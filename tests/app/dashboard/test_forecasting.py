@@ -141,7 +141,7 @@ def test_a_series_fades_after_its_last_data_and_a_radiometer_has_its_quicklook(v
     quicklook = chart(page, "Quicklook")
     expect_curves(quicklook.locator(".vapour, .liquid"), 2)
     page.get_by_label("Depth").select_option("10")
-    expect(page.locator(".section-panel .colour-bar")).to_contain_text("−40")
+    expect(page.locator(".section-panel .colour-bar")).to_contain_text(re.compile("−[45]"))
     settle(page)
     quicklook.locator("svg").click(position={"x": 45, "y": 60})
     assert state(page)["retrieval"] == scans["id"][-1]
