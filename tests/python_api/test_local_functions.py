@@ -52,7 +52,9 @@ def test_a_file_gives_the_soundings_of_the_command_line_after_any_usual_handling
     assert np.isnan(expected_k[:, 0]).tolist() == [False, False, False, True, True]
     radiances = upwell.read(mixed_file)
     assert radiances.latitude[3] == 99
-    handled = xr.concat([radiances.isel(profile=[4, 3]), radiances.isel(profile=[2, 1, 0])], "profile")
+    handled = xr.concat(
+        [radiances.isel(profile=[4, 3], view=[0]), radiances.isel(profile=[2, 1, 0])], "profile", join="outer"
+    )
     handled.where(handled.brightness_temperature > 0).transpose().to_netcdf(tmp_path / "radiances.nc")
     with xr.open_dataset(tmp_path / "radiances.nc") as reopened:
         soundings = upwell.retrieve(reopened, levels=np.array([500, 850]))

@@ -35,7 +35,11 @@ def radiances_dataset(items: Sequence[Item]) -> xr.Dataset:
     }
     time = (PROFILE, np.asarray(times.tz_localize(None), "datetime64[us]"), {"standard_name": "time"})
     dataset = xr.Dataset({name: tuple(column) for name, column in columns.items()}, {"time": time, **positions})
-    return dataset.squeeze(VIEW) if dataset.sizes.get(VIEW) == 1 else dataset
+    dataset = dataset.squeeze(VIEW) if dataset.sizes.get(VIEW) == 1 else dataset
+    # With an index, `concat` can join files that have different numbers of these.
+    return dataset.assign_coords(
+        {name: range(dataset.sizes[name]) for name in (VIEW, NEIGHBOUR) if name in dataset.dims}
+    )
 
 
 def _views(requests: Sequence[Request]) -> list[list[Request]]:
