@@ -1,6 +1,6 @@
 """Fit infrared instruments to tables of transmittance. docs/reference/instruments.md describes the files.
 
-python -m tools.fit_infrared ../shared/data/transmittance/{hirs*,vtpr}.npz
+python -m tools.fit_infrared ../shared/data/transmittance/{airs*,hirs*,vtpr}.npz
 python -m tools.fit_infrared my_sounder.npz --profiles my_profiles.npz --noise 0.5,0.25,0.25 --output instruments
 """
 
@@ -20,8 +20,9 @@ from tools.infrared_tables import Table, left_out, read_table, table_misfit_k
 
 # Specified noise in mW m-2 sr-1 per cm-1. HIRS/2's stands for the later models too.
 HIRS_NOISE = (3, 0.67, 0.5, 0.31, 0.21, 0.24, 0.2, 0.1, 0.15, 0.2, 0.2, 0.19, 6e-3, 3e-3, 4e-3, 2e-3, 2e-3, 2e-3, 1e-3)
-HIRS_SOURCE = "CalibrationFit to CRTM transmittances (JCSDA). Noise as specified for HIRS/2."
-VTPR_SOURCE = "CalibrationFit to line-by-line transmittances (HITRAN, no line mixing) with assumed filter widths."
+HIRS_SOURCE = "Fitted to CRTM transmittances (JCSDA). Noise as specified for HIRS/2."
+VTPR_SOURCE = "Fitted to line-by-line transmittances (HITRAN, no line mixing) with assumed filter widths."
+AIRS_SOURCE = "Fitted to CRTM's ODAS transmittances (JCSDA). Noise as measured in flight in 2003 (NASA JPL)."
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Description:
     """What an instrument file says besides the table's own figures."""
 
     name: str
-    noise_radiance: tuple[float, ...]
+    noise_radiance: tuple[float, ...] | None  # None: the table's
     altitude_km: float
     source: str
 
@@ -43,13 +44,16 @@ BUILT_IN = {
     "hirs4_n19": Description("HIRS/4 on NOAA-19", HIRS_NOISE, 860, HIRS_SOURCE),
     "hirs4_metop-a": Description("HIRS/4 on Metop-A", HIRS_NOISE, 830, HIRS_SOURCE),
     "hirs4_metop-b": Description("HIRS/4 on Metop-B", HIRS_NOISE, 830, HIRS_SOURCE),
+    "airs_aqua": Description("AIRS on Aqua", None, 705, AIRS_SOURCE),
 }
 
 
 def fit_instrument(table: Table, description: Description, path: Path) -> None:
     """Write the definition at `path` and the coefficients beside it."""
-    if len(description.noise_radiance) != len(table.wavenumber):
-        raise InputError(f"--noise has {len(description.noise_radiance)} values for {len(table.wavenumber)} channels.")
+    if len(noise := _noise_radiance(table, description)) != len(table.wavenumber):
+        raise InputError(f"--noise has {len(noise)} values for {len(table.wavenumber)} channels.")
+    if np.isnan(noise).any():
+        raise InputError(f"{path.stem} is not a built-in instrument, so it needs --noise, or noise_radiance in its table.")
     used = ~left_out(table)
     air = _atmospheres(table, used)
     fits = [
@@ -77,7 +81,9 @@ def fit_instrument(table: Table, description: Description, path: Path) -> None:
 
 def write_definition(table: Table, description: Description, path: Path, model_error_k: Array) -> None:
     """The TOML file that `Instrument` reads."""
-    columns = (table.wavenumber, table.band_offset_k, table.band_slope, description.noise_radiance, model_error_k)
+    has_gaps = table.channel[-1] > len(table.channel)
+    numbers, noise_radiance = [f"channel = {n}, " * int(has_gaps) for n in table.channel], _noise_radiance(table, description)
+    columns = (numbers, table.wavenumber, table.band_offset_k, table.band_slope, noise_radiance, model_error_k)
     lines = [
         f"name = {json.dumps(description.name, ensure_ascii=False)}",
         'looks = "down"',
@@ -86,13 +92,17 @@ def write_definition(table: Table, description: Description, path: Path, model_e
         f'coefficients = "{path.stem}.npz"',
         "channels = [",
         *(
-            f"  {{ wavenumber = {wavenumber:.4f}, band_offset_k = {offset:.5f}, band_slope = {slope:.7f}, "
+            f"  {{ {number}wavenumber = {wavenumber:.4f}, band_offset_k = {offset:.5f}, band_slope = {slope:.7f}, "
             f"noise_radiance = {noise:g}, model_error_k = {error:.2f} }},"
-            for wavenumber, offset, slope, noise, error in zip(*columns, strict=True)
+            for number, wavenumber, offset, slope, noise, error in zip(*columns, strict=True)
         ),
         "]\n",
     ]
     path.write_text("\n".join(lines), encoding="utf-8")
+
+
+def _noise_radiance(table: Table, description: Description) -> Array:
+    return table.noise_radiance if description.noise_radiance is None else np.array(description.noise_radiance)
 
 
 def _atmospheres(table: Table, rows: BoolArray) -> Atmospheres:
@@ -105,7 +115,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tables", nargs="+", type=Path, help="npz files; the name of each is its instrument's id")
     parser.add_argument("--profiles", type=Path, help="default: profiles.npz beside the table")
-    parser.add_argument("--noise", type=_noise, help="for each channel, in mW m-2 sr-1 per cm-1, with commas between")
+    parser.add_argument("--noise", type=_noise, help="for each channel, in mW m-2 sr-1 per cm-1, with commas between; default: the table's")
     parser.add_argument("--name", help="default: the id")
     parser.add_argument("--altitude-km", type=float, default=830)
     parser.add_argument("--output", type=Path, default=BUILT_IN_FOLDER, help="default: among the built-in instruments")
@@ -114,13 +124,11 @@ def main() -> None:
         for path in arguments.tables:
             if arguments.output.resolve() == path.parent.resolve():
                 raise InputError(f"The coefficients would overwrite {path}. Choose another folder for --output.")
-            if arguments.noise:
-                source = f"CalibrationFit to {path.name}."
-                description = Description(arguments.name or path.stem, arguments.noise, arguments.altitude_km, source)
-            elif path.stem in BUILT_IN:
+            if path.stem in BUILT_IN and not arguments.noise:
                 description = BUILT_IN[path.stem]
             else:
-                raise InputError(f"{path.stem} is not a built-in instrument, so it needs --noise.")
+                source = f"Fitted to {path.name}."
+                description = Description(arguments.name or path.stem, arguments.noise, arguments.altitude_km, source)
             table = read_table(path, arguments.profiles or path.parent / "profiles.npz")
             fit_instrument(table, description, arguments.output / f"{path.stem}.toml")
     except InputError as error:

@@ -37,7 +37,7 @@ def arts_differences_k(data: Path) -> Array:
 def afgl_differences_k(data: Path, instrument: Instrument) -> Array:
     """Upwell minus the table's own model on the AFGL atmospheres, shape (case, channel), on the native levels."""
     profiles = read_profiles(data / "forward_reference/afgl_profiles.csv")
-    rows = _rows(data / "forward_reference/afgl_brightness_temperatures.csv")
+    rows = (row for path in data.glob("forward_reference/afgl_*brightness_temperatures.csv") for row in _rows(path))
     own = (row for row in rows if row["instrument"] == instrument.id)
     differences = []
     for (name, zenith_deg), case in groupby(own, lambda row: (row["atmosphere"], float(row["zenith_deg"]))):

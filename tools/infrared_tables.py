@@ -7,7 +7,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray
+from retrieval_core.arrays import Array, BoolArray, IntArray
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.errors import InputError
 from retrieval_core.radiation import planck
@@ -33,7 +33,9 @@ class Table:
     secant: Array
     transmittance: Array  # (profile, secant, channel, level)
     brightness_temperature_k: Array  # (profile, secant, channel), over a black surface at the last level
-    wavenumber: Array  # (channel,)
+    channel: IntArray  # (channel,): the instrument's own numbers
+    wavenumber: Array
+    noise_radiance: Array  # NaN if the table does not say
     band_offset_k: Array
     band_slope: Array
     co2_share: Array
@@ -60,6 +62,10 @@ def read_table(path: Path, profiles_path: Path) -> Table:
         raise InputError(f"{path}: transmittance must run from the top down, like pressure_hpa.")
     offset_k, slope = spectra.get("band_offset", each, -20, 20, 0.0), spectra.get("band_slope", each, 0.8, 1.2, 1.0)
 
+    channel = spectra.get("channel", each, 1, 99_999, np.arange(len(wavenumber)) + 1.0)
+    if (channel % 1).any() or (np.diff(channel) <= 0).any():
+        raise InputError(f"{path}: 'channel' must hold whole numbers that rise.")
+
     source = planck.radiance(wavenumber[:, None], offset_k[:, None] + slope[:, None] * temperature_k[:, None, None])
     emitted = ((source[..., 1:] + source[..., :-1]) / 2 * -np.diff(transmittance)).sum(axis=-1)
     radiance = source[..., 0] * (1 - transmittance[..., 0]) + emitted + source[..., -1] * transmittance[..., -1]
@@ -72,7 +78,9 @@ def read_table(path: Path, profiles_path: Path) -> Table:
         secant,
         transmittance,
         spectra.get("brightness_temperature", views, 100, 400, summed_k),
+        channel.astype(np.int64),
         wavenumber,
+        spectra.get("noise_radiance", each, 1e-9, 100, np.nan),
         offset_k,
         slope,
         spectra.get("co2_share", each, 0, 1, np.interp(wavenumber, list(_CO2_SHARE), list(_CO2_SHARE.values()))),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from retrieval_core.gaussian import fill_missing
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.results import Cause, Reasons, no_reasons, note_channels
 from retrieval_core.scenes import Observations, RadianceKind, Scenes
+
+_NONE = np.empty(0, np.int64)
 
 
 class Ailment(NamedTuple):
@@ -73,21 +76,25 @@ class Calibration:
             **({"ailing": [each._asdict() for each in self.ailments]} if self.ailments else {}),
         }
 
-    def corrected_k(self, measured_k: Array, angle_deg: Array, index: IntArray) -> Array:
-        """Correct (row, channel) measurements of the channels at `index`. NaN stays NaN."""
+    def unsound(self, instrument: Instrument) -> IntArray:
+        """Where the channels that are switched off or ailing stand in its arrays."""
+        numbers = {*self.switched_off, *(each.channel for each in self.ailments)}
+        return instrument.index_of(numbers.intersection(instrument.channel_numbers))
+
+    def corrected_k(self, measured_k: Array, angle_deg: Array, index: IntArray, unsound: IntArray = _NONE) -> Array:
+        """Correct (row, channel) measurements at `index`. NaN stays NaN, and the `unsound` sway no other channel."""
         departure = measured_k - self.mean_k[index]
         own = np.diag(self.adjustment)[index]
         corrected_k = measured_k + self.offset_at_k(angle_deg, index) + own * departure
         if self._mixes_channels:
             known = np.full((len(measured_k), len(self.mean_k)), np.nan)
             known[:, index] = departure
-            unsound = [*self.switched_off, *(each.channel for each in self.ailments)]
-            known[:, np.array(unsound, np.int64) - 1] = np.nan
+            known[:, unsound] = np.nan
             known = fill_missing(known, self.covariance)
             corrected_k += known @ self.adjustment[index].T - own * known[:, index]
         return np.asarray(corrected_k)
 
-    def measured_k(self, calculated_k: Array, angle_deg: Array, index: IntArray) -> Array:
+    def measured_k(self, calculated_k: Array, angle_deg: Array, index: IntArray, unsound: IntArray = _NONE) -> Array:
         """The inverse of `corrected_k`, for rows with no missing value."""
         departure = calculated_k - self.offset_at_k(angle_deg, index) - self.mean_k[index]
         if not self._mixes_channels:
@@ -95,10 +102,10 @@ class Calibration:
         count = len(index)
         mean_k = np.broadcast_to(self.mean_k[index], (count, count))
         level = np.zeros(count)
-        gain = self.corrected_k(mean_k + np.eye(count), level, index) - mean_k - self.offset_at_k(level, index)
+        gain = self.corrected_k(mean_k + np.eye(count), level, index, unsound) - mean_k - self.offset_at_k(level, index)
         return np.asarray(self.mean_k[index] + np.linalg.solve(gain.T, departure.T).T)
 
-    @property
+    @cached_property
     def _mixes_channels(self) -> bool:
         return bool(np.count_nonzero(self.adjustment) > np.count_nonzero(np.diag(self.adjustment)))
 
@@ -175,20 +182,21 @@ def as_measured(scenes: Scenes, calibrations: Mapping[str, Calibration], simulat
     for part, columns in zip(scenes.observations, scenes.columns, strict=True):
         if calibration := calibrations.get(part.instrument.id):
             measured_k[:, columns] = calibration.measured_k(
-                simulated_k[:, columns], calibration_angle_deg(part), part.index
+                simulated_k[:, columns], calibration_angle_deg(part), part.index, calibration.unsound(part.instrument)
             )
     return measured_k
 
 
 def _calibrated(part: Observations, calibration: Calibration) -> Observations:
     index, angle_deg, neighbours_k = part.index, calibration_angle_deg(part), part.neighbours_k
+    unsound = calibration.unsound(part.instrument)
     if neighbours_k is not None:
         each_deg = np.repeat(angle_deg, neighbours_k.shape[1])
-        flat_k = calibration.corrected_k(neighbours_k.reshape(-1, len(index)), each_deg, index)
+        flat_k = calibration.corrected_k(neighbours_k.reshape(-1, len(index)), each_deg, index, unsound)
         neighbours_k = flat_k.reshape(neighbours_k.shape)
     scale, ailing = calibration.optical_depth_scale, {each.channel: each.added_error_k for each in calibration.ailments}
     added = [ailing.get(channel, 0) ** 2 for channel in part.channels]
-    corrected_k = calibration.corrected_k(part.brightness_temperature_k, angle_deg, index)
+    corrected_k = calibration.corrected_k(part.brightness_temperature_k, angle_deg, index, unsound)
     return replace(
         part,
         brightness_temperature_k=corrected_k,

@@ -25,14 +25,14 @@ class View:
     """Some channels of an instrument, and the angle at which they see each profile."""
 
     instrument: Instrument
-    channels: tuple[int, ...] = field(metadata=SHARED)  # counted from 1
+    channels: tuple[int, ...] = field(metadata=SHARED)  # the instrument's own numbers
     angle_deg: Array  # (profile,): the elevation looking up; else the zenith angle, negative early in a scan
     optical_depth_scale: Array | None = field(default=None, metadata=SHARED)  # (channel,): 1 + e, from tuning
 
     @property
     def index(self) -> IntArray:
         """Where the channels stand in the instrument's arrays."""
-        return np.array(self.channels, np.int64) - 1
+        return self.instrument.index_of(self.channels)
 
     @property
     def traits(self) -> ChannelTraits:
@@ -144,7 +144,7 @@ def _optics(view: View) -> transfer.Optics:
 
 @lru_cache(maxsize=64)
 def _untuned_optics(instrument: Instrument, channels: tuple[int, ...]) -> transfer.Optics:
-    index = np.array(channels) - 1
+    index = instrument.index_of(channels)
     table = instrument.absorption.for_channels(index)
     by_term = table.coefficients.swapaxes(1, 2)
     return transfer.Optics(

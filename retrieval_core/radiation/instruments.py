@@ -4,9 +4,10 @@ import difflib
 import re
 import tomllib
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from weakref import WeakValueDictionary
@@ -14,7 +15,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from retrieval_core.arrays import DATA_FOLDER, Array, BoolArray, concatenate, take
+from retrieval_core.arrays import DATA_FOLDER, Array, BoolArray, IntArray, concatenate, take
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM
 from retrieval_core.errors import InputError
 from retrieval_core.radiation import planck
@@ -37,7 +38,11 @@ class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class MicrowaveChannel(_Strict):
+class _Channel(_Strict):
+    channel: int | None = Field(default=None, ge=1, le=99_999)  # its number; by default the one after the last
+
+
+class MicrowaveChannel(_Channel):
     """A passband [a, b] covers f - b to f - a and f + a to f + b. Without any, the channel is monochromatic."""
 
     frequency_ghz: float = Field(ge=1, le=800)
@@ -62,7 +67,7 @@ class MicrowaveChannel(_Strict):
         return [*((2 * centre - high, 2 * centre - low) for low, high in upper), *upper] or [(centre, centre)]
 
 
-class InfraredChannel(_Strict):
+class InfraredChannel(_Channel):
     """Radiance is Planck(wavenumber, band_offset_k + band_slope x T), in mW m-2 sr-1 per cm-1."""
 
     wavenumber: float = Field(ge=100, le=3500)
@@ -142,7 +147,10 @@ class Instrument:
         self.like = definition.like
         self.looks_up = definition.looks == "up"
         self.channels = definition.channels
-        self.channel_numbers = tuple(range(1, len(self.channels) + 1))
+        self.channel_numbers = _numbered(channel.channel for channel in self.channels)
+        if any(later <= earlier for earlier, later in pairwise(self.channel_numbers)):
+            raise InputError(f"Instrument file {path}: the channels' numbers must rise.")
+        self._index = {number: index for index, number in enumerate(self.channel_numbers)}
         self.model_error_k = np.array([channel.model_error_k for channel in self.channels])
         self._microwave: tuple[MicrowaveChannel, ...] = ()
         self._coefficients: Path | None = None
@@ -179,6 +187,23 @@ class Instrument:
     def __repr__(self) -> str:
         return f"Instrument({self.id})"
 
+    def index_of(self, numbers: Iterable[int]) -> IntArray:
+        """Where channels stand in the instrument's arrays. Their numbers may have gaps."""
+        try:
+            return np.array([self._index[number] for number in numbers], np.int64)
+        except KeyError as error:
+            raise InputError(f"{self.why_not_own(error.args)}.") from None
+
+    def numbers_at(self, index: IntArray | BoolArray) -> tuple[int, ...]:
+        """The inverse of `index_of`. It takes a mask too."""
+        return tuple(np.array(self.channel_numbers)[index].tolist())
+
+    def why_not_own(self, numbers: Iterable[int]) -> str | None:
+        """What to tell a user if one of these is not the number of a channel."""
+        if (unknown := next((number for number in numbers if number not in self._index), None)) is None:
+            return None
+        return f"{self.id} has channels {_span(self.channel_numbers)}, and no channel {unknown}"
+
     @cached_property
     def absorption(self) -> AbsorptionTable:
         """Built on first use, so that instruments which nobody asks for cost nothing."""
@@ -202,6 +227,14 @@ class Instrument:
         return np.asarray(self.band_slope[index] * planck.radiance_per_kelvin(self.wavenumber[index], effective_k))
 
 
+def _numbered(stated: Iterable[int | None]) -> tuple[int, ...]:
+    return tuple(accumulate(stated, lambda last, number: number or last + 1, initial=0))[1:]
+
+
+def _span(numbers: tuple[int, ...]) -> str:
+    return f"{numbers[0]} to {numbers[-1]}{' with gaps' * (numbers[-1] - numbers[0] >= len(numbers))}"
+
+
 _shared_table = lru_cache(maxsize=256)(microwave_table)  # instruments with equal passbands have one table
 
 ChannelIndex = slice | np.ndarray[tuple[int, ...], np.dtype[np.int64]]
@@ -213,8 +246,8 @@ Layout = tuple[tuple[Instrument, tuple[int, ...]], ...]
 @lru_cache(maxsize=256)
 def channel_traits(layout: Layout) -> ChannelTraits:
     """Those of each column."""
-    none = take(next(iter(catalogue().instruments.values())).traits, slice(0))
-    return concatenate([none, *(take(instrument.traits, np.array(numbers) - 1) for instrument, numbers in layout)])
+    none = take(catalogue().find("msu").traits, slice(0))
+    return concatenate([none, *(take(each.traits, each.index_of(numbers)) for each, numbers in layout)])
 
 
 @dataclass(frozen=True)
@@ -286,11 +319,12 @@ def _document(path: Path) -> dict[str, Any]:
     changes, channels = document.pop("changes", []), shared["channels"]
     if changes and "channels" in document:
         raise InputError(f"Instrument file {path}: give either channels or changes, not both.")
+    numbers = _numbered(channel.get("channel") for channel in channels)
     for change in changes if isinstance(changes, list) else [changes]:
         number = change.pop("channel", None) if isinstance(change, dict) else None
-        if type(number) is not int or not 1 <= number <= len(channels):
-            raise InputError(f"Instrument file {path}, changes: each needs a channel, from 1 to {len(channels)}.")
-        channels[number - 1] |= change
+        if type(number) is not int or number not in numbers:
+            raise InputError(f"Instrument file {path}, changes: each needs a channel, from {_span(numbers)}.")
+        channels[numbers.index(number)] |= change
     return shared | document
 
 

@@ -113,7 +113,7 @@ def _climate_transmittance(instrument: Instrument, channels: tuple[int, ...]) ->
 @lru_cache(maxsize=64)
 def _by_channel(instrument: Instrument, channels: tuple[int, ...]) -> Array:
     """Shape (scene term, polarisation, channel, sky term)."""
-    terms = frequency_terms(instrument.frequency_ghz[np.array(channels) - 1])
+    terms = frequency_terms(instrument.frequency_ghz[instrument.index_of(channels)])
     return np.ascontiguousarray(np.einsum("sftp,cf->spct", _coefficients(), terms))
 
 

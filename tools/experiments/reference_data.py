@@ -59,6 +59,15 @@ def reference_library() -> Library:
     return Library(1, soundings, Collocations(ids, np.array([position[name] for name in ids]), nought, nought, scenes))
 
 
+@cache
+def hyperspectral_pairs() -> Collocations:
+    """ATMS and AIRS over the library's radiosondes. They are kept out of it, as in the benchmark."""
+    rows = read_rows(DATA / "benchmark/library/hyperspectral.csv.gz")
+    ids, row_of = [f"{row['station_id']}@{row['time']}" for row in rows], reference_library().soundings.row_of
+    nought = np.zeros(len(rows))
+    return Collocations(ids, np.array([row_of[name] for name in ids]), nought, nought, scenes_from_rows(rows, list(rows[0])))
+
+
 def default_calibrations(library: Library) -> dict[str, Calibration]:
     """The calibration that the service would apply to each instrument, fitted once for each library revision."""
     instruments = {view.instrument.id: view.instrument for view in library.collocations.scenes.observations}

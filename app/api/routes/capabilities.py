@@ -70,7 +70,7 @@ def _describe(instrument: Instrument) -> InstrumentDescription:
         microwave = channel if isinstance(channel, MicrowaveChannel) else None
         channels.append(
             Channel(
-                channel=index + 1,
+                channel=instrument.channel_numbers[index],
                 frequency_ghz=microwave.frequency_ghz if microwave else None,
                 wavenumber_per_cm=round(instrument.wavenumber[index], 6),
                 passbands_mhz=list(microwave.passbands_mhz) if microwave else None,

@@ -1,4 +1,4 @@
-"""What the quality flags of sounder BUFR say, from the WMO's tables 0 33 030 to 0 33 033 and 0 33 078 to 0 33 081.
+"""What the quality flags of sounder BUFR say, from the WMO's tables 0 33 030 to 0 33 033, 0 33 060 and 0 33 076 to 0 33 081.
 
 Bits count from the left. Reserved ones, and those that only describe normal operation, are not listed. The
 flags of level 1b and of HDF5 granules are put in these terms too.
@@ -90,6 +90,15 @@ _OF_A_CHANNEL = {
         _Flag((10, 11), _NOTE, "inconsistent calibration readings"),
     ),
 }
+_OF_A_BAND = {
+    ("calibrationQualityFlags", 9): (_Flag((1, 2), _NOTE, "the Moon in the view of space"),),
+    ("fieldOfViewQualityFlags", 19): (
+        _Flag((3,), _REFUSE, "not located"),
+        _Flag((2, 5, 7, 10, 11, 12), _LEAVE_OUT, "an invalid spectrum"),
+        _Flag((1, 4, 6), _NOTE, "reduced quality"),
+    ),
+    ("gqisFlagQual", _CODE_TABLE): (_Flag((1,), _LEAVE_OUT, "an invalid spectrum"),),
+}
 
 
 @dataclass(frozen=True)
@@ -99,10 +108,13 @@ class Flags:
     warnings: dict[str, BoolArray]  # likewise, by meaning
 
 
-def read_flags(message: Message, slot_of: IntArray) -> Flags:
+def read_flags(message: Message, slot_of: IntArray, of_bands: Mapping[str, Array] | None = None) -> Flags:
     """`slot_of` is (subset, channel): which repetition of the template holds that channel, or -1."""
     codes = {key: message.first(key)[:, None] for key, _ in _OF_A_VIEW}
     codes |= {key: by_channel(message.values(key), slot_of) for key, _ in _OF_A_CHANNEL}
+    if of_bands is not None:
+        del codes["scanLevelQualityFlags"]  # CrIS has another table under the name of ATMS's, which only warns
+        codes |= of_bands
     return flags_of(codes, slot_of.shape, names_bits=True)
 
 
@@ -121,7 +133,7 @@ def flags_of(codes: Mapping[str, Any], shape: tuple[int, ...], *, names_bits: bo
 
 
 def _raised(values: Mapping[str, Any], shape: tuple[int, ...]) -> Iterator[tuple[_Flag, str, BoolArray]]:
-    for (key, width), flags in (_OF_A_VIEW | _OF_A_CHANNEL).items():
+    for (key, width), flags in (_OF_A_VIEW | _OF_A_CHANNEL | _OF_A_BAND).items():
         if not (codes := np.nan_to_num(values.get(key, 0)).astype(np.int64)).any():
             continue
         for flag in flags:

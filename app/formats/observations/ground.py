@@ -169,7 +169,7 @@ def _observation(receiver: Receiver, elevation_deg: float, values_k: list[float]
     instrument, columns = receiver
     # Low views of the more transparent channels see the ground, trees and distant cloud rather than the air overhead.
     channels = (
-        [*compress(columns, instrument.traits.opaque_sky[np.array([*columns]) - 1])] if opaque_only else [*columns]
+        [*compress(columns, instrument.traits.opaque_sky[instrument.index_of(columns)])] if opaque_only else [*columns]
     )
     chosen_k = [values_k[columns[channel]] for channel in channels]
     if not any(0 < value < math.inf for value in chosen_k):

@@ -10,7 +10,7 @@ from app.formats.text import head_text
 
 ACCEPTED = (
     "Accepted are the observation table (CSV with columns such as time,latitude,longitude,zenith_deg,atms:1), "
-    "WMO BUFR of AMSU, MHS, HIRS or ATMS, ATMS granules in HDF5, NOAA level 1b of AMSU-A, JEDI IODA, "
+    "WMO BUFR of AMSU, MHS, HIRS, ATMS or AIRS, ATMS granules in HDF5, NOAA level 1b of AMSU-A, JEDI IODA, "
     "RPG BRT, BLB and BLS with their side files, Radiometrics level-1 CSV, Attex MTP-5 scans, "
     "the netCDF of E-PROFILE, Cloudnet, SAMD and RPG, and requests as JSON."
 )
@@ -19,7 +19,6 @@ NCEP_BUFR = (
     "values as an observation table with NCEPLIBS-bufr. For NCEP's AMSU-A and MHS, give radiance_kind=antenna."
 )
 _AS_A_TABLE = "Write its brightness temperatures as an observation table."
-_OTHER_SOUNDERS = {221: "IASI", 420: "AIRS", 620: "CrIS"}  # WMO common code table C-8
 _SSMIS_TEMPLATE = 310025
 
 
@@ -41,10 +40,9 @@ def why_unsupported(message: Message) -> str:
         message.values(key).size for key in ("extendedVerticalSoundingSignificance", "verticalSoundingSignificance")
     ):
         return "The BUFR message is a TEMP report, not radiances. Upload it as soundings."
-    name = next(filter(None, map(_OTHER_SOUNDERS.get, message.first("satelliteInstruments").tolist())), None)
-    if name := name or ("SSMIS" if _SSMIS_TEMPLATE in message.templates() else None):
+    if _SSMIS_TEMPLATE in message.templates():
         return (
-            f"The BUFR message is of {name}, whose BUFR is not read. Define the instrument in a file in "
+            "The BUFR message is of SSMIS, whose BUFR is not read. Define the instrument in a file in "
             f"UPWELL_INSTRUMENTS_DIRECTORY, unless /v1/instruments lists it. {_AS_A_TABLE}"
         )
-    return "The BUFR message holds no brightness temperatures of AMSU-A, MHS, HIRS or ATMS."
+    return "The BUFR message holds no brightness temperatures of AMSU-A, MHS, HIRS, ATMS or AIRS."

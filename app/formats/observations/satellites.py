@@ -30,6 +30,7 @@ class Sensor:
     channel_count: int
     scan_positions: int
     wmo_codes: tuple[int, ...]  # in common code table C-8
+    is_hyperspectral: bool = False  # a file has some of its channels, and a definition others
 
 
 AMSU_A = Sensor("AMSU-A", "amsua", 28, 15, 30, (570,))
@@ -40,7 +41,12 @@ ATOVS_SENSORS = {  # WMO code table 0 02 048
     4: Sensor("AMSU-B", "amsub", 43, 5, 90, (574,)),
     11: Sensor("MHS", "mhs", 43, 5, 90, (203,)),
 }
-OTHER_SENSORS = {code: sensor for sensor in (ATMS,) for code in sensor.wmo_codes}
+_HYPERSPECTRAL = (
+    Sensor("AIRS", "airs", 1, 2378, 90, (420,), is_hyperspectral=True),
+    Sensor("CrIS", "cris", 1, 2211, 30, (620,), is_hyperspectral=True),  # each position has nine fields of view
+    Sensor("IASI", "iasi", 1, 8461, 120, (221,), is_hyperspectral=True),
+)
+OTHER_SENSORS = {code: sensor for sensor in (ATMS, *_HYPERSPECTRAL) for code in sensor.wmo_codes}
 SENSORS = (*ATOVS_SENSORS.values(), *OTHER_SENSORS.values())
 UNKNOWN_SATELLITE = 1023  # the code for "missing"
 _OTHER_NAMES = {"snpp": 224, "j01": 225, "j1": 225, "jpss1": 225, "j02": 226, "j2": 226, "jpss2": 226}
@@ -77,4 +83,7 @@ def recognise(satellite_code: int, sensor: Sensor, instruments: Catalogue) -> Re
         return Recognition(sensor.family, f"{lacking}; the nominal one, '{sensor.family}', was used.")
     known = ", ".join(name for name in instruments.instruments if name.startswith(sensor.family)) or "none"
     remedy = f"Add {sensor.family}_{suffix}.toml to UPWELL_INSTRUMENTS_DIRECTORY."
+    if sensor.is_hyperspectral:
+        command = f"python -m tools.fit_infrared {sensor.family}_{suffix}.npz --output FOLDER"
+        remedy = f"Fit a table of its transmittances with `{command}`, and name that folder in UPWELL_INSTRUMENTS_DIRECTORY."
     return Recognition(None, f"{lacking}, and no other can stand in (known: {known}). {remedy}")

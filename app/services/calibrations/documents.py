@@ -8,6 +8,7 @@ import numpy as np
 from app.storage.calibrations import Choice, calibration_from_row
 from app.storage.database import RowMapping
 from retrieval_core.calibration.fit import CalibrationFit
+from retrieval_core.radiation.instruments import Instrument
 
 _PLAIN = (
     "id",
@@ -32,14 +33,17 @@ def evidence_document(fitted: CalibrationFit) -> dict[str, Any]:
     }
 
 
-def calibration_document(row: RowMapping, choice: Choice, *, active: bool) -> dict[str, Any]:
+def calibration_document(row: RowMapping, instrument: Instrument | None, choice: Choice, *, active: bool) -> dict[str, Any]:
     calibration, evidence = calibration_from_row(row), row["evidence"]
     gain = np.eye(len(calibration.mean_k)) + calibration.adjustment
     scale = calibration.optical_depth_scale
+    # A version outlives the definition that it was fitted under. Its channels can then only be counted.
+    is_current = instrument is not None and len(instrument.channels) == len(gain)
+    numbers = instrument.channel_numbers if instrument and is_current else range(1, len(gain) + 1)
     channels = [
         {
-            "channel": index + 1,
-            "switched_off": index + 1 in choice.switched_off,
+            "channel": numbers[index],
+            "switched_off": numbers[index] in choice.switched_off,
             **{name: values[index] for name, values in evidence["channels"].items()},
             "error_k": round(float(np.sqrt(variance)), 4),
         }

@@ -43,7 +43,7 @@ def create_tuning(
         last_time=from_seconds(tuned.last_time_s),
         pairs=tuned.pairs,
         held_out_pairs=tuned.held_out_pairs,
-        channels_at_limit=(np.flatnonzero(np.isclose(abs(tuned.optical_depth_scale - 1), LARGEST_CHANGE)) + 1).tolist(),
+        channels_at_limit=list(instrument.numbers_at(np.isclose(abs(tuned.optical_depth_scale - 1), LARGEST_CHANGE))),
         error_before_k=_rms(tuned.mean_error_before_k),
         error_after_k=_rms(tuned.mean_error_after_k),
         pressure_hpa=LEVELS_HPA.round(2).tolist(),

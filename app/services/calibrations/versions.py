@@ -144,9 +144,8 @@ def set_pinned(runtime: Runtime, calibration_id: str, *, pinned: bool) -> dict[s
 
 def set_switched_off(runtime: Runtime, instrument_id: str, channel: int, *, off: bool) -> dict[str, Any]:
     """Keep a channel out of every solution, or let it back in."""
-    count = len(runtime.require_instrument(instrument_id).channels)
-    if not 1 <= channel <= count:
-        raise InvalidInput(f"{instrument_id} has channels 1 to {count}, and no channel {channel}.", field="channel")
+    if fault := runtime.require_instrument(instrument_id).why_not_own([channel]):
+        raise InvalidInput(f"{fault}.", field="channel")
 
     def changed(choice: stored.Choice) -> stored.Choice:
         channels = {*choice.switched_off, channel} if off else {*choice.switched_off} - {channel}
@@ -240,7 +239,7 @@ def _document(runtime: Runtime, library: Library, row: RowMapping) -> dict[str, 
     kind = RadianceKind.named(row["radiance_kind"])
     status = _status(runtime, library, instrument, kind) if instrument else _Status(None, stored.Choice(), None)
     active = status.calibration is not None and status.calibration.id == row["id"]
-    return calibration_document(row, status.choice, active=active)
+    return calibration_document(row, instrument, status.choice, active=active)
 
 
 def _version(runtime: Runtime, calibration_id: str) -> RowMapping:

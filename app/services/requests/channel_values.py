@@ -118,7 +118,7 @@ def _is_wrong_throughout(values: list[float], impossible: list[int], *, fits_oth
 
 
 def _from_radiance_k(values: list[float], instrument: Instrument, channels: tuple[int, ...]) -> list[float]:
-    index, radiance = np.array(channels) - 1, np.array(values)
+    index, radiance = instrument.index_of(channels), np.array(values)
     with np.errstate(all="ignore"):
         values_k = np.where(radiance <= 0, 0, instrument.brightness_temperature_k(radiance, index))
     # Over cold cloud a short-wave radiance is all noise, and may be negative: a true measurement, with no temperature.

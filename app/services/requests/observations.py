@@ -93,12 +93,10 @@ def _noise_k(
 def _channels(given: list[int] | None, instrument: Instrument, field: str) -> tuple[int, ...]:
     if given is None or (channels := tuple(given)) == instrument.channel_numbers:
         return instrument.channel_numbers
-    count, seen = len(instrument.channels), set()
+    if fault := instrument.why_not_own(channels):
+        raise InvalidInput.of(f"{field}.channels", fault)
+    seen = set()
     for channel in channels:
-        if not 1 <= channel <= count:
-            raise InvalidInput.of(
-                f"{field}.channels", f"{instrument.id} has channels 1 to {count}, and no channel {channel}"
-            )
         if channel in seen:
             raise InvalidInput.of(f"{field}.channels", f"channel {channel} is listed twice")
         seen.add(channel)

@@ -38,9 +38,8 @@ class WeightingQuery(BaseModel):
 def describe_weighting(runtime: Runtime, instrument_id: str, query: WeightingQuery) -> dict[str, Any]:
     instrument = runtime.require_instrument(instrument_id)
     channels = tuple(dict.fromkeys(query.channels)) or instrument.channel_numbers
-    if max(channels) > len(instrument.channels):
-        detail = f"{instrument.id} has channels 1 to {len(instrument.channels)}, and no channel {max(channels)}"
-        raise InvalidInput.of("channels", detail)
+    if fault := instrument.why_not_own(channels):
+        raise InvalidInput.of("channels", fault)
     profile, usual_ppmv = _atmosphere(runtime, instrument, query.sounding_id)
     angle_deg, co2_ppmv = query.elevation_deg if instrument.looks_up else query.zenith_deg, query.co2_ppmv or usual_ppmv
     view = View(instrument, channels, np.array([angle_deg]))

@@ -47,7 +47,7 @@ def _narrowed(view: Observations, kept: BoolArray) -> Observations:
     covariance, scale = view.error_covariance, view.optical_depth_scale
     return replace(
         view,
-        channels=tuple((view.index[kept] + 1).tolist()),
+        channels=view.instrument.numbers_at(view.index[kept]),
         brightness_temperature_k=view.brightness_temperature_k[:, kept],
         neighbours_k=None,
         correction_k=None,
