@@ -10,7 +10,7 @@ from itertools import compress
 
 import numpy as np
 
-from retrieval_core.arrays import BoolArray, equal_rows
+from retrieval_core.arrays import BoolArray, equal_rows, take
 from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.atmosphere.derived import CAPES, FROM_THE_SURFACE_AIR
 from retrieval_core.atmosphere.grid import LEVEL_DEPTH
@@ -52,7 +52,9 @@ def with_unobserved(scenes: Scenes, result: Retrievals) -> Retrievals:
     for rows in equal_rows(np.column_stack([result.used, at_sea])):
         if not (used := result.used[rows[0]]).any():
             continue
-        unseen = ~_seen(scenes.layout, used.tobytes(), bool(at_sea[rows[0]]))
+        asked = used | np.isinf(scenes.traits.rank)  # a hyperspectral sounder's other channels would only cost time
+        layout = take(scenes, rows[:1]).with_columns(asked).layout if not asked.all() else scenes.layout
+        unseen = ~_seen(layout, used[asked].tobytes(), bool(at_sea[rows[0]]))
         if parts := list(compress(_PARTS, unseen)):
             why = {name: f"no channel sees {part}" for part in reversed(parts) for name in _PARTS[part][-1]}
             text = f"no channel sees {' or '.join(parts)}, so these rest on the prior: {', '.join(sorted(why))}"

@@ -67,6 +67,7 @@ class Cause(Enum):
     SWITCHED_OFF = GOOD, GOOD, "An admin has switched these channels off"
     MONITORED_CHANNELS = GOOD, GOOD, "Monitoring finds these noisy or jumped, so they had less weight or were left out"
     SUNLIT_CHANNELS = GOOD, GOOD, "Short-wave channels were left out by day"
+    SELECTED_CHANNELS = GOOD, GOOD, "A hyperspectral sounder was solved on its most informative channels"
     REJECTED_CHANNELS = SUSPECT, BAD, "The other measurements contradict these, which were left out. Bad if over two"
     REJECTED_READING = GOOD, GOOD, "A ground radiometer contradicts this surface reading, which was left out"
     DOUBTFUL_CHANNEL = SUSPECT, SUSPECT, "A channel agrees badly with the others, though not enough to be left out"

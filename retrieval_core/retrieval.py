@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from retrieval_core.arrays import in_chunks, in_order, take
+from retrieval_core.arrays import BoolArray, in_chunks, in_order, take
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.calibration.built_in import applicable, bias_reasons, calibrated_alike, no_correction
 from retrieval_core.calibration.model import as_measured, calibrate, calibration_provenance, screen
 from retrieval_core.clouds.clearing import clear_cloud, without_neighbours
 from retrieval_core.clouds.detection import detect
 from retrieval_core.errors import InputError
+from retrieval_core.estimation.selection import selections
 from retrieval_core.methods.base import Context, Method, Options, Solution, build_result
 from retrieval_core.methods.registry import find_method
 from retrieval_core.observability import with_unobserved
+from retrieval_core.other_channels import with_other_channels
 from retrieval_core.quality import add_quality_reasons, with_limits_judged
 from retrieval_core.radiation.antenna import has_antenna_pattern
 from retrieval_core.results import Retrievals
@@ -59,16 +61,32 @@ def _of_one_kind(scenes: Scenes, context: Context, method: Method[Any], options:
 def _calibrated_retrieval(scenes: Scenes, context: Context, method: Method[Any], options: Options) -> Retrievals:
     calibrations = applicable(scenes, context.calibrations)
     context = replace(context, calibrations=calibrations)
-    result = _through_cloud(calibrate(scenes.as_brightness(), calibrations), context, method, options)
+    result = in_order(
+        (
+            rows,
+            _on_chosen(
+                *((scenes, context) if len(rows) == len(scenes) else take((scenes, context), rows)),
+                chosen,
+                method,
+                options,
+            ),
+        )
+        for rows, chosen in selections(scenes)
+    )
     # A method that worked on the measurements as they came says so in its provenance.
     warnings = bias_reasons(calibrations)
     result = result.with_reasons_first([[] if "calibration" in origin else warnings for origin in result.provenance])
     common = {"calibration": calibration_provenance(calibrations), **_kind_provenance(scenes)}
-    return replace(
-        result,
-        simulated_k=scenes.as_sent_k(as_measured(scenes, calibrations, result.simulated_k)),
-        provenance=[common | origin for origin in result.provenance],
-    )
+    return replace(result, provenance=[common | origin for origin in result.provenance])
+
+
+def _on_chosen(
+    scenes: Scenes, context: Context, chosen: BoolArray, method: Method[Any], options: Options
+) -> Retrievals:
+    some, calibrations = scenes.with_columns(chosen), context.calibrations
+    result = _through_cloud(calibrate(some.as_brightness(), calibrations), context, method, options)
+    result = replace(result, simulated_k=some.as_sent_k(as_measured(some, calibrations, result.simulated_k)))
+    return result if chosen.all() else with_other_channels(result, scenes, chosen, calibrations)
 
 
 def _kind_provenance(scenes: Scenes) -> dict[str, Any]:

@@ -74,6 +74,22 @@ class Observations(View):
             instrument, channels, angle_deg, brightness_temperature_k=np.full((len(angle_deg), len(channels)), np.nan)
         )
 
+    def with_columns(self, kept: BoolArray) -> "Observations":
+        """The view with only some of its channels."""
+
+        def narrowed(values: Array | None) -> Any:
+            return None if values is None else values[..., kept]
+
+        return replace(
+            self,
+            channels=self.instrument.numbers_at(self.index[kept]),
+            brightness_temperature_k=narrowed(self.brightness_temperature_k),
+            neighbours_k=narrowed(self.neighbours_k),
+            correction_k=narrowed(self.correction_k),
+            error_covariance=None if self.error_covariance is None else self.error_covariance[np.ix_(kept, kept)],
+            optical_depth_scale=narrowed(self.optical_depth_scale),
+        )
+
 
 @dataclass(frozen=True)
 class ForecastSurface:
@@ -234,6 +250,13 @@ class Scenes(Positions):
         parts = zip(self.observations, self.columns, strict=True)
         changed = (replace(part, brightness_temperature_k=measured_k[:, columns]) for part, columns in parts)
         return replace(self, observations=tuple(changed))
+
+    def with_columns(self, wanted: BoolArray) -> "Scenes":
+        """The same scenes with only those columns. A view that is left with none is dropped."""
+        if wanted.all():
+            return self
+        parts = zip(self.observations, self.columns, strict=True)
+        return replace(self, observations=tuple(v.with_columns(wanted[own]) for v, own in parts if wanted[own].any()))
 
     def without(self, left_out: BoolArray) -> "Scenes":
         """The same scenes with some measurements blank, in the neighbours too; it broadcasts to (scene, column)."""

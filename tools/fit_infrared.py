@@ -12,11 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray
+from retrieval_core.arrays import Array, BoolArray, IntArray
 from retrieval_core.errors import InputError
+from retrieval_core.estimation.selection import MOST_CHANNELS
 from retrieval_core.radiation.instruments import BUILT_IN_FOLDER, Instrument
 from tools.infrared_nodes import KNOTS_HPA, Atmospheres, fit_channel
 from tools.infrared_tables import Table, left_out, read_table, table_misfit_k
+from tools.rank_channels import ranks
 
 # Specified noise in mW m-2 sr-1 per cm-1. HIRS/2's stands for the later models too.
 HIRS_NOISE = (3, 0.67, 0.5, 0.31, 0.21, 0.24, 0.2, 0.1, 0.15, 0.2, 0.2, 0.19, 6e-3, 3e-3, 4e-3, 2e-3, 2e-3, 2e-3, 1e-3)
@@ -53,7 +55,9 @@ def fit_instrument(table: Table, description: Description, path: Path) -> None:
     if len(noise := _noise_radiance(table, description)) != len(table.wavenumber):
         raise InputError(f"--noise has {len(noise)} values for {len(table.wavenumber)} channels.")
     if np.isnan(noise).any():
-        raise InputError(f"{path.stem} is not a built-in instrument, so it needs --noise, or noise_radiance in its table.")
+        raise InputError(
+            f"{path.stem} is not a built-in instrument, so it needs --noise, or noise_radiance in its table."
+        )
     used = ~left_out(table)
     air = _atmospheres(table, used)
     fits = [
@@ -72,7 +76,7 @@ def fit_instrument(table: Table, description: Description, path: Path) -> None:
         co2_share=table.co2_share[node_channel],
         co2_ppmv=table.co2_ppmv,
     )
-    write_definition(table, description, path, np.zeros(len(fits)))
+    _write(table, description, path, np.zeros(len(fits)))
     misfit_k = table_misfit_k(Instrument(path), table)
     write_definition(table, description, path, np.hypot(misfit_k, table.error_k))
     print(f"{path}\n  nodes", *np.bincount(node_channel))
@@ -80,10 +84,23 @@ def fit_instrument(table: Table, description: Description, path: Path) -> None:
 
 
 def write_definition(table: Table, description: Description, path: Path, model_error_k: Array) -> None:
-    """The TOML file that `Instrument` reads."""
+    """The TOML file that `Instrument` reads. If it has more channels than a retrieval takes, they are ranked."""
+    count = len(table.channel)
+    if count > MOST_CHANNELS:
+        _write(table, description, path, model_error_k, np.ones(count, np.int64))  # which marks it as hyperspectral
+    _write(table, description, path, model_error_k, ranks(Instrument(path)) if count > MOST_CHANNELS else None)
+
+
+def _write(
+    table: Table, description: Description, path: Path, model_error_k: Array, rank: IntArray | None = None
+) -> None:
+    ranked = [""] * len(table.channel) if rank is None else [f", rank = {place}" for place in rank]
     has_gaps = table.channel[-1] > len(table.channel)
-    numbers, noise_radiance = [f"channel = {n}, " * int(has_gaps) for n in table.channel], _noise_radiance(table, description)
-    columns = (numbers, table.wavenumber, table.band_offset_k, table.band_slope, noise_radiance, model_error_k)
+    numbers, noise_radiance = (
+        [f"channel = {n}, " * int(has_gaps) for n in table.channel],
+        _noise_radiance(table, description),
+    )
+    columns = (numbers, table.wavenumber, table.band_offset_k, table.band_slope, noise_radiance, model_error_k, ranked)
     lines = [
         f"name = {json.dumps(description.name, ensure_ascii=False)}",
         'looks = "down"',
@@ -93,8 +110,8 @@ def write_definition(table: Table, description: Description, path: Path, model_e
         "channels = [",
         *(
             f"  {{ {number}wavenumber = {wavenumber:.4f}, band_offset_k = {offset:.5f}, band_slope = {slope:.7f}, "
-            f"noise_radiance = {noise:g}, model_error_k = {error:.2f} }},"
-            for number, wavenumber, offset, slope, noise, error in zip(*columns, strict=True)
+            f"noise_radiance = {noise:g}, model_error_k = {error:.2f}{place} }},"
+            for number, wavenumber, offset, slope, noise, error, place in zip(*columns, strict=True)
         ),
         "]\n",
     ]
@@ -115,7 +132,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tables", nargs="+", type=Path, help="npz files; the name of each is its instrument's id")
     parser.add_argument("--profiles", type=Path, help="default: profiles.npz beside the table")
-    parser.add_argument("--noise", type=_noise, help="for each channel, in mW m-2 sr-1 per cm-1, with commas between; default: the table's")
+    parser.add_argument(
+        "--noise",
+        type=_noise,
+        help="for each channel, in mW m-2 sr-1 per cm-1, with commas between; default: the table's",
+    )
     parser.add_argument("--name", help="default: the id")
     parser.add_argument("--altitude-km", type=float, default=830)
     parser.add_argument("--output", type=Path, default=BUILT_IN_FOLDER, help="default: among the built-in instruments")

@@ -13,6 +13,7 @@ import numpy as np
 
 from retrieval_core.arrays import Array
 from retrieval_core.atmosphere.profiles import Profiles
+from retrieval_core.estimation.selection import MOST_CHANNELS
 from retrieval_core.radiation.forward import View, simulate
 from retrieval_core.radiation.instruments import BUILT_IN_FOLDER, Instrument, catalogue
 from tools.experiments.reference_data import DATA
@@ -49,7 +50,12 @@ def afgl_differences_k(data: Path, instrument: Instrument) -> Array:
 
 
 def model_error_k(instrument: Instrument, misfit_k: Array, arts_k: Array) -> Array:
-    """The misfit to the table, with the RMS difference from ARTS in the same band, or else over all its channels."""
+    """The misfit to the table, with the RMS difference from ARTS in the same band, or else over all its channels.
+
+    That says nothing of a hyperspectral sounder's narrow channels, whose spectroscopy counts as a bias instead.
+    """
+    if len(misfit_k) > MOST_CHANNELS:
+        return np.hypot(misfit_k, _LEAST_ERROR_K)
     compared = catalogue().find(ARTS_INSTRUMENT).wavenumber[: arts_k.shape[1]]
     apart = np.abs(instrument.wavenumber[:, None] - compared)
     spectroscopy_k = np.where(apart.min(axis=1) < _SAME_BAND, _rms(arts_k)[apart.argmin(axis=1)], _rms(arts_k.ravel()))

@@ -14,6 +14,7 @@ import numpy as np
 from retrieval_core.arrays import Array, IntArray, built_in_arrays, equal_rows
 from retrieval_core.atmosphere.geography import YEAR_S
 from retrieval_core.calibration.model import Calibration
+from retrieval_core.gaussian import matern
 from retrieval_core.radiation.antenna import has_antenna_pattern
 from retrieval_core.radiation.instruments import Instrument
 from retrieval_core.results import Cause, Reason
@@ -28,6 +29,8 @@ _GROUND_BIAS_K = (0.3, 0.4)
 # Factors on that. An opaque oxygen channel reads close to its own warm target. The transparent ones of both measured
 # HATPROs read 2 to 4 K under the model, which must not be taken for a lack of cloud.
 _OXYGEN_GHZ, _OPAQUE_GHZ, _TRANSPARENT_FACTOR, _OPAQUE_FACTOR = (45.0, 66.0), 54.2, 8.0, 0.5
+# Errors of spectroscopy are shared within a band, so many channels do not average them away. The width is assumed.
+_BAND_PER_CM = 30.0
 
 # All assumed: one day's fit cannot tell how fast an instrument drifts, or how wrong its reference was.
 _MEMORY_S = 8 * YEAR_S
@@ -86,6 +89,7 @@ def has_built_in_bias(instrument: Instrument, kind: RadianceKind) -> bool:
     return kind != RadianceKind.SIMULATED and _shipped(instrument) is not None
 
 
+@lru_cache(maxsize=256)
 def likely_bias_covariance(instrument: Instrument, kind: RadianceKind) -> Array:
     """Of a measuring instrument that nobody has calibrated, shape (channel, channel)."""
     own_k, shared_k = _GROUND_BIAS_K if instrument.looks_up else _SATELLITE_BIAS_K
@@ -96,6 +100,8 @@ def likely_bias_covariance(instrument: Instrument, kind: RadianceKind) -> Array:
         oxygen = (frequency_ghz > _OXYGEN_GHZ[0]) & (frequency_ghz < _OXYGEN_GHZ[1])
         band = oxygen * np.where(frequency_ghz < _OPAQUE_GHZ, 1, 2)
         size, together = np.array([1, _TRANSPARENT_FACTOR, _OPAQUE_FACTOR])[band], 1.0 * (band[:, None] == band)
+    elif instrument.is_hyperspectral:
+        together += matern(np.abs(instrument.wavenumber[:, None] - instrument.wavenumber) / _BAND_PER_CM)
     elif kind == RadianceKind.ANTENNA and instrument.traits.sees_liquid.any() and not has_antenna_pattern(instrument):
         shared_k = np.hypot(shared_k, _ANTENNA_BIAS_K)
     return np.asarray(np.outer(size, size) * (own_k**2 * np.eye(len(size)) + shared_k**2 * together))
@@ -114,6 +120,7 @@ def _trust(fit: Mapping[str, Any], time_s: Array | float) -> Array:
     return np.asarray(np.round(np.exp(-np.abs(time_s - fit["time_s"]) / _MEMORY_S) / _TRUST_STEP) * _TRUST_STEP)
 
 
+@lru_cache(maxsize=256)
 def _uncorrected(instrument: Instrument, kind: RadianceKind) -> Calibration:
     bias = None if kind == RadianceKind.SIMULATED else likely_bias_covariance(instrument, kind)
     return replace(Calibration.neutral(instrument), radiance_kind=kind, bias_covariance=bias)

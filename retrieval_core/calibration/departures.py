@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from retrieval_core.arrays import Array, BoolArray, concatenate, in_chunks, take
+from retrieval_core.arrays import Array, BoolArray, concatenate, in_chunks, in_order, take
 from retrieval_core.atmosphere.geography import EARTH_RADIUS_KM, HOUR_S, unit_vectors
 from retrieval_core.atmosphere.state import HUMIDITY, TEMPERATURE, by_element
 from retrieval_core.calibration.built_in import applicable, calibrated_alike, likely_bias_covariance
@@ -12,6 +12,7 @@ from retrieval_core.calibration.model import calibrate, calibration_angle_deg
 from retrieval_core.calibration.pairs import EXTENSION_ERROR_K, EXTENSION_ERROR_LOG_HUMIDITY, outliers
 from retrieval_core.clouds.detection import detect
 from retrieval_core.estimation.problem import LIQUID
+from retrieval_core.estimation.selection import selections, widened
 from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.estimation.solver import Estimate, invert
 from retrieval_core.library import Soundings
@@ -133,6 +134,16 @@ def departures_from_forecast(scenes: Scenes, guess: FirstGuess) -> dict[Instrume
 
 
 def _samples(sent: Scenes, guess: FirstGuess) -> _Samples:
+    """Of a hyperspectral sounder, only the channels that retrievals use are compared."""
+    groups = []
+    for rows, chosen in selections(sent.without(sent.sunlit)):
+        found = _samples_of_chosen(take(sent, rows).with_columns(chosen), take(guess, rows))
+        d, *others = vars(found).values()
+        groups.append((rows, _Samples(widened(d, chosen, np.nan), *(widened(each, chosen, 0) for each in others))))
+    return in_order(groups)
+
+
+def _samples_of_chosen(sent: Scenes, guess: FirstGuess) -> _Samples:
     """The surface and any thin cloud come from a retrieval, since no forecast knows them well enough."""
     sent = sent.as_brightness()
     scenes = _allowing_for_bias(calibrate(sent, applicable(sent, {})))

@@ -62,6 +62,8 @@ def fit_calibration(
     `auto` takes the simplest form that no other clearly beats on held-out pairs. Without a tuning, it first corrects
     the absorption of any channel that clearly needs it.
     """
+    if form != "auto" and form not in _forms(instrument):
+        raise InputError(f"{instrument.id} has too many channels for the form '{form}', which mixes them all.")
     kind = library.usual_kind(instrument) if kind is None else kind
     library = library.of_kind(kind)
     comparison = _enough_pairs(library, instrument, optical_depth_scale)
@@ -117,12 +119,16 @@ def _enough_pairs(library: Library, instrument: Instrument, optical_depth_scale:
     return replace(comparison, fair=comparison.fair & (soundings >= LEAST_PAIRS))
 
 
+def _forms(instrument: Instrument) -> list[CalibrationForm]:
+    return [form for form in get_args(CalibrationForm) if form != "rotated" or not instrument.is_hyperspectral]
+
+
 def _try_forms(
     instrument: Instrument, comparison: Comparison, knots_deg: Array, judged: BoolArray
 ) -> tuple[dict[str, Array], dict[str, float]]:
     """Each form's held-out residuals, and its score over the judged channels."""
-    residuals_k, scores = {}, {}
-    for form in get_args(CalibrationForm):
+    residuals_k, scores = dict[str, Array](), dict[str, float]()
+    for form in _forms(instrument):
         residuals_k[form], as_measured_k = _held_out(instrument, comparison, form, knots_deg)
         scores[form] = float(np.sqrt(np.mean((mean_of_known(as_measured_k**2) / _scatter_k(instrument) ** 2)[judged])))
     return residuals_k, scores
@@ -149,7 +155,7 @@ def _held_out(
 def _simplest_good_form(scores: dict[str, float]) -> CalibrationForm:
     best: CalibrationForm = "offset"
     for form in get_args(CalibrationForm):
-        if scores[form] < scores[best] * (1 - _REQUIRED_GAIN.get(form, _REQUIRED_GAIN_OF_A_SLOPE)):
+        if scores.get(form, np.inf) < scores[best] * (1 - _REQUIRED_GAIN.get(form, _REQUIRED_GAIN_OF_A_SLOPE)):
             best = form
     return best
 

@@ -161,6 +161,12 @@ def calibrate(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> Scenes
     return replace(scenes, observations=parts)
 
 
+def tuned(scenes: Scenes, calibrations: Mapping[str, Calibration]) -> Scenes:
+    """With the calibrations' tuning alone, which is all that a simulation needs."""
+    parts = (_tuned(part, calibrations.get(part.instrument.id)) for part in scenes.observations)
+    return replace(scenes, observations=tuple(parts))
+
+
 def uncalibrated(scenes: Scenes) -> Scenes:
     """The scenes as they were before `calibrate`, for statistics that were trained on like measurements."""
     parts = []
@@ -187,6 +193,11 @@ def as_measured(scenes: Scenes, calibrations: Mapping[str, Calibration], simulat
     return measured_k
 
 
+def _tuned(part: Observations, calibration: Calibration | None) -> Observations:
+    scale = None if calibration is None else calibration.optical_depth_scale
+    return part if scale is None else replace(part, optical_depth_scale=scale[part.index])
+
+
 def _calibrated(part: Observations, calibration: Calibration) -> Observations:
     index, angle_deg, neighbours_k = part.index, calibration_angle_deg(part), part.neighbours_k
     unsound = calibration.unsound(part.instrument)
@@ -194,15 +205,14 @@ def _calibrated(part: Observations, calibration: Calibration) -> Observations:
         each_deg = np.repeat(angle_deg, neighbours_k.shape[1])
         flat_k = calibration.corrected_k(neighbours_k.reshape(-1, len(index)), each_deg, index, unsound)
         neighbours_k = flat_k.reshape(neighbours_k.shape)
-    scale, ailing = calibration.optical_depth_scale, {each.channel: each.added_error_k for each in calibration.ailments}
+    ailing = {each.channel: each.added_error_k for each in calibration.ailments}
     added = [ailing.get(channel, 0) ** 2 for channel in part.channels]
     corrected_k = calibration.corrected_k(part.brightness_temperature_k, angle_deg, index, unsound)
     return replace(
-        part,
+        _tuned(part, calibration),
         brightness_temperature_k=corrected_k,
         correction_k=corrected_k - part.brightness_temperature_k,
         neighbours_k=neighbours_k,
         error_covariance=calibration.error_covariance[np.ix_(index, index)] + np.diag(added),
         bias_covariance=calibration.bias_covariance,
-        optical_depth_scale=part.optical_depth_scale if scale is None else scale[index],
     )

@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from retrieval_core.arrays import Array, Single, in_chunks, take
+from retrieval_core.arrays import Array, Single, in_chunks, in_order, take
 from retrieval_core.atmosphere.grid import REFERENCE_LEVELS_HPA
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import STATE_SIZE, TEMPERATURE, by_element, state_from_profiles
 from retrieval_core.calibration.pairs import MOST_PAIRS, compare, instrument_pairs
 from retrieval_core.errors import InputError
 from retrieval_core.estimation.problem import Prior
+from retrieval_core.estimation.selection import selections, widened
 from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.estimation.solver import invert
 from retrieval_core.library import Collocations, Library
@@ -124,8 +125,11 @@ def _responses(library: Library, pairs: Collocations) -> tuple[Array, Array]:
     scenes, truth = pairs.scenes, library.truth(pairs)
 
     def gain(some: Scenes, air: Profiles) -> Single:
-        prior = Prior(state_from_profiles(air), climate_prior(some).covariance)
-        return invert(some, prior, max_iterations=1).estimate.gain[:, : some.measured_k.shape[1]]
+        prior, groups = Prior(state_from_profiles(air), climate_prior(some).covariance), []
+        for rows, chosen in selections(some):
+            found = invert(take(some, rows).with_columns(chosen), take(prior, rows), max_iterations=1).estimate
+            groups.append((rows, widened(found.gain[:, : chosen.sum()], chosen, 0)))
+        return in_order(groups)
 
     plain_k, thicker_k = (
         simulate_scenes(_scaled(scenes, scale), truth).brightness_temperature_k for scale in (1, 1 + _PERCENT)

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from retrieval_core.arrays import Array, in_chunks
+from retrieval_core.arrays import Array, in_chunks, in_order, take
 from retrieval_core.atmosphere.climatology import with_ozone
 from retrieval_core.atmosphere.profiles import Profiles
 from retrieval_core.atmosphere.state import STATE_SIZE, smooth_covariance, state_from_profiles
 from retrieval_core.estimation.problem import Prior, inverse_problem
+from retrieval_core.estimation.selection import emissivity_of_all, selections
 from retrieval_core.estimation.solver import step
 from retrieval_core.radiation.forward import Simulation, simulate
 from retrieval_core.radiation.surface import prior_emissivity
@@ -39,7 +40,12 @@ def fit_surface(scenes: Scenes, profiles: Profiles, steps: int = 2) -> tuple[Pro
 
     Emissivity multiplies skin temperature, so one step is rough.
     """
-    return in_chunks(_fit_surface, scenes, profiles, steps, size=256)
+    groups = []
+    for rows, chosen in selections(scenes):
+        some, air = (scenes, profiles) if len(rows) == len(scenes) else take((scenes, profiles), rows)
+        fitted, emissivity = in_chunks(_fit_surface, some.with_columns(chosen), air, steps, size=256)
+        groups.append((rows, (fitted, emissivity_of_all(some, chosen, emissivity))))
+    return in_order(groups)
 
 
 def surface_fit_misfit_k(scenes: Scenes, profiles: Profiles) -> Array:

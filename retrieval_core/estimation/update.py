@@ -17,6 +17,7 @@ from retrieval_core.estimation.problem import (
     InverseProblem,
     Linearisation,
 )
+from retrieval_core.estimation.spectral_noise import scene_variance
 from retrieval_core.gaussian import factorise, forward_substitute, inverse, reject_outliers, subtract_outer, times
 
 # The clouds that are weighed against a clear sky, low and high. All of these numbers are assumed.
@@ -80,6 +81,10 @@ def update(
     cloud_log_odds = np.where(from_ground, _LOG_ODDS_FROM_GROUND, _LOG_ODDS_FROM_ORBIT)
     cloud_log_odds[at.unknowns.air[:, HIGH_CLOUD_LEVEL] < _COLDEST_HIGH_CLOUD_K, -1] = -100
     cloud_log_odds -= 200 * (not problem.chooses_cloud)
+    if any(view.instrument.is_hyperspectral for view in problem.scenes.observations):
+        skin_k, channels = at.unknowns.air[:, 0] + at.unknowns.extras[:, SKIN_OFFSET], np.arange(len(looks_up))
+        added = scene_variance(problem.scenes, at.simulated, at.per_extra[:, :, SKIN_OFFSET], skin_k)
+        air_covariance[:, channels, channels] += added
     fields = (
         *(innovation, air_covariance, problem.error_covariance, problem.degraded_variance),
         *(at.per_extra, at.per_emissivity, at.unknowns.extras, at.unknowns.emissivity),

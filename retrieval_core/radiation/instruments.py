@@ -39,7 +39,8 @@ class _Strict(BaseModel):
 
 
 class _Channel(_Strict):
-    channel: int | None = Field(default=None, ge=1, le=99_999)  # its number; by default the one after the last
+    # Its number; by default the one after the last. A calibration is refitted when a channel's repr changes.
+    channel: int | None = Field(default=None, ge=1, le=99_999, repr=False)
 
 
 class MicrowaveChannel(_Channel):
@@ -74,6 +75,7 @@ class InfraredChannel(_Channel):
     band_offset_k: float = 0
     band_slope: float = Field(default=1, gt=0)
     noise_radiance: float = Field(gt=0)
+    rank: int | None = Field(default=None, ge=1, repr=False)  # in a hyperspectral sounder: 1 is the most informative
     model_error_k: float = Field(default=0.5, ge=0)
 
 
@@ -109,6 +111,7 @@ class ChannelTraits:
     sees_liquid: BoolArray  # and so sees through cloud
     sees_trace_gases: BoolArray  # ozone, and the amount of CO2
     sees_sun: BoolArray  # by day, which the transfer solver leaves out
+    rank: Array  # infinite without one
 
     @property
     def microwave_surface(self) -> BoolArray:
@@ -182,7 +185,9 @@ class Instrument:
             sees_liquid=microwave,
             sees_trace_gases=~microwave,
             sees_sun=self.wavenumber > _SHORT_WAVE_FROM,
+            rank=np.array([getattr(channel, "rank", None) or np.inf for channel in self.channels]),
         )
+        self.is_hyperspectral = bool(np.isfinite(self.traits.rank).any())
 
     def __repr__(self) -> str:
         return f"Instrument({self.id})"

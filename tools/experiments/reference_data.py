@@ -65,7 +65,9 @@ def hyperspectral_pairs() -> Collocations:
     rows = read_rows(DATA / "benchmark/library/hyperspectral.csv.gz")
     ids, row_of = [f"{row['station_id']}@{row['time']}" for row in rows], reference_library().soundings.row_of
     nought = np.zeros(len(rows))
-    return Collocations(ids, np.array([row_of[name] for name in ids]), nought, nought, scenes_from_rows(rows, list(rows[0])))
+    return Collocations(
+        ids, np.array([row_of[name] for name in ids]), nought, nought, scenes_from_rows(rows, list(rows[0]))
+    )
 
 
 def default_calibrations(library: Library) -> dict[str, Calibration]:

@@ -15,7 +15,14 @@ from app.formats.observations.bufr_spectra import band_flags, slots_of, spectra_
 from app.formats.observations.items import Item, unusable
 from app.formats.observations.reading import Format
 from app.formats.observations.refusals import NCEP_BUFR, why_unsupported
-from app.formats.observations.satellites import ATOVS_SENSORS, OTHER_SENSORS, UNKNOWN_SATELLITE, Recognition, Sensor, recognise
+from app.formats.observations.satellites import (
+    ATOVS_SENSORS,
+    OTHER_SENSORS,
+    UNKNOWN_SATELLITE,
+    Recognition,
+    Sensor,
+    recognise,
+)
 from app.formats.observations.swath import Swath, signed_deg
 from retrieval_core.arrays import Array
 from retrieval_core.radiation.instruments import Catalogue
@@ -84,7 +91,8 @@ def _decode(message: Message, number: int, instruments: Catalogue) -> Swath | No
         latitude=message.first("latitude"),
         longitude=message.first("longitude"),
         zenith_deg=signed_deg(message.first("satelliteZenithAngle"), position, sensor.scan_positions),
-        **{"instruments": recognised} | measurements,
+        instruments=measurements.pop("instruments", recognised),
+        **measurements,
     )
 
 

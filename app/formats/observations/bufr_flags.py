@@ -1,4 +1,4 @@
-"""What the quality flags of sounder BUFR say, from the WMO's tables 0 33 030 to 0 33 033, 0 33 060 and 0 33 076 to 0 33 081.
+"""What the flags of sounder BUFR say, from the WMO's tables 0 33 030 to 0 33 033, 0 33 060 and 0 33 076 to 0 33 081.
 
 Bits count from the left. Reserved ones, and those that only describe normal operation, are not listed. The
 flags of level 1b and of HDF5 granules are put in these terms too.

@@ -85,5 +85,7 @@ def recognise(satellite_code: int, sensor: Sensor, instruments: Catalogue) -> Re
     remedy = f"Add {sensor.family}_{suffix}.toml to UPWELL_INSTRUMENTS_DIRECTORY."
     if sensor.is_hyperspectral:
         command = f"python -m tools.fit_infrared {sensor.family}_{suffix}.npz --output FOLDER"
-        remedy = f"Fit a table of its transmittances with `{command}`, and name that folder in UPWELL_INSTRUMENTS_DIRECTORY."
+        remedy = (
+            f"Fit a table of its transmittances with `{command}`, and name that folder in UPWELL_INSTRUMENTS_DIRECTORY."
+        )
     return Recognition(None, f"{lacking}, and no other can stand in (known: {known}). {remedy}")

@@ -33,7 +33,9 @@ def evidence_document(fitted: CalibrationFit) -> dict[str, Any]:
     }
 
 
-def calibration_document(row: RowMapping, instrument: Instrument | None, choice: Choice, *, active: bool) -> dict[str, Any]:
+def calibration_document(
+    row: RowMapping, instrument: Instrument | None, choice: Choice, *, active: bool
+) -> dict[str, Any]:
     calibration, evidence = calibration_from_row(row), row["evidence"]
     gain = np.eye(len(calibration.mean_k)) + calibration.adjustment
     scale = calibration.optical_depth_scale

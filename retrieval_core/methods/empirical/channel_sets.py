@@ -19,15 +19,7 @@ def split_by_channels(scenes: Scenes, usable: BoolArray) -> Iterator[tuple[IntAr
     paths = np.stack([_path_deg(view) for view in scenes.observations], axis=1)
     for rows in equal_rows(np.concatenate([usable, paths], axis=1)):
         columns = usable[rows[0]]
-        yield rows, columns, with_columns(scenes if len(rows) == len(scenes) else take(scenes, rows), columns)
-
-
-def with_columns(scenes: Scenes, wanted: BoolArray) -> Scenes:
-    """The scenes with only those columns. A view that is left with none is dropped."""
-    if wanted.all():
-        return scenes
-    parts = zip(scenes.observations, scenes.columns, strict=True)
-    return replace(scenes, observations=tuple(_narrowed(v, wanted[own]) for v, own in parts if wanted[own].any()))
+        yield rows, columns, (scenes if len(rows) == len(scenes) else take(scenes, rows)).with_columns(columns)
 
 
 def at_nadir(scenes: Scenes, nadir_k: Array) -> Scenes:
@@ -41,16 +33,3 @@ def at_nadir(scenes: Scenes, nadir_k: Array) -> Scenes:
 
 def _path_deg(view: Observations) -> Array:
     return np.round(view.zenith_deg * view.instrument.looks_up, 1)
-
-
-def _narrowed(view: Observations, kept: BoolArray) -> Observations:
-    covariance, scale = view.error_covariance, view.optical_depth_scale
-    return replace(
-        view,
-        channels=view.instrument.numbers_at(view.index[kept]),
-        brightness_temperature_k=view.brightness_temperature_k[:, kept],
-        neighbours_k=None,
-        correction_k=None,
-        error_covariance=None if covariance is None else covariance[np.ix_(kept, kept)],
-        optical_depth_scale=None if scale is None else scale[kept],
-    )

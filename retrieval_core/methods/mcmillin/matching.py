@@ -14,7 +14,7 @@ from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.estimation.solver import invert
 from retrieval_core.library import Library
 from retrieval_core.methods.base import Solution
-from retrieval_core.methods.empirical.channel_sets import at_nadir, split_by_channels, with_columns
+from retrieval_core.methods.empirical.channel_sets import at_nadir, split_by_channels
 from retrieval_core.methods.empirical.estimates import profiles_over
 from retrieval_core.methods.empirical.novelty import PredictorDistribution, error_growth, novelty_reasons
 from retrieval_core.methods.mcmillin.training import (
@@ -135,7 +135,7 @@ def _match(
         (Cause.AILING_CHANNELS, "because they can be far noisier than in the library", chosen.ailing),
     ):
         note_channels(notes, cause, why, scenes.column_names, np.tile(left_out, (len(rows), 1)))
-    scenes = with_columns(scenes, chosen.columns)
+    scenes = scenes.with_columns(chosen.columns)
     samples = _over_known_terrain(scenes, chosen.training)
     novelty = _distribution(chosen.training).novelty(samples.predictors)
     reasons = [[*own, *novelty_reasons(each, "the library")] for own, each in zip(notes, novelty, strict=True)]

@@ -12,7 +12,6 @@ from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.calibration.model import Calibration
 from retrieval_core.errors import InputError
 from retrieval_core.methods.base import Context
-from retrieval_core.methods.empirical.channel_sets import with_columns
 from retrieval_core.methods.fritz.coefficient_set import build_set
 from retrieval_core.methods.fritz.settings import AdjustmentSettings
 from retrieval_core.methods.registry import METHOD_NAMES, find_method
@@ -110,7 +109,7 @@ def test_a_null_a_subset_and_a_switched_off_channel_all_mean_the_same(method):
         retrieve(some, method, {}, known).profiles.temperature_k
         for some, known in (
             (scenes.with_measured(np.where(seventh, np.nan, scenes.measured_k)), context),
-            (with_columns(scenes, ~seventh), context),
+            (scenes.with_columns(~seventh), context),
             (scenes.with_measured(scenes.measured_k + 30 * seventh), replace(context, calibrations=off)),
         )
     )
