@@ -21,6 +21,7 @@ from tools.infrared_references import afgl_differences_k, arts_differences_k
 from tools.infrared_tables import read_table, table_misfit_k
 
 STANDARD = standard_atmosphere()
+FILTER_RADIOMETERS = [name for name in BUILT_IN if name != "airs_aqua"]  # whose tests are in test_hyperspectral.py
 
 
 def view_of(name, count=1, zenith_deg=0.0):
@@ -32,7 +33,7 @@ def seen_k(profiles, name="hirs4_n19", **settings):
     return simulate(profiles, [view_of(name, len(profiles))], **settings).brightness_temperature_k
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", FILTER_RADIOMETERS)
 def test_every_channel_matches_its_table_on_profiles_left_out(shared, name):
     instrument = catalogue().find(name)
     table = read_table(shared / f"transmittance/{name}.npz", shared / "transmittance/profiles.npz")
@@ -44,7 +45,7 @@ def test_noaa_14_channel_means_agree_with_arts(shared):
     assert np.abs(arts_differences_k(shared).mean(axis=0)).max() < 1.0
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", FILTER_RADIOMETERS)
 def test_the_native_levels_are_fine_enough_over_any_ground(name):
     native = take(STANDARD, np.zeros(4, int)).on_surface(np.array([330, 650, 1000, 1090.0]))
     position, levels = np.linspace(0, 71, 8 * 71 + 1), np.arange(72)
@@ -130,10 +131,11 @@ def own_table(tmp_path):
 
 def test_a_user_can_add_an_instrument_from_their_own_table(own_table, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    np.savez("mine.npz", **own_table)
+    np.savez("mine.npz", **own_table, channel=[7])
     monkeypatch.setattr(sys, "argv", ["fit_infrared", "mine.npz", "--noise", "0.25", "--output", "instruments"])
     main()
     instrument = Instrument(tmp_path / "instruments/mine.toml")
+    assert instrument.channel_numbers == (7,)
     assert table_misfit_k(instrument, read_table(tmp_path / "mine.npz", tmp_path / "profiles.npz")).max() < 0.2
 
 
