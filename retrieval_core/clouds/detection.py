@@ -75,7 +75,11 @@ def detect(scenes: Scenes, guess: FirstGuess | None, soundings: Soundings) -> De
     top_hpa, fraction = np.full((2, len(scenes)), np.nan)
     signal_k, obscured = np.zeros(scenes.measured_k.shape), np.zeros(scenes.measured_k.shape, bool)
     if cloudy.any():
-        cloud = fit_cloud(*take((background, first), cloudy))
+        # A spectrum over air that microwaves have measured places the cloud at once, which saves a third of its cost.
+        quick = (
+            any(view.instrument.is_hyperspectral for view in scenes.observations) and scenes.traits.sees_liquid.any()
+        )
+        cloud = fit_cloud(*take((background, first), cloudy), quick=bool(quick))
         top_hpa[cloudy], fraction[cloudy] = cloud.top_hpa, cloud.fraction
         limit_k = _MOST_SIGNAL * np.sqrt(np.diag(background.scenes.error_covariance))
         cells = np.ix_(cloudy, scenes.traits.sees_cloud_top)

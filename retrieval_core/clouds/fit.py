@@ -66,10 +66,12 @@ def first_step(background: Background, contrast: Contrast | None = None) -> Clou
     return _solve(background, linearise(background, background.mean, nought.astype(np.int64), nought), contrast)
 
 
-def fit_cloud(background: Background, first: CloudStep, contrast: Contrast | None = None) -> Cloud:
+def fit_cloud(
+    background: Background, first: CloudStep, contrast: Contrast | None = None, *, quick: bool = False
+) -> Cloud:
     """Iterate from the first step, each time about the likeliest cloud and the air that goes with it."""
     step = first
-    for _ in range(_ITERATIONS):
+    for _ in range(1 if quick else _ITERATIONS):
         step = _solve(background, linearise(background, *_likeliest(background, step)), contrast)
 
     probability, (fraction, variance) = step.posterior.top_probability, step.posterior.fraction_moments()

@@ -21,7 +21,11 @@ def slots_of(message: Message, codes: Array, instrument: Instrument) -> IntArray
 
     The channels of an imager follow the spectrum, and are numbered from 1 again.
     """
-    codes, numbers = codes[:, : _values(message)[1].shape[1]], np.array(instrument.channel_numbers)
+    key, values = _values(message)
+    codes, numbers = codes[:, : values.shape[1]], np.array(instrument.channel_numbers)
+    if key == "scaledIasiRadiance":
+        # In some of ECMWF's files, numbers and radiances change places part of the way. The numbers then stop rising.
+        codes = np.where(np.logical_and.accumulate(np.diff(codes, prepend=0) > 0, axis=1), codes, np.nan)
     slot_of = np.full((len(codes), len(numbers)), -1)
     subset, slot = np.nonzero(np.isin(codes, numbers))
     slot_of[subset, instrument.index_of(codes[subset, slot].astype(int).tolist())] = slot

@@ -76,7 +76,7 @@ def test_without_a_definition_the_refusal_says_how_to_make_one():
     [
         ("airs_57", None, None, 217.46),
         ("crit_202", "cris_npp", CRIS, 218.92),
-        ("iasi_241", "iasi_metop-a", {n: 644.75 + n / 4 for n in (16, 1191, 5381)}, 222.25),
+        ("iasi_241", "iasi_metop-a", {n: 644.75 + n / 4 for n in (16, 1191, 3378)}, 222.25),
     ],
 )
 def test_measured_spectra_are_read(shared, tmp_path, file, name, wavenumbers, first_k):
@@ -85,3 +85,9 @@ def test_measured_spectra_are_read(shared, tmp_path, file, name, wavenumbers, fi
     measured_k = np.array([item.request["observations"][0]["brightness_temperature_k"] for item in items], float)
     assert measured_k[0, 0] == pytest.approx(first_k, abs=0.1)
     assert ((measured_k > 195) & (measured_k < 310)).all()
+
+
+def test_a_radiance_in_the_place_of_a_channel_number_is_not_taken_for_one(shared, tmp_path):
+    instruments = defined(tmp_path, "iasi_metop-a", {16: 648.75, 1644: 1055.75})
+    first = read((shared / "samples/satellite/iasi_241.bufr").read_bytes(), instruments)[0]
+    assert first.request["observations"][0]["brightness_temperature_k"][1] is None
