@@ -1,4 +1,4 @@
-"""Put a hyperspectral sounder's channels in order of what each adds to those before it (Rodgers 1996).
+"""Put a hyperspectral sounder's channels in order of what each adds to those before it.
 
 The atmospheres are drawn from the climatology, by day and by night, with a microwave sounder and without. The work is
 in state space, so it grows in step with the number of channels. tools.fit_infrared calls this.

@@ -24,7 +24,7 @@ def slots_of(message: Message, codes: Array, instrument: Instrument) -> IntArray
     key, values = _values(message)
     codes, numbers = codes[:, : values.shape[1]], np.array(instrument.channel_numbers)
     if key == "scaledIasiRadiance":
-        # In some of ECMWF's files, numbers and radiances change places part of the way. The numbers then stop rising.
+        # In a real file, numbers and radiances were seen to change places midway. The numbers then stop rising.
         codes = np.where(np.logical_and.accumulate(np.diff(codes, prepend=0) > 0, axis=1), codes, np.nan)
     slot_of = np.full((len(codes), len(numbers)), -1)
     subset, slot = np.nonzero(np.isin(codes, numbers))
