@@ -66,7 +66,7 @@ def test_the_examples_on_the_openapi_page_find_data(visitor):
             assert reply.status_code == 200, path
             assert reply.json().get("coverages") != [], path
             tried += not path.startswith("/v1/files/")
-    assert tried == 9
+    assert tried == 10
 
 
 def test_a_second_run_serves_the_same_file_and_never_the_configured_database(demo_file, monkeypatch):
