@@ -26,7 +26,7 @@ export async function jobsTab({ job: chosen, cursor }, signal, reload) {
   };
   const columns = [
     ["Files", (job) => html("a", { href: address.link("admin", { tab: "jobs", cursor, job: job.id }) }, filesOf(job)), "prose"],
-    ["Status", ({ status, progress }) => [badge(status, TONES[status] ?? "plain"), status === "running" && number(100 * progress.fraction, 0, "%")]],
+    ["Status", ({ status, progress }) => [badge(status, status === "succeeded" && progress.failed ? "suspect" : (TONES[status] ?? "plain")), status === "running" && number(100 * progress.fraction, 0, "%")]],
     ["Sent", (job) => moment(job.created_at)],
     ...["good", "suspect", "bad"].map((flag) => count(flag, (job) => job.flags[flag])),
     count("Failed", (job) => job.progress.failed),

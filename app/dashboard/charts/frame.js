@@ -142,7 +142,7 @@ export function legend(entries) {
 }
 
 export function colourBar(title, { edges, colour }) {
-  const every = Math.ceil(edges.length / (tick(edges.at(-1)).length > 3 ? 5 : 7));
+  const every = [1, 2, 5].find((count) => edges.length / count <= (tick(edges.at(-1)).length > 3 ? 5.5 : 7.5)) ?? 10;
   const step = edges[1] - edges[0];
   const cells = edges.slice(1).map((edge, index) => {
     const text = Math.round(edge / step) % every === 0 && index < Math.max(edges.length - 2, 1) && html("span", {}, tick(edge));

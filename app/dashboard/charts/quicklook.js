@@ -42,7 +42,7 @@ export function quicklookChart(scans, heightsM, shading, markTime, onPick) {
       const d = scans.filter((scan) => scan.flag === flag).map(({ time }) => `M${x(time).toFixed(1)},${box.top - 2}v-5`);
       return svg("path", { class: `line scan ${name}-scan`, d: [...new Set(d)].join("") });
     });
-    const ticks = timeTicks(domain, box.width / 70).map(([time, text]) => [x(time), text]);
+    const ticks = timeTicks(domain, box.width / 55).map(([time, text]) => [x(time), text]);
     const series = (key, error) => runs(usable, 2 * reach).map((run) => run.map((scan) => [x(scan.time), scan[key] ?? NaN, scan[error] ?? 0]));
     return {
       backdrop: backdrop(box, shade),

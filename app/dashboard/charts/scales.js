@@ -55,7 +55,8 @@ export const seriesColour = (index) => SERIES_COLOURS[index % SERIES_COLOURS.len
 export const RAMPS = {
   temperature: ["#35508f", "#5b8fc0", "#a5cde0", "#f3efd2", "#f4bd7c", "#de7a4f", "#a83238"],
   departure: ["#4a7db5", "#a3c6df", "#f7f7f4", "#f3b999", "#cf5f4b"],
-  humidity: ["#dcc59a", "#f2ead6", "#f4f7f2", "#addbd0", "#459f98"],
+  humidity: ["#cfae74", "#ead9ac", "#d9e6b8", "#96cfbd", "#3c9690"], // no white, which would read as no data
+  moistening: ["#dcc59a", "#f2ead6", "#f4f7f2", "#addbd0", "#459f98"],
   water: ["#a8763a", "#dcb96f", "#cfdd7a", "#74c69d", "#3fa7b5", "#2a62a8", "#3b2a80"],
   energy: ["#fdf8dc", "#f9dc7c", "#f3a04b", "#dc5140", "#a32469", "#4f1670"],
   error: ["#fbfaf6", "#dcd3e8", "#a08bc4"],

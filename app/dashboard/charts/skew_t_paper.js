@@ -28,7 +28,7 @@ export function coordinates(box, profiles, wantedTopHpa) {
   const [coldest, warmest] = extent(profiles.flatMap((air) => across(air, "temperature_k")));
   const [driest] = extent([coldest, ...across(profiles[0], "dewpoint_k")]);
   const leftC = isWhole ? Math.min(-40, 10 * Math.floor(coldest / 10) - 20) : 5 * Math.floor(Math.max(driest - 3, coldest - 30) / 5);
-  const rightC = isWhole ? Math.max(leftC + 90, 10 * Math.ceil((warmest + 3) / 10)) : 5 * Math.ceil((warmest + 5) / 5);
+  const rightC = isWhole ? Math.max(leftC + 90, 10 * Math.ceil((warmest + 3) / 10)) : 5 * Math.ceil((warmest + 7) / 5);
   const x = linear([leftC, rightC], [box.left, box.right]);
   const y = logarithmic([bottomHpa, topHpa], [box.bottom, box.top]);
   const point = (pressureHpa, temperatureK) => [x(skewed(pressureHpa, temperatureK)), y(pressureHpa)];

@@ -69,6 +69,7 @@ export function markersAndKey(stations, { retrievals, soundings, cut }, state, o
     const candidates = [row != null && footprint(row), ...markers].filter((marker) => marker && Number.isFinite(marker.value));
     return candidates.reduce((best, each) => (sign * each.value > sign * best.value ? each : best), candidates[0]);
   };
+  const [lowest, highest] = [-1, 1].map(extreme);
   const opener = (text, marker) =>
     marker && button(`${text} ${number(marker.value, field.digits)}`, () => onOpen(marker), { class: "small", id: text, title: "Open it. Only good data count" });
   const counts = FLAGS.map((_, flag) => wanted.reduce((count, row) => count + (retrievals.flag[row] === flag), 0));
@@ -81,7 +82,7 @@ export function markersAndKey(stations, { retrievals, soundings, cut }, state, o
         "div",
         { class: "scale" },
         colourBar(field.atLevel ? `${levelHpa} hPa, ${field.unit}` : field.unit, scale),
-        sorted.length > 1 && [opener("Lowest", !field.parcel && extreme(-1)), opener("Highest", extreme(1))],
+        lowest?.value < highest?.value && [opener("Lowest", !field.parcel && lowest), opener("Highest", highest)],
       ),
     cut && html("p", { class: "reasons suspect" }, `Only the latest ${thousands(MOST_RETRIEVALS)} retrievals are shown. Zoom in for the others.`),
   ];

@@ -76,7 +76,7 @@ export function timeControl(hours, onRefreshed) {
 
 function bars(hours, times, { time, windowH }) {
   const [, most] = extent([1, ...times.map((hour) => total(hours.get(hour)))]);
-  return times.map((hour) => {
+  return times.map((hour, index) => {
     const { soundings = 0, retrievals = 0 } = hours.get(hour) ?? {};
     const height = `${(100 * Math.log1p(soundings + retrievals)) / Math.log1p(most)}%`;
     const ofDay = new Date(hour).getUTCHours();
@@ -88,7 +88,7 @@ function bars(hours, times, { time, windowH }) {
         onclick: () => go(hour),
       },
       html("i", { style: { height } }),
-      ofDay % 12 === 0 && html("span", {}, ofDay ? "12Z" : day(hour)),
+      ofDay % 12 === 0 && index > 2 && index < times.length - 3 && html("span", {}, ofDay ? "12Z" : day(hour)),
     );
   });
 }

@@ -51,7 +51,7 @@ export function toolbar(time, onPlace) {
 /** Typing a place does what clicking on it does. */
 function placeSearch(onPlace) {
   let stations = [];
-  const input = html("input", { list: "station-names", placeholder: "Station, or 38N 95W", required: true });
+  const input = html("input", { list: "station-names", placeholder: "Station or lat, lon", required: true });
   const names = html("datalist", { id: "station-names" });
   const onsubmit = (event) => {
     event.preventDefault();

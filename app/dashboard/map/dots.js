@@ -51,9 +51,10 @@ export class Dots {
       if (x > -MARGIN_PX && y > -MARGIN_PX && x < width + MARGIN_PX && y < height + MARGIN_PX) shown[count++] = index;
     }
     this.#shown = shown.subarray(0, count);
-    // Half the usual spacing of footprints, but never so large that they crowd out the map.
+    // Half the usual spacing of footprints, but never so large that they crowd out the map, nor so small that a few are lost.
     const roomPx = Math.sqrt((width * height) / (count + 1));
-    this.#radius = count < 200 ? clamp(0.25 * scale, 4.5, 7) : clamp(Math.min(0.75 * scale, 0.36 * roomPx), 1.5, clamp(0.3 * scale, 3.5, 7));
+    const spacedPx = Math.min(0.75 * scale, 0.36 * roomPx, clamp(0.3 * scale, 3.5, 7));
+    this.#radius = Math.max(spacedPx, clamp(0.15 * roomPx, 1.5, 4.5));
   }
 
   #stamp(context, camera) {
