@@ -9,8 +9,8 @@ from retrieval_core.atmosphere.convection import PARCEL_PREFIXES
 
 _OF_PARCELS = {
     "CAPE, J/kg": "cape_j_kg",
-    "  10% below": "cape_low_j_kg",
-    "  10% above": "cape_high_j_kg",
+    "  10th centile": "cape_low_j_kg",
+    "  90th centile": "cape_high_j_kg",
     "CIN, J/kg": "cin_j_kg",
     "LCL, hPa": "lcl_pressure_hpa",
     "LFC, hPa": "lfc_pressure_hpa",

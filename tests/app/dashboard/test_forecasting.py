@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -25,8 +26,8 @@ from tests.app.dashboard.pages import (
     state,
 )
 from tests.samples import forecasts
+from tests.samples.retrievals import batch, example
 
-THE_PASS = {"start": "2024-01-15T16:30:00Z", "end": "2024-01-15T19:30:00Z", "flag": "good", "instrument": "amsua_n19"}
 POLL_MS = 30_000
 
 
@@ -34,23 +35,34 @@ def parcel_cells(page, name):
     return rows(page, "Parcels").filter(has_text=name).locator("td")
 
 
-def test_the_moistest_and_the_most_unstable_air_open_in_three_clicks_and_can_be_worked_on(visit, server):
+@pytest.fixture
+def tropics(server):
+    """Three measured footprints beside the demonstration's winter, which has no CAPE. The last has moist ground air."""
+    surfaces = [{}, {"air_temperature_k": 298, "relative_humidity_percent": 70}]
+    surfaces.append({"air_temperature_k": 301, "relative_humidity_percent": 90})
+    items = [example(time=PASS_TIME, longitude=100 + n, label="tropics", surface=own) for n, own in enumerate(surfaces)]
+    yield batch(server.client, items)
+    server.admin.delete("/v1/retrievals?label=tropics")
+
+
+def test_the_moistest_and_the_most_unstable_air_open_in_three_clicks_and_can_be_worked_on(visit, server, tropics):
     page = visit()
     colour = page.get_by_label("Colour")
     for choice, quantity in (("water", "precipitable_water_mm"), ("cape", "most_unstable_cape_j_kg")):
-        field = server.client.get("/v1/plots/retrievals", params=THE_PASS | {"quantity": quantity}).json()
-        highest = max(field["value"])
+        highest, wanted = max((each["derived"][quantity], each["id"]) for each in tropics)
         colour.select_option(choice)  # two clicks
         press(page, f"Highest {shown(highest, int(choice == 'water'))}")
-        assert field["value"][field["id"].index(state(page)["retrieval"])] == highest
-    path = f"/v1/retrievals/{state(page)['retrieval']}"
-    derived = server.client.get(path, params={"derived": "full"}).json()["derived"]
+        assert state(page)["retrieval"] == wanted
+    derived = server.client.get(f"/v1/retrievals/{wanted}?derived=full").json()["derived"]
     low, high = (shown(derived[f"most_unstable_cape_{end}_j_kg"], 0) for end in ("low", "high"))
     expect(parcel_cells(page, "Most unstable")).to_contain_text([shown(highest, 0), f"{low}–{high}"])
-    expect(page.locator(".sounding header")).to_contain_text("amsua_n19 + mhs_n19 + hirs4_n19")
     expect(figure(page, "DCAPE")).to_have_text(f"{shown(derived['downdraft_cape_j_kg'], 0)} J/kg")
-    expect_curves(skew_t(page).locator(".dewpoint-band"))
+    expect_curves(skew_t(page).locator(".dewpoint-band, .cape"), 2)
 
+    colour.select_option("water")
+    page.get_by_role("button", name="Lowest").click()
+    expect(page.locator(".sounding header")).to_contain_text("amsua_n19 + mhs_n19 + hirs4_n19")
+    path = f"/v1/retrievals/{state(page)['retrieval']}"
     before = skew_t(page).locator(".parcel").get_attribute("d")
     page.get_by_label("Surface temperature").fill("31")
     page.get_by_label("Surface dewpoint").fill("24")
@@ -71,7 +83,7 @@ def test_the_moistest_and_the_most_unstable_air_open_in_three_clicks_and_can_be_
     page.get_by_text("Differences", exact=True).click()
     expect(rows(page, "Differences").filter(has_text=re.compile("^500"))).to_contain_text(re.compile(r"\d\.\d"))
     press(page, "Reset")
-    expect(parcel_cells(page, "Surface").nth(1)).to_have_text(shown(derived["cape_j_kg"], 0))
+    expect(parcel_cells(page, "Surface").nth(1)).to_have_text("0")
 
     for choice, unit in (("lapse", "K/km"), ("humidity", "700 hPa, %"), ("thickness", "m5")):
         colour.select_option(choice)
@@ -145,3 +157,28 @@ def test_a_series_fades_after_its_last_data_and_a_radiometer_has_its_quicklook(v
     settle(page)
     quicklook.locator("svg").click(position={"x": 45, "y": 60})
     assert state(page)["retrieval"] == scans["id"][-1]
+
+
+def test_the_map_opens_on_all_the_hours_of_an_orbit_and_draws_a_crowd_page_by_page(visit):
+    hours = [{"time": f"2025-03-01T0{hour}:00:00Z", "count": 1000} for hour in range(6)]
+    north, east = (axis.ravel().tolist() for axis in np.mgrid[-20:21, 60:141] / 2)
+
+    def page_of_points(route):
+        """The second page is the southern hemisphere and the equator, which are moist."""
+        is_second = "cursor" in route.request.url
+        own = [row for row, degrees in enumerate(north) if (degrees <= 0) == is_second]
+        same = {"id": "mock", "time_s": 1740798000, "flag": 0, "instruments": "msu", "unobserved": False}
+        columns = {name: [value] * len(own) for name, value in (same | {"value": 60 if is_second else 5}).items()}
+        places = {"latitude": [north[row] for row in own], "longitude": [east[row] for row in own]}
+        route.fulfill(json=columns | places | {"next": None if is_second else "more"})
+
+    page = visit("admin", refusals=[404])  # of the sounding, which is not wanted here
+    page.route("**/v1/retrievals/hours?*", lambda route: route.fulfill(json={"items": hours}))
+    page.route("**/v1/plots/retrievals?*", page_of_points)
+    page.goto(page.url.replace("admin", "map?colour=water&at=SIM01&sounding=none"))
+    expect(page.locator(".map-card .legend")).to_contain_text(f"{len(north):,} good")
+    assert (state(page)["time"], state(page)["window"]) == ("2025-03-01T03:00:00Z", "3")
+    red, green, blue = colour_in_the_middle(page)
+    assert blue > 2 * max(red, green)
+    page.get_by_role("application").hover()
+    expect(page.locator(".map .read-out")).to_contain_text(re.compile("60.0 mm.*0.00°N 50.00°E"))
