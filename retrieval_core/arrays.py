@@ -1,11 +1,14 @@
 """Array types, compiled loops, and the row selection and chunking that every batch shares."""
 
+import ctypes
+import sys
+import llvmlite.binding
 import dataclasses
 import logging
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Sized
-from functools import cache, partial
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -28,18 +31,43 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything that lets LLVM vectorise, but not the flags that assume away NaN, which marks missing values.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+# The inner loops are a few vectors long. Unrolled, they would spend their time in the remainder, and compile slowly.
+for option in ("-force-vector-interleave=1", "-unroll-runtime=false"):
+    llvmlite.binding.set_option("upwell", option)
+
+
+def keep_freed_memory() -> None:
+    """For a process that does little else: have glibc reuse a chunk's arrays, not fault their pages in again."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None:
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 def compiled(function: Function) -> Function:
-    """Compile an inner loop with numba, cached on disk and free of the interpreter lock."""
+    """Compile an inner loop with numba, cached on disk and free of the interpreter lock.
+
+    Called from another such loop, it is compiled without the wrappers for Python, which often cost more than itself.
+    """
     # numba names its cache after the function. It misses a change in another file, and fails on a renamed type.
     function.__qualname__ += f"_{_compiled_source_digest()}"
-    jit = partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    try:
-        return cast("Function", jit(cache=True)(function))
-    except RuntimeError:  # numba found no folder that it may write to
-        _warn_of_no_cache()
-        return cast("Function", jit(cache=False)(function))
+    options: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+    @cache
+    def kernel() -> Any:
+        try:
+            return numba.njit(nogil=True, cache=True, **options)(function)
+        except RuntimeError:  # numba found no folder that it may write to
+            _warn_of_no_cache()
+            return numba.njit(nogil=True, **options)(function)
+
+    @wraps(function)
+    def from_python(*arguments: Any, **named: Any) -> Any:
+        return kernel()(*arguments, **named)
+
+    numba.extending.overload(from_python, jit_options=options, strict=False)(lambda *_, **__: function)
+    return cast("Function", from_python)
 
 
 @cache

@@ -93,12 +93,12 @@ def simulate(
     def wanted(asked: bool, *shape: int) -> Array:
         return np.zeros((count, width * asked, *shape))
 
-    per_amount = np.zeros((len(Absorber), count, width * jacobians, levels))
+    absorbers = {absorber for view in views for absorber in view.instrument.absorption.absorbers}
+    per_amount = np.zeros((1 + (Absorber.OZONE in absorbers), count, width * jacobians, levels))
     outputs = transfer.Outputs(
         *(wanted(True), wanted(jacobians, levels), wanted(jacobians, levels), per_amount),
         *(wanted(jacobians), wanted(jacobians), wanted(transmittance, levels)),
     )
-    absorbers = {absorber for view in views for absorber in view.instrument.absorption.absorbers}
     amounts = np.zeros((len(Absorber), count, levels))
     if profiles.cloud_liquid_gkg is not None:
         amounts[Absorber.LIQUID] = profiles.cloud_liquid_gkg
@@ -119,9 +119,11 @@ def simulate(
             scattering.solve(optics, particles, atmospheres, layers.falling, proper, columns.start, outputs)
         else:
             transfer.solve(optics, atmospheres, proper, columns.start, outputs)
+    per_log_ozone = np.broadcast_to(0.0, per_amount.shape[1:])
     if Absorber.OZONE in absorbers:
-        per_amount[Absorber.OZONE] *= amounts[Absorber.OZONE][:, None]
-    result = Simulation(*outputs[:3], per_amount[Absorber.LIQUID], per_amount[Absorber.OZONE], *outputs[4:])
+        per_log_ozone = per_amount[Absorber.OZONE]
+        per_log_ozone *= amounts[Absorber.OZONE][:, None]
+    result = Simulation(*outputs[:3], per_amount[Absorber.LIQUID], per_log_ozone, *outputs[4:])
     return replace(result, **layers.derivatives_by_level()) if layers else result
 
 

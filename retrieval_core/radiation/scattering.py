@@ -67,7 +67,7 @@ def solve(
         transfer.sources(optics, columns.temperature_k[profile], work)
         skin = transfer.planck(optics, columns.skin_temperature_k[profile])
         cosmic = transfer.planck(optics, COSMIC_BACKGROUND_K)[0]
-        emissivity = columns.emissivity[profile][optics.node_channel]
+        emissivity = transfer.at_nodes(optics, columns.emissivity[profile])
         for node, channel in enumerate(optics.node_channel):
             edges[0, node] = emissivity[node] / (4 - 2 * emissivity[node])  # the ground's admittance
             edges[1, node], edges[2, node] = skin[0][channel], cosmic[channel]

@@ -5,6 +5,7 @@ layer. Derivatives come from one adjoint sweep. Loops run over nodes so that the
 and `scattering` adds its terms between the same steps.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -84,13 +85,22 @@ def solve(optics: Optics, columns: Columns, proper: bool, first_column: int, out
         layer_terms(work)
         sources(optics, columns.temperature_k[profile], work)
         skin = planck(optics, columns.skin_temperature_k[profile])
-        emissivity = columns.emissivity[profile][optics.node_channel]
+        emissivity = at_nodes(optics, columns.emissivity[profile])
         sweep(optics, emissivity, skin[0], work)
         kelvin_per_radiance = write_brightness(optics, emissivity, work, profile, first_column, outputs)
         if outputs.per_temperature.size:
             differentiate_by_depth(work)
             differentiate_by_level(columns.mixing_ratio_gkg[profile], work)
             write_derivatives(optics, emissivity, skin, kelvin_per_radiance, work, profile, first_column, outputs)
+
+
+@compiled
+def at_nodes(optics: Optics, by_channel: Array) -> Array:
+    """Each node's value, from its channel's."""
+    by_node = np.empty(len(optics.node_channel))
+    for node in range(len(by_node)):
+        by_node[node] = by_channel[optics.node_channel[node]]
+    return by_node
 
 
 @compiled
@@ -114,7 +124,7 @@ def write_brightness(
         _reach(optics, emissivity, work)
     if outputs.transmittance.size:
         seen = work[DOWN_REACH] if optics.looks_up else work[UP_REACH]
-        sum_nodes(seen, optics, np.ones(len(radiance)), outputs.transmittance[profile, first_column:])
+        sum_nodes(seen, optics, np.full(len(radiance), 1.0), outputs.transmittance[profile, first_column:])
     return per_radiance
 
 
@@ -146,9 +156,13 @@ def write_derivatives(
 def path_factors(pressure_hpa: Array, zenith_deg: float, looks_up: bool) -> Array:
     """Slant length over vertical depth for each layer of one profile: the secant, but through spherical shells."""
     radius_km = _REFRACTED_RADIUS_KM if looks_up else EARTH_RADIUS_KM
-    shell_km = radius_km + _SCALE_HEIGHT_KM * np.log(pressure_hpa[0] / pressure_hpa)
-    along_km = np.sqrt(shell_km**2 - (radius_km * np.sin(np.radians(zenith_deg))) ** 2)
-    factors: Array = (shell_km[1:] + shell_km[:-1]) / (along_km[1:] + along_km[:-1])
+    across_km, factors = radius_km * math.sin(math.radians(zenith_deg)), np.empty(len(pressure_hpa) - 1)
+    lower_km, lower_along_km = radius_km, math.sqrt(radius_km**2 - across_km**2)
+    for layer in range(len(factors)):
+        upper_km = radius_km + _SCALE_HEIGHT_KM * math.log(pressure_hpa[0] / pressure_hpa[layer + 1])
+        along_km = math.sqrt(upper_km**2 - across_km**2)
+        factors[layer] = (upper_km + lower_km) / (along_km + lower_along_km)
+        lower_km, lower_along_km = upper_km, along_km
     return factors
 
 
@@ -156,52 +170,48 @@ def path_factors(pressure_hpa: Array, zenith_deg: float, looks_up: bool) -> Arra
 def optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool, work: Array) -> None:
     """Slant optical depth of each layer, and its derivatives by the layer's mean temperature and amounts."""
     pressure_hpa, temperature_k = columns.pressure_hpa[profile], columns.temperature_k[profile]
-    water_gkg = columns.mixing_ratio_gkg[profile]
+    water_gkg, more_co2 = columns.mixing_ratio_gkg[profile], columns.co2_ratio[profile] - 1
     slant = path_factors(pressure_hpa, columns.zenith_deg[profile], optics.looks_up)
-    dry_amount = 1 + optics.co2_share * (columns.co2_ratio[profile] - 1)
-    table, scale = optics.coefficients, optics.node_scale
-    nodes = len(scale)
-    k, k_per_theta = np.empty((table.shape[2] // nodes, nodes)), np.empty((table.shape[2] // nodes, nodes))
-    flat_k, flat_per_theta = k.reshape(-1), k_per_theta.reshape(-1)
+    table, scale, co2_share = optics.coefficients, optics.node_scale, optics.co2_share
+    nodes, cells = np.uint64(len(scale)), table.shape[2]  # unsigned, so that the loops are vectorised
+    k, k_per_theta = np.empty(cells), np.empty(cells)
     theta_below = -1.0
 
     for layer in range(len(slant)):
         mean_hpa = (pressure_hpa[layer] + pressure_hpa[layer + 1]) / 2
-        position = min(max((np.log(mean_hpa) - LOWEST_LOG_PRESSURE) / LOG_PRESSURE_STEP, 0.0), len(table) - 1.001)
+        position = min(max((math.log(mean_hpa) - LOWEST_LOG_PRESSURE) / LOG_PRESSURE_STEP, 0.0), len(table) - 1.001)
         row = int(position)
         share = np.float32(position - row)
 
         mean_k = (temperature_k[layer] + temperature_k[layer + 1]) / 2
         theta = REFERENCE_TEMPERATURE_K / mean_k - 1
         if optics.logarithmic:
-            _exponentials(table, row, share, theta, flat_k, flat_per_theta)
+            _exponentials(table, row, share, theta, k, k_per_theta)
         else:
-            _microwave(table, row, share, theta, theta_below, flat_k, flat_per_theta, _FIRST_ABSORBER * nodes)
+            _microwave(table, row, share, theta, theta_below, k, k_per_theta, _FIRST_ABSORBER * len(scale))
         theta_below = theta
 
         theta_per_k = -REFERENCE_TEMPERATURE_K / mean_k**2 if proper else 0.0
         water = (water_gkg[layer] + water_gkg[layer + 1]) / 2
         path_hpa = slant[layer] * (pressure_hpa[layer] - pressure_hpa[layer + 1])
         for node in range(nodes):
-            total = k[0, node] * dry_amount[node] + water * (k[1, node] + water * k[2, node])
-            work[DEPTH, layer, node] = path_hpa * scale[node] * total
+            linear, square, path = k[nodes + node], k[nodes + nodes + node], path_hpa * scale[node]
+            work[DEPTH, layer, node] = path * (k[node] * (1 + co2_share[node] * more_co2) + water * (linear + water * square))
+            work[DEPTH_PER_WATER, layer, node] = path * (linear + 2 * water * square)
         for node in range(nodes):
-            total = k_per_theta[0, node] * dry_amount[node]
-            total += water * (k_per_theta[1, node] + water * k_per_theta[2, node])
+            total = k_per_theta[node] * (1 + co2_share[node] * more_co2)
+            total += water * (k_per_theta[nodes + node] + water * k_per_theta[nodes + nodes + node])
             work[DEPTH_PER_K, layer, node] = path_hpa * scale[node] * theta_per_k * total
-        for node in range(nodes):
-            work[DEPTH_PER_WATER, layer, node] = path_hpa * scale[node] * (k[1, node] + 2 * water * k[2, node])
-        for place, absorber in enumerate(optics.absorbers):
-            amount = (columns.amounts[absorber, profile, layer] + columns.amounts[absorber, profile, layer + 1]) / 2
-            term, plane = _FIRST_ABSORBER + place, DEPTH_PER_AMOUNT + 2 * place
+        for place in range(len(optics.absorbers)):
+            amounts = columns.amounts[optics.absorbers[place], profile]
+            amount, first = (amounts[layer] + amounts[layer + 1]) / 2, np.uint64(_FIRST_ABSORBER + place) * nodes
+            plane = DEPTH_PER_AMOUNT + 2 * place
             for node in range(nodes):
-                work[plane, layer, node] = path_hpa * scale[node] * k[term, node]
+                work[plane, layer, node] = path_hpa * scale[node] * k[first + node]
             if amount != 0:
                 for node in range(nodes):
-                    work[DEPTH, layer, node] += amount * path_hpa * scale[node] * k[term, node]
-                for node in range(nodes):
-                    per_k = theta_per_k * k_per_theta[term, node]
-                    work[DEPTH_PER_K, layer, node] += amount * path_hpa * scale[node] * per_k
+                    work[DEPTH, layer, node] += amount * work[plane, layer, node]
+                    work[DEPTH_PER_K, layer, node] += amount * path_hpa * scale[node] * theta_per_k * k_per_theta[first + node]
 
 
 @compiled
@@ -222,13 +232,12 @@ def _microwave(
     gases: int,
 ) -> None:
     """Liquid keeps its coldest value. So after a cold layer it is there already, since only gravity would change it."""
-    if theta <= _COLDEST_LIQUID_THETA:
-        _polynomials(table, row, share, theta, k, k_per_theta, 0, len(k))
-    else:
-        _polynomials(table, row, share, theta, k, k_per_theta, 0, gases)
-        if theta_below <= _COLDEST_LIQUID_THETA:
-            _polynomials(table, row, share, _COLDEST_LIQUID_THETA, k, k_per_theta, gases, len(k))
-            k_per_theta[gases:] = 0
+    is_cold = theta > _COLDEST_LIQUID_THETA
+    _polynomials(table, row, share, theta, k, k_per_theta, np.int64(0), gases if is_cold else len(k))
+    if is_cold and theta_below <= _COLDEST_LIQUID_THETA:
+        _polynomials(table, row, share, _COLDEST_LIQUID_THETA, k, k_per_theta, gases, len(k))
+        for cell in range(gases, len(k)):
+            k_per_theta[cell] = 0.0
 
 
 @compiled
@@ -270,35 +279,52 @@ def layer_terms(work: Array) -> None:
 @compiled
 def planck(optics: Optics, temperature_k: float) -> tuple[Array, Array]:
     """Each channel's Planck radiance at one temperature, and its derivative."""
-    effective_k = optics.band_offset_k + optics.band_slope * temperature_k
-    exponent = np.minimum(SECOND_CONSTANT_K_CM * optics.wavenumber / effective_k, 600.0)
-    photons = 1 / np.expm1(exponent)
-    source = FIRST_CONSTANT * optics.wavenumber**3 * photons
-    return source, source * (1 + photons) * exponent * optics.band_slope / effective_k
+    source, per_k = np.empty(len(optics.wavenumber)), np.empty(len(optics.wavenumber))
+    for channel in range(len(source)):
+        wavenumber, slope = optics.wavenumber[channel], optics.band_slope[channel]
+        effective_k = optics.band_offset_k[channel] + slope * temperature_k
+        exponent = min(SECOND_CONSTANT_K_CM * wavenumber / effective_k, 600.0)
+        photons = 1 / math.expm1(exponent)
+        source[channel] = FIRST_CONSTANT * wavenumber**3 * photons
+        per_k[channel] = source[channel] * (1 + photons) * exponent * slope / effective_k
+    return source, per_k
 
 
 @compiled
 def sources(optics: Optics, temperature_k: Array, work: Array) -> None:
-    """`planck` at every level, arranged to vectorise, and spread over the nodes."""
+    """`planck` at every level and node, arranged to vectorise."""
+    if optics.logarithmic:
+        _infrared_sources(optics, temperature_k, work)
+        return
+    # In the microwave, 1 / (exp(x) - 1) is 1/x - 1/2 + x/12 - x^3/720 to a part in 1e9, and no band needs correcting.
+    nodes = len(optics.node_channel)
+    quantum_k, scale = np.empty(nodes), np.empty(nodes)
+    for node in range(nodes):
+        wavenumber = optics.wavenumber[optics.node_channel[node]]
+        quantum_k[node], scale[node] = SECOND_CONSTANT_K_CM * wavenumber, FIRST_CONSTANT / SECOND_CONSTANT_K_CM * wavenumber**2
+    for level in range(len(temperature_k)):
+        air_k, coldness = temperature_k[level], 1 / temperature_k[level]
+        for node in range(nodes):
+            x = quantum_k[node] * coldness
+            work[SOURCE, level, node] = scale[node] * air_k * (1 - x / 2 + x * x * (1 / 12 - x * x / 720))
+            work[SOURCE_PER_K, level, node] = scale[node] * (1 - x * x * (1 / 12 - x * x / 240))
+
+
+@compiled
+def _infrared_sources(optics: Optics, temperature_k: Array, work: Array) -> None:
     levels, channels = len(temperature_k), len(optics.wavenumber)
-    source, per_k = np.empty((channels, levels)), np.empty((channels, levels))
-    for channel in range(channels):
-        wavenumber, offset_k, slope = (
-            optics.wavenumber[channel],
-            optics.band_offset_k[channel],
-            optics.band_slope[channel],
-        )
-        for level in range(levels):
-            coldness = 1 / (offset_k + slope * temperature_k[level])
+    source, per_k = np.empty(channels), np.empty(channels)
+    for level in range(levels):
+        for channel in range(channels):
+            wavenumber, slope = optics.wavenumber[channel], optics.band_slope[channel]
+            coldness = 1 / (optics.band_offset_k[channel] + slope * temperature_k[level])
             exponent = SECOND_CONSTANT_K_CM * wavenumber * coldness
             photons = 1 / (fast_exp(exponent) - 1)
-            value = FIRST_CONSTANT * wavenumber**3 * photons
-            source[channel, level] = value
-            per_k[channel, level] = value * (1 + photons) * exponent * slope * coldness
-    for node, channel in enumerate(optics.node_channel):
-        for level in range(levels):
-            work[SOURCE, level, node] = source[channel, level]
-            work[SOURCE_PER_K, level, node] = per_k[channel, level]
+            source[channel] = FIRST_CONSTANT * wavenumber**3 * photons
+            per_k[channel] = source[channel] * (1 + photons) * exponent * slope * coldness
+        for node in range(len(optics.node_channel)):
+            channel = np.uint64(optics.node_channel[node])
+            work[SOURCE, level, node], work[SOURCE_PER_K, level, node] = source[channel], per_k[channel]
 
 
 @compiled
@@ -333,7 +359,8 @@ def _reach(optics: Optics, emissivity: Array, work: Array) -> None:
     """The share of the upward and of the downward radiance at each level that reaches the instrument."""
     through, up_reach, down_reach = work[THROUGH], work[UP_REACH], work[DOWN_REACH]
     top, nodes = len(through) - 1, len(emissivity)
-    up_reach[top] = 0.0 if optics.looks_up else 1.0
+    for node in range(nodes):
+        up_reach[top, node] = 0.0 if optics.looks_up else 1.0
     for layer in range(top - 1, -1, -1):
         for node in range(nodes):
             up_reach[layer, node] = up_reach[layer + 1, node] * through[layer, node]
