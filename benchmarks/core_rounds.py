@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from retrieval_core import arrays
 from retrieval_core.arrays import take
 from retrieval_core.methods.base import Context
 from retrieval_core.radiation.forward import View, simulate
@@ -23,6 +24,7 @@ SCENES, PROFILES, REPEATS = 960, 96, 20
 
 
 def main() -> None:
+    getattr(arrays, "keep_freed_memory", lambda: None)()  # as each version's service runs it
     reference.DATA = Path(sys.argv[1])
     library, cases = reference.reference_library(), reference.case_scenes("atms")
     scenes = take(cases, np.arange(SCENES) % len(cases))

@@ -109,17 +109,23 @@ def take(batch: Batch, rows: Rows) -> Batch:
 
     Nested batches and tuples of batches are followed; any other field is shared by all rows and kept.
     """
+    if isinstance(rows, np.ndarray) and rows.dtype == bool:
+        rows = np.flatnonzero(rows)
+    return cast("Batch", _take(batch, rows))
+
+
+def _take(batch: Any, rows: IntArray | slice) -> Any:
     if isinstance(batch, np.ndarray):
-        return cast("Batch", batch[rows])
+        return batch[rows]
     if isinstance(batch, list):
-        chosen = batch[rows] if isinstance(rows, slice) else [batch[row] for row in np.arange(len(batch))[rows]]
-        return cast("Batch", chosen)
+        return batch[rows] if isinstance(rows, slice) else [batch[row] for row in np.asarray(rows).tolist()]
     if isinstance(batch, tuple):
-        return cast("Batch", tuple(take(part, rows) for part in batch))
-    if dataclasses.is_dataclass(batch) and not isinstance(batch, type):
-        changes = {name: take(getattr(batch, name), rows) for name in _row_fields(type(batch))}
-        return cast("Batch", dataclasses.replace(batch, **changes))
-    return batch
+        return tuple([_take(part, rows) for part in batch])
+    if (names := _fields(type(batch))) is None:
+        return batch
+    by_row, shared = names
+    own = {name: _take(getattr(batch, name), rows) for name in by_row}
+    return type(batch)(**own, **{name: getattr(batch, name) for name in shared})
 
 
 def concatenate(batches: Sequence[Batch]) -> Batch:
@@ -133,10 +139,11 @@ def concatenate(batches: Sequence[Batch]) -> Batch:
         return cast("Batch", [item for batch in cast("Sequence[list[Any]]", batches) for item in batch])
     if isinstance(first, tuple):
         return cast("Batch", tuple(concatenate(parts) for parts in zip(*cast("Any", batches), strict=True)))
-    if dataclasses.is_dataclass(first) and not isinstance(first, type):
-        changes = {name: concatenate([getattr(batch, name) for batch in batches]) for name in _row_fields(type(first))}
-        return cast("Batch", dataclasses.replace(first, **changes))
-    return first
+    if (names := _fields(type(first))) is None:
+        return first
+    by_row, shared = names
+    own = {name: concatenate([getattr(batch, name) for batch in batches]) for name in by_row}
+    return type(first)(**own, **{name: getattr(first, name) for name in shared})
 
 
 def spliced(old: Batch, new: Batch, old_count: int, rows: IntArray) -> Batch:
@@ -187,8 +194,13 @@ SHARED = {"shared": True}
 
 
 @cache
-def _row_fields(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind) if field.init and not field.metadata.get("shared")]
+def _fields(kind: Any) -> tuple[list[str], list[str]] | None:
+    """Of a dataclass: those with a row for each profile, and those that all rows share."""
+    if not dataclasses.is_dataclass(kind):
+        return None
+    given = [field for field in dataclasses.fields(kind) if field.init]
+    shared = [field.name for field in given if field.metadata.get("shared")]
+    return [field.name for field in given if field.name not in shared], shared
 
 
 def built_in_arrays(name: str) -> dict[str, Array]:

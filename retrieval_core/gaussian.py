@@ -53,7 +53,8 @@ def reject_outliers(precision: Array, innovation: Array, candidates: int, suspec
             break
         rejected[worst] = True
         subtract_outer(precision, precision[worst].copy(), 1 / precision[worst, worst])
-        precision[worst, :] = precision[:, worst] = 0
+        for a in range(len(precision)):
+            precision[worst, a] = precision[a, worst] = 0
     return rejected
 
 
@@ -156,19 +157,30 @@ def back_substitute(factor: Array, vector: Array) -> Array:
 def inverse(factor: Array) -> Array:
     """(L L')^-1, from the factor L."""
     size = len(factor)
-    root, product = np.eye(size), np.zeros((size, size))
+    root, product = np.zeros((size, size)), np.zeros((size, size))
     for a in range(size):
         own = root[a]
+        own[a] = 1.0
         for b in range(a):
             scale, other = factor[a, b], root[b]
             for k in range(size):
                 own[k] -= scale * other[k]
-        own /= factor[a, a]
+        for k in range(size):
+            own[k] /= factor[a, a]
         for b in range(a + 1):
             scale, target = own[b], product[b]
             for k in range(size):
                 target[k] += scale * own[k]
     return product
+
+
+@compiled
+def dot(one: Array, other: Array) -> float:
+    """u' v."""
+    total = 0.0
+    for a in range(len(one)):
+        total += one[a] * other[a]
+    return total
 
 
 @compiled

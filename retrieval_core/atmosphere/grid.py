@@ -79,10 +79,14 @@ def _interpolate_rows(target: Array, source: Array, values: Array, hold_ends: bo
     last = source.shape[1] - 1
     for row in range(len(values)):
         wanted, known = target[min(row, len(target) - 1)], source[min(row, len(source) - 1)]
+        upper = 1  # targets mostly rise, so each search starts where the last ended
         for column in range(len(wanted)):
             position = wanted[column]
             if known[0] < position < known[last]:
-                upper = np.searchsorted(known, position)
+                while known[upper] < position:
+                    upper += 1
+                while known[upper - 1] >= position:
+                    upper -= 1
                 share = (known[upper] - position) / (known[upper] - known[upper - 1])
                 result[row, column] = values[row, upper]
                 if share > 0:

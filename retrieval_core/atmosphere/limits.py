@@ -24,7 +24,7 @@ def apply_limits(profiles: Profiles) -> Profiles:
 @compiled
 def _pool_unstable_levels(potential_k: Array, weight: Array) -> Array:
     """The nearest profile whose potential temperature never falls with height: pool adjacent violators."""
-    result = potential_k.copy()
+    result = np.empty(potential_k.shape)
     levels = potential_k.shape[1]
     mean, total, start = np.empty(levels), np.empty(levels), np.empty(levels + 1, np.int64)
     for profile in range(len(result)):
@@ -38,5 +38,6 @@ def _pool_unstable_levels(potential_k: Array, weight: Array) -> Array:
             pools += 1
         start[pools] = levels
         for pool in range(pools):
-            result[profile, start[pool] : start[pool + 1]] = mean[pool]
+            for level in range(start[pool], start[pool + 1]):
+                result[profile, level] = mean[pool]
     return result

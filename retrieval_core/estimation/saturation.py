@@ -34,30 +34,45 @@ def hold_to_saturation(
         state, weights, cost = air[scene].copy(), solved.weights[scene].copy(), 0.0
         # How the state and the weights follow each constraint so far, for one standard deviation of it.
         follows, reweights = np.empty((_MOST_CONSTRAINTS, len(state))), np.empty((_MOST_CONSTRAINTS, len(weights)))
+        prior, cross, seen = covariance[scene], cross_covariance[scene], np.empty(len(weights))
         for count in range(_MOST_CONSTRAINTS):
             level, excess = _most_supersaturated(state, pressure_hpa[scene])
             if not excess > _TOLERANCE:
                 break
-            moist = LEVEL_COUNT + level
+            moist, follow = LEVEL_COUNT + level, follows[count]
             per_k = _excess(state[moist], state[level] + 1, pressure_hpa[scene, level]) - excess
-            seen = cross_covariance[scene, :, moist] + per_k * cross_covariance[scene, :, level]
-            reweight = -times(solved.precision[scene], seen)
-            follow = share[scene] * (covariance[scene, moist] + per_k * covariance[scene, level])
-            for row, weight in enumerate(reweight):
+            for row in range(len(seen)):
+                seen[row] = -cross[row, moist] - per_k * cross[row, level]
+            reweight = times(solved.precision[scene], seen)
+            for element in range(len(state)):
+                follow[element] = share[scene] * (prior[moist, element] + per_k * prior[level, element])
+            for row in range(len(seen)):
                 for element in range(len(state)):
-                    follow[element] += weight * cross_covariance[scene, row, element]
+                    follow[element] += reweight[row] * cross[row, element]
             for earlier in range(count):
                 overlap = follows[earlier, moist] + per_k * follows[earlier, level]
-                follow -= overlap * follows[earlier]
-                reweight -= overlap * reweights[earlier]
+                _add(follow, -overlap, follows[earlier])
+                _add(reweight, -overlap, reweights[earlier])
             sd = np.sqrt(max(follow[moist] + per_k * follow[level], 0.0) + _TOLERANCE**2)
-            follows[count], reweights[count] = follow / sd, reweight / sd
-            state -= excess / sd * follows[count]
-            weights -= excess / sd * reweights[count]
+            for element in range(len(state)):
+                follow[element] /= sd
+            for row in range(len(seen)):
+                reweights[count, row] = reweight[row] / sd
+            _add(state, -excess / sd, follow)
+            _add(weights, -excess / sd, reweights[count])
             cost += (excess / sd) ** 2
-        if cost < _MOST_COST:
-            air[scene], solved.weights[scene] = state, weights
+        if 0 < cost < _MOST_COST:
+            for element in range(len(state)):
+                air[scene, element] = state[element]
+            for row in range(len(seen)):
+                solved.weights[scene, row] = weights[row]
             solved.cost[scene] += cost
+
+
+@compiled
+def _add(total: Array, scale: float, values: Array) -> None:
+    for index in range(len(total)):
+        total[index] += scale * values[index]
 
 
 @compiled

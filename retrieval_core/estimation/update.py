@@ -18,7 +18,7 @@ from retrieval_core.estimation.problem import (
     Linearisation,
 )
 from retrieval_core.estimation.spectral_noise import scene_variance
-from retrieval_core.gaussian import factorise, forward_substitute, inverse, reject_outliers, subtract_outer, times
+from retrieval_core.gaussian import dot, factorise, forward_substitute, inverse, reject_outliers, subtract_outer, times
 
 # The clouds that are weighed against a clear sky, low and high. All of these numbers are assumed.
 _CLOUD_EXTRA = np.array([LOW_LIQUID, HIGH_LIQUID])
@@ -109,12 +109,15 @@ def update(
 @compiled
 def extras_and_emissivity(inputs: Inputs, solved: Update) -> tuple[Array, Array]:
     """The unknowns besides the air, from the weights."""
-    all_extras, all_emissivity = np.empty_like(inputs.extras), np.empty_like(inputs.emissivity)
+    all_extras, all_emissivity = np.empty(inputs.extras.shape), np.empty(inputs.emissivity.shape)
     for scene in range(len(all_extras)):
         kind = solved.kind[scene]
         extras, emissivity, common = all_extras[scene], all_emissivity[scene], inputs.common[scene, kind]
-        extras[:], emissivity[:] = inputs.extra_mean[scene, kind], inputs.prior_emissivity[scene, kind]
-        variances = inputs.extra_sd[scene, kind] ** 2
+        variances = np.empty(len(extras))
+        for extra in range(len(extras)):
+            extras[extra], variances[extra] = inputs.extra_mean[scene, kind, extra], inputs.extra_sd[scene, kind, extra] ** 2
+        for column in range(len(emissivity)):
+            emissivity[column] = inputs.prior_emissivity[scene, kind, column]
         cloud = solved.cloud[scene]
         if cloud >= 0:
             extras[_CLOUD_EXTRA[cloud]] = _CLOUD_MM[cloud]
@@ -132,22 +135,28 @@ def extras_and_emissivity(inputs: Inputs, solved: Update) -> tuple[Array, Array]
 @compiled
 def _update_scenes(inputs: Inputs, result: Update) -> None:
     for scene in range(len(inputs.innovation)):
-        rows = np.flatnonzero(~np.isnan(inputs.innovation[scene]))
+        rows, count, suspected = np.empty(inputs.innovation.shape[1], np.int64), 0, -1
+        for row in range(len(rows)):
+            if not np.isnan(inputs.innovation[scene, row]):
+                suspected = count if row == inputs.suspected_row[scene] else suspected
+                rows[count] = row
+                count += 1
+        rows = rows[:count]
         kind, cloud, factor, innovation = _likeliest(inputs, scene, rows)
         precision = inverse(factor)
         # A clear sky still has the error that the commonest cloud would leave.
-        per_liquid = inputs.per_extra[scene, :, _CLOUD_EXTRA[max(cloud, 0)]][rows]
+        per_liquid = _per_liquid(inputs, scene, max(cloud, 0), rows)
         weighted_signal = times(precision, per_liquid)
-        liquid_variance = 1 / (_CLOUD_SD_MM[max(cloud, 0)] ** -2 + np.sum(weighted_signal * per_liquid))
+        liquid_variance = 1 / (_CLOUD_SD_MM[max(cloud, 0)] ** -2 + dot(weighted_signal, per_liquid))
         if cloud >= 0:
-            innovation = innovation - _CLOUD_MM[cloud] * per_liquid
+            for a in range(count):
+                innovation[a] -= _CLOUD_MM[cloud] * per_liquid[a]
             subtract_outer(precision, weighted_signal, liquid_variance)
         _discount_ailing_channels(precision, innovation, rows, inputs.degraded_variance)
-        suspected = np.flatnonzero(rows == inputs.suspected_row[scene])
-        rejected = reject_outliers(precision, innovation, len(rows), suspected[0] if len(suspected) else -1)
+        rejected = reject_outliers(precision, innovation, len(rows), suspected)
         weights = times(precision, innovation)
 
-        result.kind[scene], result.cloud[scene], result.cost[scene] = kind, cloud, np.sum(weights * innovation)
+        result.kind[scene], result.cloud[scene], result.cost[scene] = kind, cloud, dot(weights, innovation)
         result.liquid_error_mm[scene] = np.sqrt(liquid_variance)
         for a, row in enumerate(rows):
             result.weights[scene, row], result.rejected[scene, row] = weights[a], rejected[a]
@@ -159,8 +168,8 @@ def _update_scenes(inputs: Inputs, result: Update) -> None:
 def _likeliest(inputs: Inputs, scene: int, rows: IntArray) -> tuple[int, int, Array, Array]:
     """The surface and cloud with the greatest evidence, and that surface's clear-sky factor of C and innovation."""
     size = len(rows)
-    best_kind, best_cloud, best = 0, -1, -1e300
-    best_factor, best_innovation = np.eye(size), np.zeros(size)
+    best_kind, best_cloud, best = 0, -1, -np.inf
+    best_factor, best_innovation = np.zeros((size, size)), np.zeros(size)
     factor, innovation = np.empty((size, size)), np.empty(size)
     for kind in range(inputs.log_probability.shape[1]):
         if inputs.log_probability[scene, kind] < -30:
@@ -169,8 +178,8 @@ def _likeliest(inputs: Inputs, scene: int, rows: IntArray) -> tuple[int, int, Ar
         log_determinant = factorise(factor)
         clear = forward_substitute(factor, innovation)
         cloud, gain = _likeliest_cloud(inputs, scene, rows, factor, clear)
-        evidence = inputs.log_probability[scene, kind] - (log_determinant + np.sum(clear * clear)) / 2 + gain
-        if evidence > best:
+        evidence = inputs.log_probability[scene, kind] - (log_determinant + dot(clear, clear)) / 2 + gain
+        if evidence > best or best == -np.inf:
             best_kind, best_cloud, best = kind, cloud, evidence
             factor, best_factor, innovation, best_innovation = best_factor, factor, best_innovation, innovation
     return best_kind, best_cloud, best_factor, best_innovation
@@ -182,14 +191,22 @@ def _likeliest_cloud(inputs: Inputs, scene: int, rows: IntArray, factor: Array, 
     best_cloud, best_gain = -1, 0.0
     for cloud, log_odds in enumerate(inputs.cloud_log_odds[scene]):
         if log_odds > -30:
-            liquid = forward_substitute(factor, inputs.per_extra[scene, :, _CLOUD_EXTRA[cloud]][rows])
+            liquid = forward_substitute(factor, _per_liquid(inputs, scene, cloud, rows))
             mean_mm, sd_mm = _CLOUD_MM[cloud], _CLOUD_SD_MM[cloud]
-            information = np.sum(liquid * liquid) + sd_mm**-2
-            liquid_mm = (np.sum(liquid * clear) + mean_mm / sd_mm**2) / information
+            information = dot(liquid, liquid) + sd_mm**-2
+            liquid_mm = (dot(liquid, clear) + mean_mm / sd_mm**2) / information
             gain = (information * liquid_mm**2 - (mean_mm / sd_mm) ** 2 - np.log(information * sd_mm**2)) / 2 + log_odds
             if liquid_mm > 0 and gain > best_gain:
                 best_cloud, best_gain = cloud, gain
     return best_cloud, best_gain
+
+
+@compiled
+def _per_liquid(inputs: Inputs, scene: int, cloud: int, rows: IntArray) -> Array:
+    per_liquid = np.empty(len(rows))
+    for a in range(len(rows)):
+        per_liquid[a] = inputs.per_extra[scene, rows[a], _CLOUD_EXTRA[cloud]]
+    return per_liquid
 
 
 @compiled
@@ -229,5 +246,5 @@ def _discount_ailing_channels(precision: Array, innovation: Array, rows: IntArra
     for a, row in enumerate(rows):
         if row < len(degraded) and degraded[row] > 0:
             gain = degraded[row] / (1 + degraded[row] * precision[a, a])
-            log_odds = (np.sum(precision[a] * innovation) ** 2 * gain - np.log1p(degraded[row] * precision[a, a])) / 2
+            log_odds = (dot(precision[a], innovation) ** 2 * gain - np.log1p(degraded[row] * precision[a, a])) / 2
             subtract_outer(precision, precision[a].copy(), gain / (1 + np.exp(-log_odds)))

@@ -135,14 +135,17 @@ def _search(
         _squared_distances(all_space_times, space_times[scene], space_time_scale[scene], distance)
         nearby = _smallest(distance, 1.0, chosen[scene, :_MOST_NEARBY])
         _squared_distances(all_traits, traits[scene], trait_scale[scene], distance)
-        distance[chosen[scene, :nearby]] = np.inf
+        for place in range(nearby):
+            distance[chosen[scene, place]] = np.inf
         found = nearby + _smallest(distance, np.inf, chosen[scene, nearby:])
-        chosen[scene, found:] = 0  # only if the scene's own traits are not numbers
+        for place in range(found, chosen.shape[1]):
+            chosen[scene, place] = 0  # only if the scene's own traits are not numbers
 
 
 @compiled
 def _squared_distances(points: Single, point: Single, scale: Single, distance: Single) -> None:
-    distance[:] = 0
+    for member in range(len(distance)):
+        distance[member] = 0
     for axis in range(len(point)):
         values, centre, weight = points[axis], point[axis], scale[axis]
         for member in range(len(distance)):

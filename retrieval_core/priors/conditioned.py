@@ -214,7 +214,7 @@ def _covariance(
     covariance = scatter.swapaxes(1, 2).copy() @ scatter
     left = weights.unexplained[:, None] ** [scales.shrinkage, scales.fine_shrinkage]
     _blend(
-        covariance, climate, ensemble.informed_levels, share, np.abs(weights.kriging), left, scales, *_floors(scales)
+        covariance, climate, ensemble.informed_levels, share.astype(float), np.abs(weights.kriging), left, scales, *_floors(scales)
     )
     if (gridded := np.flatnonzero(weights.forecast > _LEAST_FORECAST_WEIGHT)).size:
         share_of_error = np.minimum(weights.forecast[gridded], 1).astype(np.float32) ** 2
@@ -234,7 +234,7 @@ def _floors(scales: KrigingScales) -> tuple[Single, Single]:
 def _departures(
     state: Single, per_log_pressure: Single, rows: IntArray, lift: Array, levels: IntArray, centre: Single
 ) -> Single:
-    departure = np.zeros((*rows.shape, STATE_SIZE), np.float32)
+    departure = np.empty((*rows.shape, STATE_SIZE), np.float32)
     for scene, member in np.ndindex(rows.shape):
         values, slopes, out = (
             state[rows[scene, member]],
@@ -263,7 +263,7 @@ def _blend(
     covariance: Single,
     climate: Single,
     levels: IntArray,
-    share: Single,
+    share: Array,
     weight: Array,
     left: Array,
     scales: KrigingScales,
@@ -275,12 +275,16 @@ def _blend(
     `share` and `weight` are each member's in the scatter and in the mean, and `left` what remains of the broad and
     of the fine variance.
     """
+    kept, unknown = np.empty(STATE_SIZE, np.float32), np.empty(STATE_SIZE, np.float32)
     for scene in range(len(covariance)):
         replaced, informed = _by_level(levels[scene], share[scene]), _by_level(levels[scene], weight[scene])
-        informed /= max(weight[scene].sum(), 1e-9)
-        kept = np.sqrt(scales.climate_share + np.maximum(scales.member_share - replaced, 0)).astype(np.float32)
-        # What the members did not measure keeps its variance, but no longer goes with what they did.
-        unknown = np.sqrt(np.maximum(1 - informed**2, 0)).astype(np.float32)
+        total = 1e-9
+        for member in range(weight.shape[1]):
+            total += weight[scene, member]
+        for a in range(STATE_SIZE):
+            kept[a] = np.sqrt(scales.climate_share + max(scales.member_share - replaced[a], 0))
+            # What the members did not measure keeps its variance, but no longer goes with what they did.
+            unknown[a] = np.sqrt(max(1 - (informed[a] / total) ** 2, 0))
         broad_left, fine_left = np.float32(left[scene, 0]), np.float32(left[scene, 1])
         broad_gone, fine_gone = np.float32(1 - broad_left), np.float32(1 - fine_left)
         for a in range(STATE_SIZE):
@@ -296,6 +300,11 @@ def _by_level(levels: IntArray, amount: Array) -> Array:
     """For each element of the state, the sum of `amount` over the members that measured it."""
     total = np.zeros(STATE_SIZE)
     for member in range(len(amount)):
-        total[: levels[member, 0]] += amount[member]
-        total[LEVEL_COUNT : LEVEL_COUNT + levels[member, 1]] += amount[member]
+        if levels[member, 0]:
+            total[levels[member, 0] - 1] += amount[member]
+        if levels[member, 1]:
+            total[LEVEL_COUNT + levels[member, 1] - 1] += amount[member]
+    for element in range(STATE_SIZE - 2, -1, -1):
+        if element != LEVEL_COUNT - 1:
+            total[element] += total[element + 1]
     return total

@@ -58,7 +58,11 @@ def _whitened(
     size = covariance.shape[1]
     roots = np.zeros((len(covariance), len(elements), size + 1), np.float32)
     for scene in range(len(covariance)):
-        own, root = elements[known[scene]], roots[scene]
+        own, root, count = np.empty(len(elements), np.int64), roots[scene], 0
+        for place in range(len(elements)):
+            own[count] = elements[place]
+            count += known[scene, place]
+        own = own[:count]
         factor = np.empty((len(own), len(own)))
         for a, row in enumerate(own):
             for b in range(a + 1):
@@ -69,10 +73,13 @@ def _whitened(
         factorise(factor)
         for a, row in enumerate(own):
             target = root[a]
-            target[:size], target[size] = covariance[scene, row], innovation[scene, row]
+            for k in range(size):
+                target[k] = covariance[scene, row, k]
+            target[size] = innovation[scene, row]
             for b in range(a):
                 share, other = np.float32(factor[a, b]), root[b]
                 for k in range(size + 1):
                     target[k] -= share * other[k]
-            target *= np.float32(1 / factor[a, a])
+            for k in range(size + 1):
+                target[k] *= np.float32(1 / factor[a, a])
     return roots

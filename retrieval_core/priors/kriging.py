@@ -13,7 +13,7 @@ import numpy as np
 
 from retrieval_core.arrays import DATA_FOLDER, Array, Single, compiled, fast_exp
 from retrieval_core.estimation.uncertainties import FINE_STRUCTURE_SD_K, FORECAST_SD_K
-from retrieval_core.gaussian import back_substitute, factorise
+from retrieval_core.gaussian import back_substitute, dot, factorise
 from retrieval_core.priors.analogues import LAYER_GROUP_SIZES
 
 
@@ -124,9 +124,10 @@ def krige(points: KrigingPoints, scales: KrigingScales) -> KrigingWeights:
         total = covariance[-1, -1] - extra[-1, -1]
         # The last row of the joint factor is L^-1 k, and its last element the root of the variance that is left.
         factorise(covariance)
-        weights.kriging[scene] = back_substitute(covariance, covariance[-1, :-1])
-        weights.similarity[scene] = similarity[:-1]
-        weights.forecast[scene] = np.sqrt(gridded) * np.sum(weights.kriging[scene] * is_model[:-1])
+        solution = back_substitute(covariance, covariance[-1, :-1])
+        for member in range(size - 1):
+            weights.kriging[scene, member], weights.similarity[scene, member] = solution[member], similarity[member]
+        weights.forecast[scene] = np.sqrt(gridded) * dot(solution, is_model)
         # The extra covariance only steers the weights. Their error is that under the plain covariance.
         left = covariance[-1, -1] ** 2 - _error_variance(extra, weights.kriging[scene])
         weights.unexplained[scene] = min(max(left - 1, 0) / (total - 1), 1)
@@ -141,25 +142,28 @@ def _shared_fine_structure(km_squared: float, hours_squared: float) -> float:
 
 @compiled
 def _close_count(space_time: Single, is_model: Array, scales: KrigingScales) -> float:
-    km, hours = space_time[:3] / scales.weather_km, space_time[3] / scales.weather_h
-    return float(np.sum(is_model * np.exp(-(np.sum(km**2, axis=0) + hours**2) / scales.dense_reach**2)))
+    total = 0.0
+    for point in range(len(is_model)):
+        km_squared = space_time[0, point] ** 2 + space_time[1, point] ** 2 + space_time[2, point] ** 2
+        apart_squared = km_squared / scales.weather_km**2 + (space_time[3, point] / scales.weather_h) ** 2
+        total += is_model[point] * fast_exp(-apart_squared / scales.dense_reach**2)
+    return total
 
 
 @compiled
 def _error_variance(covariance: Array, weights: Array) -> float:
     """Of the weighted members less the last point, from the lower triangle of their covariance."""
-    signed, variance = np.append(weights, -1.0), 0.0
-    for a in range(len(signed)):
-        total = covariance[a, a] * signed[a] / 2
-        for b in range(a):
-            total += covariance[a, b] * signed[b]
-        variance += 2 * total * signed[a]
+    variance = 0.0
+    for a in range(len(weights) + 1):
+        own = weights[a] if a < len(weights) else -1.0
+        variance += own * (covariance[a, a] * own + 2 * dot(weights[:a], covariance[a]))
     return variance
 
 
 @compiled
 def _separations(coordinates: Single, point: int, squares: Single) -> None:
-    squares[:] = 0
+    for other in range(len(squares)):
+        squares[other] = 0
     for axis in range(len(coordinates)):
         values, centre = coordinates[axis], coordinates[axis, point]
         for other in range(len(squares)):

@@ -26,6 +26,7 @@ _WET_SIGMAS, _WET_MM, _WET_PERCENT = 2.5, 0.25, 130.0
 _MOIST_PERCENT, _PLAIN_SIGN = 80.0, 2.5
 _LOG_ODDS = -1.5  # it rains or snows over about a sixth of the globe
 _LOG_ODDS_OVER_ICE = -6.0  # snow on the ground scatters too, in more ways than its prior allows for
+_HOPELESS_LOG_ODDS = 4.0
 _SATURATION_SD, _SATURATION_DEPTH = 0.12, 0.3
 _REJECTION_COST = 20.0  # as `gaussian.reject_outliers` counts it
 _WINDOWS_GHZ = ((18, 38), (85, 170))
@@ -33,19 +34,23 @@ _WINDOWS_GHZ = ((18, 38), (85, 170))
 
 def by_weather(dry: Inversion, tolerance: float = 1) -> Iterator[tuple[IntArray, Inversion]]:
     """The rows that are best explained as they were, and those with precipitation; neither if there are none."""
-    tried = np.flatnonzero(_looks_wet(dry)) if can_tell_rain(dry.problem.scenes) else np.empty(0, np.int64)
-    if len(tried):
-        before = take(dry, tried)
-        prior = under_rain(before.problem.scenes, before.prior)
-        problem = RainProblem.of(replace(before.problem, unsaturated=True), prior.mean)
-        wet = Inversion(problem, prior, estimate(problem, prior, MOST_ITERATIONS, tolerance=tolerance))
+    rows = np.flatnonzero(_looks_wet(dry)) if can_tell_rain(dry.problem.scenes) else np.empty(0, np.int64)
+    if len(rows):
+        before = take(dry, rows)
         log_odds = np.where(before.estimate.surface_kind == SurfaceKind.FROZEN, _LOG_ODDS_OVER_ICE, _LOG_ODDS)
-        better = _log_evidence(wet) + log_odds > _log_evidence(before)
-        if len(tried := tried[better]):
-            yield tried, take(wet, better)
-    rest = np.setdiff1d(np.arange(len(dry.prior.mean)), tried)
-    if len(rest):
-        yield rest, take(dry, rest) if len(tried) else dry
+        to_beat, prior = _log_evidence(before) - log_odds, under_rain(before.problem.scenes, before.prior)
+        problem = RainProblem.of(replace(before.problem, unsaturated=True), prior.mean)
+        # One step already shows most false alarms.
+        wet = Inversion(problem, prior, estimate(problem, prior, 1))
+        rows, wet, to_beat = take((rows, wet, to_beat), _log_evidence(wet) > to_beat - _HOPELESS_LOG_ODDS)
+    if len(rows):
+        start = wet.problem.linearise(wet.estimate.unknowns)
+        wet = replace(wet, estimate=estimate(wet.problem, wet.prior, MOST_ITERATIONS, start, tolerance))
+        rows, wet = take((rows, wet), _log_evidence(wet) > to_beat)
+    if len(rows):
+        yield rows, wet
+    if len(rest := np.delete(np.arange(len(dry.prior.mean)), rows)):
+        yield rest, take(dry, rest) if len(rows) else dry
 
 
 def under_rain(scenes: Scenes, prior: Prior) -> Prior:

@@ -1,5 +1,6 @@
 """What a worker does. It reads its input from the database and records its own result there."""
 
+from retrieval_core.arrays import keep_freed_memory
 import tempfile
 from contextlib import ExitStack
 from functools import lru_cache
@@ -46,6 +47,7 @@ def worker_runtime(settings: Settings) -> Runtime:
     from threadpoolctl import threadpool_limits
 
     threadpool_limits(1, user_api="blas")  # workers already fill the cores
+    keep_freed_memory()
     return Runtime(settings)
 
 

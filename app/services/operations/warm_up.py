@@ -1,5 +1,6 @@
 """Getting a server process ready, so that no request pays for what is done only once."""
 
+from retrieval_core.arrays import keep_freed_memory
 import gc
 import logging
 import threading
@@ -49,6 +50,7 @@ def _retrieve_one_scene(instruments: Catalogue) -> None:
     profiles = retrieve(scenes.with_measured(simulate_scenes(scenes, air).brightness_temperature_k)).profiles
     derived_documents(profiles, profiles.heights_m(scenes.elevation_m))
     calm_the_garbage_collector()
+    keep_freed_memory()
     logger.info(
         "Loaded the numerical kernels", extra={"fields": {"duration_s": round(time.perf_counter() - started_s, 2)}}
     )

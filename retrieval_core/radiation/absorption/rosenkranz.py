@@ -50,12 +50,12 @@ def _moist_air(
     absorption = np.empty((len(pressure_hpa), len(frequency)))
     for state in range(len(pressure_hpa)):
         dry_hpa, theta = pressure_hpa[state] - vapour_hpa[state], 300 / temperature_k[state]
-        nitrogen = 1.34 * 6.5e-14 * (0.5 + 0.5 / (1 + (frequency / 450) ** 2)) * (dry_hpa * frequency) ** 2 * theta**3.6
-        absorption[state] = (
-            nitrogen
-            + _oxygen(frequency, dry_hpa, vapour_hpa[state], theta, oxygen)
-            + _water_vapour(frequency, dry_hpa, vapour_hpa[state], temperature_k[state], water)
-        )
+        oxygen_per_km = _oxygen(frequency, dry_hpa, vapour_hpa[state], theta, oxygen)
+        water_per_km = _water_vapour(frequency, dry_hpa, vapour_hpa[state], temperature_k[state], water)
+        collisions = 1.34 * 6.5e-14 * dry_hpa**2 * theta**3.6
+        for index in range(len(frequency)):
+            nitrogen = collisions * (0.5 + 0.5 / (1 + (frequency[index] / 450) ** 2)) * frequency[index] ** 2
+            absorption[state, index] = nitrogen + oxygen_per_km[index] + water_per_km[index]
     return absorption
 
 
@@ -73,8 +73,10 @@ def _oxygen(frequency: Array, dry_hpa: float, vapour_hpa: float, theta: float, l
             shape = (width + below * mixing) / (below**2 + width**2) + (width - above * mixing) / (above**2 + width**2)
             resonant[index] += strength * shape
     debye_width = 0.56 * broadening_bar
-    debye = 1.584e-17 * debye_width / (theta * (frequency**2 + debye_width**2))
-    return np.asarray(1.6097e11 * dry_hpa * theta**3 * frequency**2 * (np.maximum(resonant, 0.0) + debye))
+    for index in range(len(frequency)):
+        debye = 1.584e-17 * debye_width / (theta * (frequency[index] ** 2 + debye_width**2))
+        resonant[index] = 1.6097e11 * dry_hpa * theta**3 * frequency[index] ** 2 * (max(resonant[index], 0.0) + debye)
+    return resonant
 
 
 @compiled
@@ -95,4 +97,6 @@ def _water_vapour(frequency: Array, dry_hpa: float, vapour_hpa: float, temperatu
     molecules_per_cm3 = 3.344e16 * vapour_hpa / (_VAPOUR_GAS_CONSTANT * temperature_k)
     theta = 300 / temperature_k
     continuum = (5.96e-10 * dry_hpa * theta**3 + 1.42e-8 * vapour_hpa * theta**7.5) * vapour_hpa
-    return np.asarray(frequency**2 * (3.1831e-5 * molecules_per_cm3 * resonant + continuum))
+    for index in range(len(frequency)):
+        resonant[index] = frequency[index] ** 2 * (3.1831e-5 * molecules_per_cm3 * resonant[index] + continuum)
+    return resonant
