@@ -1,10 +1,9 @@
 """Array types, compiled loops, and the row selection and chunking that every batch shares."""
 
 import ctypes
-import sys
-import llvmlite.binding
 import dataclasses
 import logging
+import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Sized
@@ -12,6 +11,7 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba.extending
 import numpy as np
 from numpy.typing import NDArray

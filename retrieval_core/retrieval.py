@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from retrieval_core.arrays import BoolArray, in_chunks, in_order, take
+from retrieval_core.arrays import BoolArray, IntArray, in_chunks, in_order, take
 from retrieval_core.atmosphere.limits import apply_limits
 from retrieval_core.calibration.built_in import applicable, bias_reasons, calibrated_alike, no_correction
 from retrieval_core.calibration.model import as_measured, calibrate, calibration_provenance, screen
@@ -43,10 +43,14 @@ def retrieve(
         raise InputError(f"No channel is usable ({causes}). At least one is needed.")
     context = replace(context, cloud_cleared=context.cloud_cleared or settings.assume_clear)
     groups = calibrated_alike(scenes)
-    result = in_order((rows, _of_one_kind(*take((scenes, context), rows), method, settings)) for rows in groups)
+    result = in_order((rows, _of_one_kind(*_some(scenes, context, rows), method, settings)) for rows in groups)
     result = result.with_reasons_first(screened)
     add_quality_reasons(scenes, result)
     return with_unobserved(scenes, result)
+
+
+def _some(scenes: Scenes, context: Context, rows: IntArray) -> tuple[Scenes, Context]:
+    return (scenes, context) if len(rows) == len(scenes) else take((scenes, context), rows)
 
 
 def _of_one_kind(scenes: Scenes, context: Context, method: Method[Any], options: Options) -> Retrievals:
@@ -61,17 +65,9 @@ def _of_one_kind(scenes: Scenes, context: Context, method: Method[Any], options:
 def _calibrated_retrieval(scenes: Scenes, context: Context, method: Method[Any], options: Options) -> Retrievals:
     calibrations = applicable(scenes, context.calibrations)
     context = replace(context, calibrations=calibrations)
+    groups = selections(scenes)
     result = in_order(
-        (
-            rows,
-            _on_chosen(
-                *((scenes, context) if len(rows) == len(scenes) else take((scenes, context), rows)),
-                chosen,
-                method,
-                options,
-            ),
-        )
-        for rows, chosen in selections(scenes)
+        (rows, _on_chosen(*_some(scenes, context, rows), chosen, method, options)) for rows, chosen in groups
     )
     # A method that worked on the measurements as they came says so in its provenance.
     warnings = bias_reasons(calibrations)

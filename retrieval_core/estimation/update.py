@@ -115,7 +115,10 @@ def extras_and_emissivity(inputs: Inputs, solved: Update) -> tuple[Array, Array]
         extras, emissivity, common = all_extras[scene], all_emissivity[scene], inputs.common[scene, kind]
         variances = np.empty(len(extras))
         for extra in range(len(extras)):
-            extras[extra], variances[extra] = inputs.extra_mean[scene, kind, extra], inputs.extra_sd[scene, kind, extra] ** 2
+            extras[extra], variances[extra] = (
+                inputs.extra_mean[scene, kind, extra],
+                inputs.extra_sd[scene, kind, extra] ** 2,
+            )
         for column in range(len(emissivity)):
             emissivity[column] = inputs.prior_emissivity[scene, kind, column]
         cloud = solved.cloud[scene]

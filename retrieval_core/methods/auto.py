@@ -74,11 +74,11 @@ def _guess_that_counted(
 
 def _provenance(conditioned: ConditionedPrior, library: Library) -> list[dict[str, Any]]:
     """The members that mattered, the weightiest first."""
-    order = np.argsort(-np.abs(conditioned.weights), axis=1)
+    counts = np.sum(np.abs(conditioned.weights) >= _LEAST_NAMED_WEIGHT, axis=1).tolist()
+    order = np.argsort(-np.abs(conditioned.weights), axis=1)[:, : max(counts)]
     rows, weights = (
         np.take_along_axis(values, order, 1) for values in (conditioned.sounding_rows, conditioned.weights)
     )
-    counts = np.sum(np.abs(weights) >= _LEAST_NAMED_WEIGHT, axis=1)
     origins, all_ids = [], library.soundings.id
     for own_rows, own_weights, count, guess_weight in zip(
         rows.tolist(), weights.astype(float).round(2).tolist(), counts, conditioned.guess_weight.tolist(), strict=True

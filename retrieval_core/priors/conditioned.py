@@ -214,7 +214,14 @@ def _covariance(
     covariance = scatter.swapaxes(1, 2).copy() @ scatter
     left = weights.unexplained[:, None] ** [scales.shrinkage, scales.fine_shrinkage]
     _blend(
-        covariance, climate, ensemble.informed_levels, share.astype(float), np.abs(weights.kriging), left, scales, *_floors(scales)
+        covariance,
+        climate,
+        ensemble.informed_levels,
+        share.astype(float),
+        np.abs(weights.kriging),
+        left,
+        scales,
+        *_floors(scales),
     )
     if (gridded := np.flatnonzero(weights.forecast > _LEAST_FORECAST_WEIGHT)).size:
         share_of_error = np.minimum(weights.forecast[gridded], 1).astype(np.float32) ** 2

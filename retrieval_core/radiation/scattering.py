@@ -124,7 +124,9 @@ def _add_particles(
     )
     for layer in range(len(slant)):
         for node in range(nodes):
-            own[ABSORBED, layer, node] = work[DEPTH, layer, node] / slant[layer]
+            own[ABSORBED, layer, node] = max(
+                work[DEPTH, layer, node] / slant[layer], 0.0
+            )  # impossible air may give less
             own[SCATTERED, layer, node] = own[FORWARD, layer, node] = 0.0
         for kind in range(falling.content_gkg.shape[1]):
             kg_m2 = falling.content_gkg[profile, kind, layer] * (pressure_hpa[layer] - pressure_hpa[layer + 1])

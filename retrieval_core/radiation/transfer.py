@@ -196,7 +196,9 @@ def optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool,
         path_hpa = slant[layer] * (pressure_hpa[layer] - pressure_hpa[layer + 1])
         for node in range(nodes):
             linear, square, path = k[nodes + node], k[nodes + nodes + node], path_hpa * scale[node]
-            work[DEPTH, layer, node] = path * (k[node] * (1 + co2_share[node] * more_co2) + water * (linear + water * square))
+            work[DEPTH, layer, node] = path * (
+                k[node] * (1 + co2_share[node] * more_co2) + water * (linear + water * square)
+            )
             work[DEPTH_PER_WATER, layer, node] = path * (linear + 2 * water * square)
         for node in range(nodes):
             total = k_per_theta[node] * (1 + co2_share[node] * more_co2)
@@ -211,7 +213,9 @@ def optical_depths(optics: Optics, columns: Columns, profile: int, proper: bool,
             if amount != 0:
                 for node in range(nodes):
                     work[DEPTH, layer, node] += amount * work[plane, layer, node]
-                    work[DEPTH_PER_K, layer, node] += amount * path_hpa * scale[node] * theta_per_k * k_per_theta[first + node]
+                    work[DEPTH_PER_K, layer, node] += (
+                        amount * path_hpa * scale[node] * theta_per_k * k_per_theta[first + node]
+                    )
 
 
 @compiled
@@ -301,7 +305,10 @@ def sources(optics: Optics, temperature_k: Array, work: Array) -> None:
     quantum_k, scale = np.empty(nodes), np.empty(nodes)
     for node in range(nodes):
         wavenumber = optics.wavenumber[optics.node_channel[node]]
-        quantum_k[node], scale[node] = SECOND_CONSTANT_K_CM * wavenumber, FIRST_CONSTANT / SECOND_CONSTANT_K_CM * wavenumber**2
+        quantum_k[node], scale[node] = (
+            SECOND_CONSTANT_K_CM * wavenumber,
+            FIRST_CONSTANT / SECOND_CONSTANT_K_CM * wavenumber**2,
+        )
     for level in range(len(temperature_k)):
         air_k, coldness = temperature_k[level], 1 / temperature_k[level]
         for node in range(nodes):

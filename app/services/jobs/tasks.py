@@ -1,6 +1,5 @@
 """What a worker does. It reads its input from the database and records its own result there."""
 
-from retrieval_core.arrays import keep_freed_memory
 import tempfile
 from contextlib import ExitStack
 from functools import lru_cache
@@ -27,6 +26,7 @@ from app.storage.jobs import (
     lock_unfinished_job,
     update_job,
 )
+from retrieval_core.arrays import keep_freed_memory
 from retrieval_core.errors import InputError
 
 QUICK_READING_CHUNKS = 20  # about half a second's reading; what is left then goes to a task that runs aside

@@ -1,6 +1,5 @@
 """Getting a server process ready, so that no request pays for what is done only once."""
 
-from retrieval_core.arrays import keep_freed_memory
 import gc
 import logging
 import threading
@@ -9,6 +8,7 @@ import time
 import numpy as np
 
 from app.formats.output.documents import derived_documents
+from retrieval_core.arrays import keep_freed_memory
 from retrieval_core.atmosphere.climatology import mean_profiles
 from retrieval_core.estimation.simulation import simulate_scenes
 from retrieval_core.radiation.instruments import Catalogue

@@ -13,7 +13,7 @@ def test_the_frameworks_errors_are_problem_documents(client, method, path, statu
 
 @pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 def test_allow_lists_every_method_of_a_path_and_head_is_answered_as_get(client):
-    assert client.put("/v1/retrievals").headers["allow"] == "GET, HEAD, POST"
+    assert client.put("/v1/retrievals").headers["allow"] == "DELETE, GET, HEAD, POST"
     assert client.post("/v1/stations/1").headers["allow"] == "DELETE, GET, HEAD, PUT"
     assert client.head("/v1/simulations").headers["allow"] == "POST"
     for path in ("/", "/edr", "/v1/stations"):

@@ -29,7 +29,7 @@ from app.settings import Settings
 
 runtime = Runtime(Settings(database_url=sys.argv[1]))
 upload_soundings(runtime, [(None, sys.argv[2].encode())], SoundingFacts())
-library_change.advance_revision = lambda connection: os.kill(os.getpid(), signal.SIGKILL)
+library_change.advance_revision = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 upload_soundings(runtime, [(None, sys.argv[3].encode())], SoundingFacts())
 """
 

@@ -18,8 +18,8 @@ NOISE = Random(0).randbytes(2000)
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (b"GRIB\0\0\0\x02" + NOISE, "is a GRIB file"),
-        (b"HTXA50 KWBC 141200\r\r\nGRIB\0\x10\0\x01" + NOISE, "is a GRIB file"),
+        (b"GRIB\0\0\0\x02" + NOISE, "is a gridded forecast.*Upload it as forecasts"),
+        (b"HTXA50 KWBC 141200\r\r\nGRIB\0\x10\0\x01" + NOISE, "is a gridded forecast.*Upload it as forecasts"),
         (b"%PDF-1.7\npressure,temperature,id,latitude\n", "is a PDF document"),
         (b"\x89PNG\r\n\x1a\n" + NOISE, "is an image"),
         (b"\xff\xd8\xff\xe0" + NOISE, "is an image"),
