@@ -11,7 +11,7 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
+import llvmlite.binding  # type: ignore[import-untyped]
 import numba.extending
 import numpy as np
 from numpy.typing import NDArray
@@ -52,7 +52,7 @@ def compiled(function: Function) -> Function:
     """
     # numba names its cache after the function. It misses a change in another file, and fails on a renamed type.
     function.__qualname__ += f"_{_compiled_source_digest()}"
-    options: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: Any = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
     @cache
     def kernel() -> Any:
@@ -114,14 +114,14 @@ def take(batch: Batch, rows: Rows) -> Batch:
     return cast("Batch", _take(batch, rows))
 
 
-def _take(batch: Any, rows: IntArray | slice) -> Any:
+def _take(batch: Any, rows: Rows) -> Any:
     if isinstance(batch, np.ndarray):
         return batch[rows]
     if isinstance(batch, list):
         return batch[rows] if isinstance(rows, slice) else [batch[row] for row in np.asarray(rows).tolist()]
     if isinstance(batch, tuple):
         return tuple([_take(part, rows) for part in batch])
-    if (names := _fields(type(batch))) is None:
+    if (names := _fields(cast("Hashable", type(batch)))) is None:
         return batch
     by_row, shared = names
     own = {name: _take(getattr(batch, name), rows) for name in by_row}
@@ -139,7 +139,7 @@ def concatenate(batches: Sequence[Batch]) -> Batch:
         return cast("Batch", [item for batch in cast("Sequence[list[Any]]", batches) for item in batch])
     if isinstance(first, tuple):
         return cast("Batch", tuple(concatenate(parts) for parts in zip(*cast("Any", batches), strict=True)))
-    if (names := _fields(type(first))) is None:
+    if (names := _fields(cast("Hashable", type(first)))) is None:
         return first
     by_row, shared = names
     own = {name: concatenate([getattr(batch, name) for batch in batches]) for name in by_row}

@@ -62,11 +62,16 @@ def hold_to_saturation(
             _add(weights, -excess / sd, reweights[count])
             cost += (excess / sd) ** 2
         if 0 < cost < _MOST_COST:
-            for element in range(len(state)):
-                air[scene, element] = state[element]
-            for row in range(len(seen)):
-                solved.weights[scene, row] = weights[row]
+            _copy(state, air[scene])
+            _copy(weights, solved.weights[scene])
             solved.cost[scene] += cost
+
+
+@compiled
+def _copy(values: Array, target: Array) -> None:
+    """Assigning to a slice would take seconds to compile, for the sake of its error message."""
+    for index in range(len(target)):
+        target[index] = values[index]
 
 
 @compiled

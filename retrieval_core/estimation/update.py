@@ -139,10 +139,10 @@ def extras_and_emissivity(inputs: Inputs, solved: Update) -> tuple[Array, Array]
 def _update_scenes(inputs: Inputs, result: Update) -> None:
     for scene in range(len(inputs.innovation)):
         rows, count, suspected = np.empty(inputs.innovation.shape[1], np.int64), 0, -1
-        for row in range(len(rows)):
-            if not np.isnan(inputs.innovation[scene, row]):
-                suspected = count if row == inputs.suspected_row[scene] else suspected
-                rows[count] = row
+        for place in range(len(rows)):
+            if not np.isnan(inputs.innovation[scene, place]):
+                suspected = count if place == inputs.suspected_row[scene] else suspected
+                rows[count] = place
                 count += 1
         rows = rows[:count]
         kind, cloud, factor, innovation = _likeliest(inputs, scene, rows)

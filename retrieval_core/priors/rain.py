@@ -22,7 +22,7 @@ from retrieval_core.scenes import Scenes
 MOST_ITERATIONS = 25
 # Under precipitation: the depth in ln p, the relative humidity, and its spread as a share. Round figures for GFS.
 _HUMID_AIR = ((0.0, 85, 0.17), (0.08, 88, 0.17), (0.17, 90, 0.2), (0.3, 88, 0.3), (0.5, 80, 0.6), (0.8, 65, 0.9))
-_WET_SIGMAS, _WET_MM, _WET_PERCENT = 2.5, 0.25, 130.0
+_WET_SIGMAS, _WET_MM, _WET_SUPERSATURATION_COST = 2.5, 0.25, 6.0
 _MOIST_PERCENT, _PLAIN_SIGN = 80.0, 2.5
 _LOG_ODDS = -1.5  # it rains or snows over about a sixth of the globe
 _LOG_ODDS_OVER_ICE = -6.0  # snow on the ground scatters too, in more ways than its prior allows for
@@ -79,7 +79,8 @@ def _looks_wet(dry: Inversion) -> BoolArray:
     percent, liquid_mm = _humidity_percent(dry).max(axis=1), found.unknowns.extras[:, LIQUID].sum(axis=1)
     sigmas = (found.cost + _REJECTION_COST * found.rejected.sum(axis=1) - count) / np.sqrt(2 * count)
     sign = np.maximum(sigmas / _WET_SIGMAS, liquid_mm / _WET_MM)
-    return np.asarray(~(sign <= np.where(percent > _MOIST_PERCENT, 1, _PLAIN_SIGN)) | (percent > _WET_PERCENT))
+    is_soaked = _supersaturation_cost(dry) > _WET_SUPERSATURATION_COST
+    return np.asarray(~(sign <= np.where(percent > _MOIST_PERCENT, 1, _PLAIN_SIGN)) | is_soaked)
 
 
 def _humidity_percent(inversion: Inversion) -> Array:

@@ -237,7 +237,7 @@ def _microwave(
 ) -> None:
     """Liquid keeps its coldest value. So after a cold layer it is there already, since only gravity would change it."""
     is_cold = theta > _COLDEST_LIQUID_THETA
-    _polynomials(table, row, share, theta, k, k_per_theta, np.int64(0), gases if is_cold else len(k))
+    _polynomials(table, row, share, theta, k, k_per_theta, 0, gases if is_cold else len(k))
     if is_cold and theta_below <= _COLDEST_LIQUID_THETA:
         _polynomials(table, row, share, _COLDEST_LIQUID_THETA, k, k_per_theta, gases, len(k))
         for cell in range(gases, len(k)):
@@ -330,8 +330,8 @@ def _infrared_sources(optics: Optics, temperature_k: Array, work: Array) -> None
             source[channel] = FIRST_CONSTANT * wavenumber**3 * photons
             per_k[channel] = source[channel] * (1 + photons) * exponent * slope * coldness
         for node in range(len(optics.node_channel)):
-            channel = np.uint64(optics.node_channel[node])
-            work[SOURCE, level, node], work[SOURCE_PER_K, level, node] = source[channel], per_k[channel]
+            own = np.uint64(optics.node_channel[node])
+            work[SOURCE, level, node], work[SOURCE_PER_K, level, node] = source[own], per_k[own]
 
 
 @compiled
