@@ -69,7 +69,7 @@ job_results = Table(
     metadata,
     job_id_column(),
     Column("first_item", Integer, primary_key=True),
-    Column("answers", LargeBinary, nullable=False),  # those of one chunk, as compressed JSON lines
+    Column("answers", LargeBinary, nullable=False),  # those of one chunk; see `pack_answers`
 )
 job_errors = Table(
     "job_errors",

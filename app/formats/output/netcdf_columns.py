@@ -105,12 +105,13 @@ def _levels(profiles: Sequence[Document], variables: table.Variables, levels_hpa
         places = [([place_of[hpa] for hpa in own], rows) for own, rows in rows_by(map(tuple, pressures)).items()]
         dimension, depth = PRESSURE, len(levels_hpa)
     for key, (name, attributes) in variables.items():
-        if name == dimension or all(profile.get(key) is None for profile in profiles):
+        given: list[Any] = [profile.get(key) for profile in profiles]
+        if name == dimension or all(values is None for values in given):
             continue
         whole = np.full((len(profiles), depth), np.nan, "f4")
         for own, rows in places:
-            if having := [row for row in rows.tolist() if profiles[row].get(key) is not None]:
-                whole[np.ix_(having, own)] = _stacked([profiles[row][key] for row in having], len(own))
+            if having := [row for row in rows.tolist() if given[row] is not None]:
+                whole[np.ix_(having, own)] = _stacked([given[row] for row in having], len(own))
         yield name, Column((PROFILE, dimension), whole, attributes)
 
 

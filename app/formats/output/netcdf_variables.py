@@ -120,8 +120,9 @@ def scalar_variables(answers: Sequence[Answer]) -> Iterator[tuple[str, Attribute
     for section in _SECTION_PREFIXES:
         parts = [part(answer, section) for answer in answers]
         for key in dict.fromkeys(chain.from_iterable(parts)):
-            if any(isinstance(values.get(key), int | float) for values in parts):
-                yield *scalar_variable(section, key), [values.get(key) for values in parts]
+            values = [own.get(key) for own in parts]
+            if any(issubclass(kind, int | float) for kind in set(map(type, values))):
+                yield *scalar_variable(section, key), values
 
 
 def scalar_variable(section: str, key: str) -> tuple[str, Attributes]:

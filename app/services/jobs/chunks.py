@@ -1,6 +1,5 @@
 """The unit of work: some hundreds of items in, their answers out. Jobs and the command line both run this."""
 
-import re
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +11,6 @@ from more_itertools import chunked
 
 from app.errors import Problem
 from app.formats.observations import Item
-from app.formats.output import encode_json_lines
 from app.services.jobs.options import FileOptions
 from app.services.jobs.repeats import Repeats
 from app.services.library.fed_views import fed_rows
@@ -23,6 +21,7 @@ from app.services.retrievals.solving import retrieve_many
 from app.services.runtime import Runtime
 from app.storage.database import Connection, save_rows
 from app.storage.fed_views import fed_views
+from app.storage.job_answers import pack_answers, unpack_answers
 from app.storage.retrievals import pack_details, store_retrievals, unpack_details
 
 CHUNK_ITEMS = 500  # enough for batches to be efficient, and few enough that recording them holds up no request
@@ -30,7 +29,6 @@ MAX_DISTINCT_NOTES = 50
 NO_FORECAST = "No stored forecast of under six days covers it, so it taught no bias and was not monitored."
 Document = dict[str, Any]
 _DECIDED_BY_THE_JOB = {"levels": None, "store": None}  # one output file has one set of levels
-_OWN_ID = re.compile(rb'(\{"item":\d+,"id":")(\w+)')  # how the line of an answer starts
 
 
 class Chunk(NamedTuple):
@@ -62,7 +60,7 @@ class JobCounts:
 
 @dataclass(frozen=True)
 class ChunkResult:
-    answers: bytes  # see `json_lines_of`
+    answers: bytes  # see `pack_answers`
     errors: list[Document]  # the answers that are failures, once more
     tally: JobCounts
     rows: list[Document]  # for the retrievals table
@@ -104,19 +102,16 @@ def store_chunk(connection: Connection, runtime: Runtime, result: ChunkResult) -
     learn(connection, runtime.instruments(), result.lessons)
     if not (earlier := store_retrievals(connection, result.rows)):
         return result
-    lines = _OWN_ID.sub(
-        lambda found: found[1] + earlier.get(name := found[2].decode(), name).encode(), json_lines_of(result.answers)
-    )
-    return replace(result, answers=zlib.compress(lines, level=1))
+    answers = unpack_answers(result.answers)
+    for answer in answers:
+        if answer.get("id") in earlier:
+            answer["id"] = earlier[answer["id"]]
+    return replace(result, answers=pack_answers(answers))
 
 
 def failed_chunk(first_item: int, content: bytes, problem: Problem) -> ChunkResult:
     """The result of a chunk that could not be retrieved at all."""
     return _result(first_item, [_failure(entry, entry.error or problem.document()) for entry in _entries(content)], [])
-
-
-def json_lines_of(answers: bytes) -> bytes:
-    return zlib.decompress(answers)
 
 
 class _Entry(NamedTuple):
@@ -173,4 +168,4 @@ def _result(first_item: int, answers: list[Document], rows: list[Document]) -> C
     for answer in answers:
         for instrument_id, labels in (answer.get("error") or answer["provenance"]).get("merged", {}).items():
             tally.merged[instrument_id] += len(labels)
-    return ChunkResult(zlib.compress(b"".join(encode_json_lines(answers)), level=1), errors, tally, rows)
+    return ChunkResult(pack_answers(answers), errors, tally, rows)

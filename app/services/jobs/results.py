@@ -1,17 +1,16 @@
 """Answers on their way out, one chunk in memory at a time."""
 
 from collections.abc import Iterable, Iterator
-
-import orjson
+from itertools import chain
 
 from app.errors import Conflict, NotFound
 from app.formats.output import encode_answers
-from app.services.jobs.chunks import json_lines_of
 from app.services.jobs.lifecycle import get_job
 from app.services.jobs.options import FileOptions
 from app.services.runtime import Runtime
 from app.storage import jobs
 from app.storage.database import find_row
+from app.storage.job_answers import json_lines_of, unpack_answers
 from app.storage.jobs import UNFINISHED, JobStatus, result_chunks
 
 
@@ -30,10 +29,9 @@ def job_results(runtime: Runtime, job_id: str, format_name: str) -> Iterator[byt
 
 
 def encode_results(chunks: Iterable[bytes], format_name: str, options: FileOptions) -> Iterator[bytes]:
-    blocks = map(json_lines_of, chunks)
     if format_name == "jsonl":
-        return blocks
-    answers = (orjson.loads(line) for block in blocks for line in block.splitlines())
+        return map(json_lines_of, chunks)
+    answers = chain.from_iterable(map(unpack_answers, chunks))
     return encode_answers(answers, format_name, options.request_defaults()["levels"])
 
 

@@ -5,11 +5,12 @@ import json
 import pytest
 
 from app.errors import InvalidInput
-from app.services.jobs.chunks import chunks_of, json_lines_of, retrieve_chunk
+from app.services.jobs.chunks import chunks_of, retrieve_chunk
 from app.services.jobs.options import FileOptions
 from app.services.requests.channel_values import ValueScreen
 from app.services.requests.observations import check_observations
 from app.services.requests.retrieval import Observation
+from app.storage.job_answers import json_lines_of
 from retrieval_core.radiation.instruments import catalogue
 from tests.samples.library import listed, sounding_table
 from tests.samples.observations import AMSUA_K, HATPRO_K, amsua_table, atovs_bufr, rpg_brt
