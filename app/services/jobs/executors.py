@@ -11,6 +11,7 @@ from multiprocessing.connection import Connection
 from typing import Any, Protocol, TypeVar
 
 from app.errors import Unavailable
+from app.services.operations.warm_up import calm_the_garbage_collector
 from app.settings import Settings
 
 T = TypeVar("T")
@@ -88,6 +89,7 @@ def _start_worker(lifeline: Connection) -> None:
     os.environ.pop("PROMETHEUS_MULTIPROC_DIR", None)  # the server counts a job's items, wherever they ran
     if hasattr(os, "nice"):
         os.nice(WORKER_NICENESS)
+    calm_the_garbage_collector()
 
 
 class DaskExecutor:
