@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain
 from typing import Annotated, Any, Literal
 
@@ -106,6 +106,10 @@ class Negotiated:
     format: FormatName
     on_fixed_levels: bool = False
 
+    @classmethod
+    def of(cls, request: Request, name: FormatName | None = None) -> "Negotiated":
+        return cls(request, name or format_from_accept(request.headers.get("accept", "")))
+
     def on(self, levels: LevelChoice) -> "Negotiated":
         """For a document on those levels. Unless they are native, netCDF makes pressure a dimension."""
         return replace(self, on_fixed_levels=levels != "native")
@@ -146,9 +150,10 @@ async def _negotiate(
         FormatName | None, Query(alias="format", description="Overrides the Accept header. The default is JSON.")
     ] = None,
 ) -> Negotiated:
-    return Negotiated(request, name or format_from_accept(request.headers.get("accept", "")))
+    return Negotiated.of(request, name)
 
 
+@lru_cache(maxsize=32)
 def format_from_accept(header: str) -> FormatName:
     """The format that the client rates highest (RFC 9110, 12.5.1). Ties go to a named type, then to JSON."""
     ratings = _ratings(header or "*/*")

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from fastapi import Depends, Query
 
 from app.api.dependencies import Service
-from app.api.downloads import Download
+from app.api.downloads import Download, Negotiated
 from app.formats.output.answers import Answer
 from app.services.examination.examine import examined
 from app.services.examination.surface import SeenSurface
@@ -19,6 +19,10 @@ class Examiner:
     runtime: Runtime
     is_wanted: bool
     seen: SeenSurface
+
+    @classmethod
+    def of(cls, runtime: Runtime, download: Negotiated, seen: SeenSurface, *, is_asked: bool = False) -> Self:
+        return cls(runtime, is_asked or bool(seen) or download.format in ("png", "svg"), seen)
 
     def __call__(self, answer: Answer, on_native_levels: Callable[[], Answer] | None = None) -> Answer:
         """The answer, with more if more was asked for. One that is on other levels needs `on_native_levels`."""
@@ -41,7 +45,7 @@ async def _examiner(
     surface_dewpoint_k: Annotated[float | None, Query(ge=170, le=313.15, description="Likewise")] = None,
 ) -> Examiner:
     seen = SeenSurface(surface_temperature_k, surface_dewpoint_k)
-    return Examiner(runtime, derived == "full" or bool(seen) or download.format in ("png", "svg"), seen)
+    return Examiner.of(runtime, download, seen, is_asked=derived == "full")
 
 
 Examination = Annotated[Examiner, Depends(_examiner)]

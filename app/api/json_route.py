@@ -2,16 +2,37 @@
 
 import re
 from collections.abc import Callable, Coroutine
-from typing import Any
+from contextlib import suppress
+from typing import Any, TypeVar
 
 from fastapi import Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
+from pydantic import ValidationError
 
 from app.api.dependencies import RoleGuard
 from app.errors import InvalidInput
 from app.formats.json_requests import parse_request
 
 _JSON_MEDIA_TYPE = re.compile(r"\s*application/([^;/]*\+)?json\s*(;|$)", re.IGNORECASE)
+
+Endpoint = TypeVar("Endpoint", bound=Callable[..., Response])
+PlainArguments = Callable[[Request, Any], dict[str, Any]]
+_PLAIN_ARGUMENTS: dict[Callable[..., Any], PlainArguments] = {}
+
+
+def when_plain(arguments: PlainArguments) -> Callable[[Endpoint], Endpoint]:
+    """Say how an endpoint's arguments follow from a request and its parsed body, if the address has no query.
+
+    That spares a busy route FastAPI's solving of its dependencies. Its guards are still checked, and a body that
+    raises ValidationError is left for FastAPI to refuse.
+    """
+
+    def register(endpoint: Endpoint) -> Endpoint:
+        _PLAIN_ARGUMENTS[endpoint] = arguments
+        return endpoint
+
+    return register
 
 
 class JsonRoute(APIRoute):
@@ -22,12 +43,20 @@ class JsonRoute(APIRoute):
         if self.body_field is None:
             return handle
         guards = [needed.dependency for needed in self.dependencies if isinstance(needed.dependency, RoleGuard)]
+        plain_arguments = _PLAIN_ARGUMENTS.get(self.endpoint)
 
         async def handle_guarded(request: Request) -> Response:
             for guard in guards:
                 await guard.check(request)
             parsed = _ParsedRequest(request.scope, request.receive)
             await parsed.parse()
+            arguments = None
+            if plain_arguments and not request.scope["query_string"] and await parsed.body():
+                with suppress(ValidationError):
+                    arguments = plain_arguments(parsed, await parsed.json())
+            if arguments:
+                response: Response = await run_in_threadpool(self.endpoint, **arguments)
+                return response
             return await handle(parsed)
 
         return handle_guarded

@@ -6,11 +6,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import orjson
-from sqlalchemy import URL, Engine, create_engine, delete, event, exc, insert, make_url, select
+from sqlalchemy import URL, Engine, Insert, create_engine, delete, event, exc, insert, make_url, select
 from sqlalchemy import Connection as Connection
 from sqlalchemy import RowMapping as RowMapping
 from sqlalchemy import Table as Table
@@ -70,7 +71,9 @@ class Database:
         with self._translated_errors():
             if self.is_sqlite:
                 with self._sqlite_turn(), self.engine.begin() as connection:
-                    connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                    if connection.info.get("durable") != durable:  # both last as long as the driver's connection
+                        connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                        connection.info["durable"] = durable
                     # Taking the lock first avoids the deadlock of two readers that both become writers.
                     connection.exec_driver_sql("BEGIN IMMEDIATE")
                     yield connection
@@ -140,7 +143,13 @@ def find_row(connection: Connection, table: Table, /, **key: str | int) -> RowMa
 
 def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
     if rows:
-        connection.execute(insert(table), rows)
+        connection.execute(_insert_into(table), rows)
+
+
+@cache
+def _insert_into(table: Table) -> Insert:
+    """A statement that is kept need not be looked up among the compiled ones anew."""
+    return insert(table)
 
 
 def delete_row(connection: Connection, table: Table, row_id: str) -> bool:

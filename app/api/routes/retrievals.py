@@ -18,16 +18,17 @@ from app.api.dependencies import (
     Service,
     TimeRangeQuery,
 )
-from app.api.downloads import DOWNLOAD_RESPONSES, Download, streamed, streamed_format
-from app.api.examination import Examination
+from app.api.downloads import DOWNLOAD_RESPONSES, Download, Negotiated, streamed, streamed_format
+from app.api.examination import Examination, Examiner
 from app.api.examples import BATCH_BODY, RETRIEVAL_EXAMPLES
-from app.api.json_route import JsonRoute
+from app.api.json_route import JsonRoute, when_plain
 from app.api.openapi import problem_responses
 from app.api.responses import JsonResponse, Listing
 from app.api.schemas.retrievals import BatchResults, BusyHours, Deleted, Flag, MapPoint, Retrieval
 from app.errors import InvalidInput
 from app.formats.output import FORMATS
 from app.formats.output.documents import FLAGS
+from app.services.examination.surface import SeenSurface
 from app.services.requests.fields import KIND_MEANING, KindName, Name
 from app.services.requests.retrieval import MethodName, RetrievalRequest
 from app.services.retrievals import stored
@@ -45,7 +46,14 @@ _EXPORTS: dict[int | str, dict[str, Any]] = {
 MAX_MAP_POINTS = 20_000
 
 
+def _plain_retrieval(sent: Request, body: Any) -> dict[str, Any]:
+    runtime, request, download = sent.app.state.runtime, RetrievalRequest.model_validate(body), Negotiated.of(sent)
+    examine = Examiner.of(runtime, download, SeenSurface(None, None))
+    return {"runtime": runtime, "request": request, "download": download, "examine": examine}
+
+
 @router.post("", dependencies=[CLIENT], response_model=Retrieval, responses=DOWNLOAD_RESPONSES)
+@when_plain(_plain_retrieval)
 def create_retrieval(
     runtime: Service,
     request: Annotated[RetrievalRequest, Body(openapi_examples=RETRIEVAL_EXAMPLES)],

@@ -81,7 +81,8 @@ def _place(request: dict[str, Any], observation: dict[str, Any]) -> tuple[float 
 
 
 def _all_channels(observation: dict[str, Any], numbers: tuple[int, ...]) -> Any:
-    if "channels" not in observation and len(observation["brightness_temperature_k"]) == len(numbers):
+    has_all = "channels" not in observation or tuple(observation["channels"]) == numbers
+    if has_all and len(observation["brightness_temperature_k"]) == len(numbers):
         return observation["brightness_temperature_k"]
     given_k = dict(zip(observation.get("channels", numbers), observation["brightness_temperature_k"], strict=False))
     return [given_k.get(channel) for channel in numbers]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -98,12 +99,21 @@ def _values(
 
 def _impossible(values_k: Sequence[float], instrument: Instrument, channels: tuple[int, ...]) -> list[int]:
     """Their positions."""
+    lowest_k, highest_k = _plausible_in_every_channel_k(instrument)
+    if values_k and lowest_k <= min(values_k) and max(values_k) <= highest_k:  # never, if the first value is NaN
+        return []
     limits = plausible_k(instrument)
     return [
         index
         for index, (channel, value_k) in enumerate(zip(channels, values_k, strict=True))
         if value_k < limits[channel][0] or value_k > limits[channel][1]
     ]
+
+
+@lru_cache(maxsize=256)
+def _plausible_in_every_channel_k(instrument: Instrument) -> tuple[float, float]:
+    lowest_k, highest_k = zip(*plausible_k(instrument).values(), strict=True)
+    return max(lowest_k), min(highest_k)
 
 
 def _is_fill(value: float) -> bool:

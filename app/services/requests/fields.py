@@ -30,6 +30,7 @@ LEVEL_SETS = ("native", "standard", "tovs")
 # How far weather takes the standard atmosphere's height for a pressure from the true one: Siberian highs, typhoons.
 _PRESSURE_ALTITUDE_MISS_M = (-750.0, 1350.0)
 _LONGEST_TIME = 100
+_OFFSET_FROM_A_URL = re.compile(r"(T[\d:.]+) (?=\d\d:?\d\d$)")  # which turns its + into a space
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -83,7 +84,7 @@ def iso_text(value: object) -> object:
     if isinstance(value, datetime):
         return value
     if isinstance(value, str) and len(value) <= _LONGEST_TIME and _ISO_DATE.match(value):
-        return re.sub(r"(T[\d:.]+) (?=\d\d:?\d\d$)", r"\1+", value)  # a URL turns the + of an offset into a space
+        return _OFFSET_FROM_A_URL.sub(r"\1+", value) if " " in value else value
     raise ValueError(f"{quoted(value)} is not an ISO 8601 time such as 2021-12-12T00:45:46Z")
 
 

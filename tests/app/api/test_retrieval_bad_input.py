@@ -109,3 +109,14 @@ def test_whole_floats_stand_for_integers(client):
         return client.post("/v1/retrievals", json=request).json()["profile"]
 
     assert profile(float) == profile(int)
+
+
+@pytest.mark.parametrize("accept", ["*/*", "text/csv", "audio/ogg"])
+@pytest.mark.parametrize("body", [example(store=False), example(latitude=91), {}, [], None, "text"])
+def test_an_address_without_a_query_is_answered_like_one_that_states_a_default(client, body, accept):
+    headers = {"Content-Type": "application/json", "Accept": accept}
+    plain, stated = (
+        client.post(f"/v1/retrievals{query}", content=json.dumps(body), headers=headers)
+        for query in ("", "?derived=summary")
+    )
+    assert (plain.status_code, plain.content) == (stated.status_code, stated.content)

@@ -114,3 +114,14 @@ def test_arrays_survive_packing_with_their_gaps():
     np.testing.assert_allclose(binary.unpack_rows(map(binary.pack, rows), 1, 3), rows, rtol=1e-7)
     assert binary.unpack_rows([], 1, 3).shape == (0, 1, 3)
     np.testing.assert_array_equal(binary.unpack_named(binary.pack_named({"rows": rows}))["rows"], rows)
+
+
+def test_each_write_on_sqlite_waits_for_the_disk_only_if_it_is_durable(tmp_path):
+    database, full, normal = Database(f"sqlite:///{tmp_path}/upwell.db"), 2, 1
+    for durable in (False, True, True, False, False):
+        with database.write(durable=durable) as connection:
+            assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == (full if durable else normal)
+    database.close()
+    with database.write() as connection:  # a new connection starts with SQLite's default
+        assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == normal
+    database.close()
