@@ -65,7 +65,7 @@ def real_rows(server: LiveServer, method: str, database: str) -> Iterator[str]:
 
 
 def all_sky_rows(server: LiveServer) -> Iterator[str]:
-    for track in ("clear", "cloudy", "precipitating"):
+    for track in ("clear", "cloudy", "precipitating", "forecast", "airs"):
         figures = scorer().score_track(server.admin, track, "auto", DATA / "benchmark/cases")
         yield f"| `{track}` | {' | '.join(f'{figures[key]:.2f}' for key in ALL_SKY_FIGURES)} |"
 

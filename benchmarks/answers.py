@@ -26,14 +26,13 @@ from retrieval_core.methods.registry import METHOD_NAMES
 from tools.experiments.reference_data import DATA
 from tools.experiments.server import LiveServer, wait_until
 
-TRACKS_TO_COME = ("airs", "forecast")
 _ID = re.compile(rb"(?<=[a-z]_)[0-9a-f]{25}")
 
 
 def scored(server: LiveServer, method: str) -> Iterator[tuple[str, Any]]:
     tool, answers = scorer(), []
     server.admin.event_hooks["response"] = [lambda reply: answers.extend(_parsed(reply.read())["results"])]
-    for track in [*(name for name in tool.TRACKS if name not in TRACKS_TO_COME), *tool.MEASURED_TRACKS]:
+    for track in [*tool.TRACKS, *tool.MEASURED_TRACKS]:
         if track in tool.TRACKS:
             figures = tool.score_track(server.admin, track, method, DATA / "benchmark/cases")
         elif track == "measured":

@@ -52,7 +52,7 @@ def import_files(
     Exits with 1 if a file held nothing usable.
     """
     from app.errors import InvalidInput, TooLarge
-    from app.services.importing import Importer
+    from app.services.importing.importer import Importer
     from app.services.library.collocation_upload import CollocationOptions
     from app.services.library.sounding_placement import SoundingFacts
     from app.services.operations.compiling import announcing_compilation

@@ -11,7 +11,7 @@ from app.errors import InvalidInput, without_binary
 from app.formats.contents import Contents, contents_of
 from app.formats.decompression import members
 from app.formats.observations.refusals import why_unread
-from app.services.importing import Importer
+from app.services.importing.importer import Importer
 from app.services.jobs.foreground import retrieve_files
 from app.services.jobs.options import FileOptions
 from app.services.library.collocation_upload import CollocationOptions

@@ -1,0 +1,1 @@
+"""Sorting files on disk by what they hold, for `upwell import` and the watched folder."""
