@@ -167,8 +167,25 @@ def in_order(parts: Iterable[tuple[IntArray, Batch]]) -> Batch:
     """One batch from groups of its rows, each given with its row numbers."""
     if len(groups := list(parts)) < 2:
         return groups[0][1]
-    rows, joined = concatenate(groups)
-    return take(joined, np.argsort(rows))
+    order = np.argsort(np.concatenate([rows for rows, _ in groups]))
+    places = np.split(np.argsort(order), np.cumsum([len(rows) for rows, _ in groups[:-1]]))
+    return cast("Batch", _placed([batch for _, batch in groups], places, order))
+
+
+def _placed(batches: list[Any], places: list[IntArray], order: IntArray) -> Any:
+    """`take(concatenate(batches), order)`, with each array copied once."""
+    first = batches[0]
+    if isinstance(first, np.ndarray):
+        placed = np.empty((len(order), *first.shape[1:]), np.result_type(*batches))
+        for own, batch in zip(places, batches, strict=True):
+            placed[own] = batch
+        return placed
+    if isinstance(first, tuple):
+        return tuple([_placed(list(parts), places, order) for parts in zip(*batches, strict=True)])
+    if (names := _fields(cast("Hashable", type(first)))) is None:
+        return _take(concatenate(batches), order)
+    by_row = {name: _placed([getattr(batch, name) for batch in batches], places, order) for name in names[0]}
+    return type(first)(**by_row, **{name: getattr(first, name) for name in names[1]})
 
 
 def rows_by(keys: Iterable[Key]) -> dict[Key, IntArray]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -153,7 +154,7 @@ class Scenes(Positions):
         """All brightness temperatures side by side, shape (scene, column). Results use the same columns."""
         return np.concatenate([part.brightness_temperature_k for part in self.observations], axis=1)
 
-    @property
+    @cached_property
     def columns(self) -> list[slice]:
         """The columns that each of `observations` occupies."""
         return columns_of(self.observations)
@@ -173,7 +174,7 @@ class Scenes(Positions):
         """The instruments and their channels."""
         return tuple((part.instrument, part.channels) for part in self.observations)
 
-    @property
+    @cached_property
     def traits(self) -> ChannelTraits:
         """Those of each column."""
         return channel_traits(self.layout)

@@ -18,20 +18,24 @@ _COLDEST_BASE_K = 238.0  # no droplet stays liquid below this
 _THIN_MM, _OPAQUE_MM = 0.05, 0.1  # about 0.04 is opaque in the infrared, but the amount is unsure by 0.02
 
 
+def _shapes(centres: Array, half_depth: float) -> Array:
+    return np.asarray(np.maximum(1 - ((LEVEL_DEPTH - centres[:, None]) / half_depth) ** 2, 0))
+
+
+_USUAL_SHAPES = _shapes(_CENTRES, _HALF_DEPTH)
+
+
 def liquid_gkg_per_mm(air: Profiles, infrared_sky_k: Array, low_liquid_mm: Array) -> Array:
     """The low and the high layer, shape (scene, layer, level). An infrared sensor's reading places the low one."""
-    sensed = infrared_sky_k > _COLDEST_BASE_K
-    count = len(air) if sensed.any() else 1  # without a sensor, all scenes share one pair of shapes
-    centres, half_depths = np.tile(_CENTRES, (count, 1)), np.full((count, len(_CENTRES)), _HALF_DEPTH)
-    if sensed.any():
+    shapes = _USUAL_SHAPES
+    if (sensed := infrared_sky_k > _COLDEST_BASE_K).any():
         highest = _base_depth(air.temperature_k[sensed], infrared_sky_k[sensed]) + _PLACED_HALF_DEPTH
         # Cold space shows through a thin cloud, whose base may therefore be anywhere below that height.
         opacity = np.interp(low_liquid_mm[sensed], [_THIN_MM, _OPAQUE_MM], [0, 1])
-        centres[sensed, 0] = highest - (1 - opacity) * np.maximum(highest - _CENTRES[0], 0)
-        half_depths[sensed, 0] = _PLACED_HALF_DEPTH
-    shapes = np.maximum(1 - ((LEVEL_DEPTH - centres[:, :, None]) / half_depths[:, :, None]) ** 2, 0)
-    depth_hpa = (shapes[:, :, 1:] + shapes[:, :, :-1]) @ -np.diff(air.pressure_hpa)[:, :, None]
-    return np.asarray(shapes * (20 * GRAVITY_M_S2 / depth_hpa))
+        shapes = np.tile(shapes, (len(air), 1, 1))
+        shapes[sensed, 0] = _shapes(highest - (1 - opacity) * np.maximum(highest - _CENTRES[0], 0), _PLACED_HALF_DEPTH)
+    layers_hpa = air.pressure_hpa[:, :-1, None] - air.pressure_hpa[:, 1:, None]
+    return np.asarray(shapes * (20 * GRAVITY_M_S2 / ((shapes[..., 1:] + shapes[..., :-1]) @ layers_hpa)))
 
 
 def _base_depth(temperature_k: Array, base_k: Array) -> Array:

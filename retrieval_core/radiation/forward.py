@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -29,12 +29,12 @@ class View:
     angle_deg: Array  # (profile,): the elevation looking up; else the zenith angle, negative early in a scan
     optical_depth_scale: Array | None = field(default=None, metadata=SHARED)  # (channel,): 1 + e, from tuning
 
-    @property
+    @cached_property
     def index(self) -> IntArray:
         """Where the channels stand in the instrument's arrays."""
         return self.instrument.index_of(self.channels)
 
-    @property
+    @cached_property
     def traits(self) -> ChannelTraits:
         """Those of its channels."""
         return channel_traits(((self.instrument, self.channels),))

@@ -18,8 +18,6 @@ NOISE = Random(0).randbytes(2000)
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (b"GRIB\0\0\0\x02" + NOISE, "is a gridded forecast.*Upload it as forecasts"),
-        (b"HTXA50 KWBC 141200\r\r\nGRIB\0\x10\0\x01" + NOISE, "is a gridded forecast.*Upload it as forecasts"),
         (b"%PDF-1.7\npressure,temperature,id,latitude\n", "is a PDF document"),
         (b"\x89PNG\r\n\x1a\n" + NOISE, "is an image"),
         (b"\xff\xd8\xff\xe0" + NOISE, "is an image"),
@@ -35,6 +33,14 @@ def test_a_refused_file_is_named_by_its_kind(content, words):
         list(read_soundings(content))
     with pytest.raises(InvalidInput, match=words):
         read_stations(next(members(content)))
+
+
+@pytest.mark.parametrize("start", [b"GRIB\0\0\0\x02", b"HTXA50 KWBC 141200\r\r\nGRIB\0\x10\0\x01"])
+def test_grib_is_refused_by_name(start):
+    with pytest.raises(InvalidInput, match=r"is a gridded forecast.*Upload it as forecasts"):
+        list(read_soundings(start + NOISE))
+    with pytest.raises(InvalidInput, match="is a GRIB file"):
+        read_stations(next(members(start + NOISE)))
 
 
 @pytest.mark.parametrize("start", [b"", b"<HDF_UserBlock>".ljust(1024)])

@@ -49,7 +49,8 @@ def test_scattering_makes_no_radiance_inside_an_enclosure_of_one_temperature():
     ("seen", "precipitation"), [(("atms_npp", 35), STATED), (("atms_npp", 0), USUAL), (("hatpro", 60), USUAL)]
 )
 def test_jacobians_match_finite_differences(seen, precipitation):
-    air = replace(AIR, precipitation=precipitation, cloud_liquid_gkg=0.1 * IN_LAYERS[:, 0])
+    liquid_gkg = 0.1 * IN_LAYERS[:, 0] + 1e-4  # a trace everywhere, so that no step makes it negative
+    air = replace(AIR, precipitation=precipitation, cloud_liquid_gkg=liquid_gkg)
     random, found = np.random.default_rng(0), simulate(air, view(*seen), 0.6, jacobians=True)
     by_level, by_kind = random.normal(size=air.temperature_k.shape), random.normal(size=IN_LAYERS.shape) * IN_LAYERS
 
