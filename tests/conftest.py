@@ -19,6 +19,12 @@ from tools.experiments.server import ADMIN_HEADERS, ADMIN_KEY, LiveServer  # noq
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def pytest_collection_modifyitems(items):
+    """Files that start servers or a browser go first, or one worker would end the run alone with them."""
+    slow = {item.path for item in items if {"chromium", "live_server"} & set(item.fixturenames)}
+    items.sort(key=lambda item: item.path not in slow and item.path.parent.name != "docs")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference data, which is not part of the repository."""
