@@ -31,7 +31,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything that lets LLVM vectorise, but not the flags that assume away NaN, which marks missing values.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 # The inner loops are a few vectors long. Unrolled, they would spend their time in the remainder, and compile slowly.
 for option in ("-force-vector-interleave=1", "-unroll-runtime=false"):
@@ -39,10 +39,11 @@ for option in ("-force-vector-interleave=1", "-unroll-runtime=false"):
 
 
 def keep_freed_memory() -> None:
-    """For a process that does little else: have glibc reuse a chunk's arrays, not fault their pages in again."""
+    """Have glibc reuse the arrays of a chunk or a library's last snapshot, not fault their pages in again."""
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None:
-        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)  # the most that it allows
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_M_ARENA_MAX, 1)  # or each thread keeps a heap of its own
 
 
 def compiled(function: Function) -> Function:

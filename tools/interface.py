@@ -1,8 +1,10 @@
 """What a program may rely on, one line for each thing: `python tools/interface.py`, with the checkout on PYTHONPATH."""
 
 import dataclasses
+import importlib
 import inspect
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import typer.main
@@ -31,7 +33,19 @@ def interface() -> set[str]:
     own = [thing for thing in vars(scenes).values() if getattr(thing, "__module__", None) == scenes.__name__]
     for thing in (create_app, main, retrieve, simulate, Context, *own):
         lines.update(_python(thing) if not thing.__name__.startswith("_") else ())
-    return lines
+    return lines | set(_package())
+
+
+def _package() -> Iterator[str]:
+    """The `upwell` package, by its public names. Release 0.1 has none."""
+    if not (Path(inspect.getfile(scenes)).parents[1] / "upwell").is_dir():
+        return
+    package = importlib.import_module("upwell")
+    for name in package.__all__:
+        yield from _python(thing := getattr(package, name), f"upwell.{name}")
+        for method, function in inspect.getmembers(thing, inspect.isfunction) if inspect.isclass(thing) else ():
+            if method == "__init__" or not method.startswith("_"):
+                yield from _python(function, f"upwell.{name}.{method}")
 
 
 def answer_fields(path: str, value: Any) -> Iterator[str]:
@@ -85,8 +99,8 @@ def _commands(path: str, command: Any) -> Iterator[str]:
         yield from _commands(f"{path} {name}", inner)
 
 
-def _python(thing: Any) -> Iterator[str]:
-    name = f"python {thing.__module__}.{thing.__name__}"
+def _python(thing: Any, public_name: str = "") -> Iterator[str]:
+    name = "python " + (public_name or f"{thing.__module__}.{thing.__name__}")
     yield name
     if inspect.isclass(thing):
         members = getattr(thing, "__members__", None) or dir(thing)

@@ -36,6 +36,7 @@ class WarmUp(threading.Thread):
 
 def warm_up(instruments: Catalogue) -> WarmUp:
     """Load the numerical kernels. If compiling them takes long, return before the thread that does it has ended."""
+    keep_freed_memory()  # before other threads have made heaps
     thread = WarmUp(instruments)
     thread.start()
     thread.join(LONGEST_WAIT_S)
@@ -50,7 +51,6 @@ def _retrieve_one_scene(instruments: Catalogue) -> None:
     profiles = retrieve(scenes.with_measured(simulate_scenes(scenes, air).brightness_temperature_k)).profiles
     derived_documents(profiles, profiles.heights_m(scenes.elevation_m))
     calm_the_garbage_collector()
-    keep_freed_memory()
     logger.info(
         "Loaded the numerical kernels", extra={"fields": {"duration_s": round(time.perf_counter() - started_s, 2)}}
     )
