@@ -26,6 +26,7 @@ _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}")
 _OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 _CLEAR_LEAD = 0.3  # in how well the letters fit a language, from 0 to 1
 _WESTERN_FALLBACK = "upwell.windows-1252"
+_UNTIL_UTF_8 = re.compile(rb"(?:[^\xc2-\xf4]++|[\xc2-\xf4](?=[^\x80-\xbf]))*+")
 
 
 def open_text(member: Member) -> TextIO:
@@ -106,7 +107,9 @@ def _decode_as_western(error: UnicodeError) -> tuple[str, int]:
     """Bytes that are not UTF-8 are Windows-1252, even if the first of them comes deep in the file."""
     if not isinstance(error, UnicodeDecodeError):
         raise error
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    following = _UNTIL_UTF_8.match(error.object, error.end)  # a call for each byte would take a minute on binary data
+    end = following.end() if following else error.end
+    return error.object[error.start : end].decode("cp1252", "replace"), end
 
 
 codecs.register_error(_WESTERN_FALLBACK, _decode_as_western)

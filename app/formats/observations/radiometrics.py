@@ -29,7 +29,7 @@ from app.formats.times import parse_time
 
 HEADER_TYPES = (10, 40, 50)
 WEATHER_KEYS = ("presmb", "tambk", "rhpercent", "rain", "tirk")
-_HEADER = re.compile(r"^\W*record[\s\"]*?([,;\t|])[\s\"]*date\W?time\W", re.IGNORECASE | re.MULTILINE)
+_HEADER = re.compile(r"^[^\w\n]*record[\s\"]*?([,;\t|])[\s\"]*date\W?time\W", re.IGNORECASE | re.MULTILINE)
 _CHANNEL = re.compile(r"ch\W*(\d+[.,]\d+)", re.IGNORECASE)
 _CHANNEL_HEADING = re.compile(rf"[,;\t|][ \"]*{_CHANNEL.pattern}", re.IGNORECASE)
 _SHORT_DATE = re.compile(r"(0?[1-9]|1[0-2])/(\d\d?)/(\d\d)(?!\d)")

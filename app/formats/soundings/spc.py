@@ -31,7 +31,7 @@ _LONGEST_LINE = 200
 
 
 def recognises(member: Member) -> bool:
-    return re.search(r"^\s*%RAW%", head_text(member), re.MULTILINE) is not None
+    return re.search(r"^[^\S\n]*%RAW%", head_text(member), re.MULTILINE) is not None
 
 
 def read(member: Member) -> Iterator[Item]:

@@ -25,6 +25,8 @@ _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
 _MOST_HEADER_LINES = 4
 _SAMPLE_CELLS = 300
+_LONGEST_HEADING = 200
+_MOST_LINES_WITHOUT_DATA = 2**20  # the empty rows of a whole spreadsheet
 _COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?]|#+$)|[-=]{4,}\s*$")
 
 
@@ -106,12 +108,15 @@ class Table:
         headings, width = self.header.headings, self.width
         suspects = {"", *headings, *(heading.lower() for heading in headings), "\ufeff" + headings[0]}
         lines = islice(read_lines(self._member, cut_long=self._cut_long), self._last_header_line, None)
+        last_line = self._last_header_line
         for line, cells in split_rows(lines, self.header.delimiter, width, self._last_header_line + 1):
             is_usual = len(cells) == width and cells[0] not in suspects and cells[0][0] not in "#`-=\t\xa0"
             if is_usual or self._is_data(line, cells):
                 if type(cells) is BadLine:  # every column can be indexed, and the width is never the right one
                     cells.extend([""] * (width + 1 - len(cells)))
-                yield line, cells
+                yield (last_line := line), cells
+            elif line - last_line > _MOST_LINES_WITHOUT_DATA:
+                raise InvalidInput(f"After line {last_line} come over a million lines without data. Take them out.")
 
     def check_width(self, cells: list[str]) -> None:
         """Raise ValueError if the row's cells cannot be matched with the headings."""
@@ -135,15 +140,15 @@ class Table:
 
     @cached_property
     def _heading_keys(self) -> list[str]:
-        return [heading_key(heading) for heading in self.header.headings[: self.width]]
+        return [heading_key(heading[:_LONGEST_HEADING]) for heading in self.header.headings[: self.width]]
 
     def _is_data(self, line: int, cells: list[str]) -> bool:
-        if not "".join(cells).strip(" -\t\xa0\0\x1a"):
+        if not "".join(cells).strip(" -\t\xa0\0\x1a") or cells == self.header.headings:
             return False
         starts_with_label = "label" in self.columns and self.columns["label"].index == 0 and len(cells) >= self.width
         if _COMMENT.match(cells[0]) and not starts_with_label:
             return False
-        keys = [heading_key(cell) for cell in cells[: self.width]]
+        keys = [heading_key(cell[:_LONGEST_HEADING]) for cell in cells[: self.width]]
         if keys == self._heading_keys:  # files joined end to end
             return False
         if len(set(filter(None, keys)) & set(self._heading_keys)) >= 2:
@@ -153,6 +158,8 @@ class Table:
     def _with_units_row(self, interpret: Interpreter) -> list[Meaning | None]:
         headings, meanings = self.header.headings, self.header.meanings
         line, units = next(self.rows(), (0, []))
+        if isinstance(units, BadLine) and len(units) > 2 * len(headings):
+            return meanings
         has_numbers = any(re.match(r"\s*[-+]?[.,]?\d", unit) for unit in units if unit.strip() != "1")
         if has_numbers or UNITS.keys().isdisjoint(map(heading_key, units)):
             return meanings

@@ -8,6 +8,7 @@ from app.errors import InvalidInput
 from app.formats.decompression import members
 from app.formats.soundings.reader import read_soundings
 from app.formats.station_list import read_stations
+from app.formats.text import read_lines
 from app.services.library.upload_report import UploadReport
 from tests.samples.library import sounding_table
 from tests.samples.soundings import only_reason, only_sounding
@@ -62,3 +63,13 @@ def test_an_uploads_report_quotes_no_binary_bytes():
     assert report.finish(1)["items"] == [
         {"index": 0, "status": "created", "where": "a?.csv", "repairs": ["Ignored 'b?'."]}
     ]
+
+
+def test_a_header_with_nothing_but_blank_lines_after_it_is_refused():
+    with pytest.raises(InvalidInput, match="over a million lines without data"):
+        list(read_soundings(b"pressure_hpa,temperature_k\n" + b"\n" * 3_000_000))
+
+
+def test_utf_8_is_still_read_after_a_run_of_windows_1252():
+    content = b"Z\xfcrich \xe9t\xe9 \xb0C, " + "Jülich °C\n".encode()
+    assert list(read_lines(next(members(content)))) == ["Zürich été °C, Jülich °C\n"]
