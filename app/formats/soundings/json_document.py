@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from app.errors import InvalidInput, TooLarge
+from app.errors import InvalidInput
 from app.formats.decompression import Member
-from app.formats.json_items import MAX_BYTES, is_json
+from app.formats.json_items import check_count, document_text, is_json
 from app.formats.soundings import quantities
 from app.formats.soundings.quantities import LEVEL_FIELDS, Series
 from app.formats.soundings.reported import MOST_LEVELS, Item, ReportedSounding, Unreadable, nominal_time
 from app.formats.tables.cells import cell_identifier, cell_text
 from app.formats.tables.columns import SAME, Meaning
-from app.formats.text import head_text, open_text
+from app.formats.text import head_text
 from app.formats.times import parse_time, parse_utc_offset, states_zone
-from app.settings import MEGABYTE
 
 _LISTS = ("items", "soundings", "profiles")
 _LEVELS = ("profile", "levels")
+_MOST_FIELDS = 1000
 _FACTS = ("station_id", "station_name", "time", "utc_offset", "latitude", "longitude", "elevation_m", "kind")
 
 Named = dict[str, tuple[str, Meaning, Any]]
@@ -45,16 +45,13 @@ def read(member: Member) -> Iterator[Item]:
     if isinstance(document, dict):
         name = next((name for name in _LISTS if isinstance(document.get(name), list)), "")
         items = document[name] if name else [document]
-    for index, item in enumerate(items):
+    for index, item in enumerate(check_count(items)):
         where = "the document" if item is document else f"{name}[{index}]"
         yield _sounding(where, "iowa_json" if name == "profiles" else "json", item)
 
 
 def _parse(member: Member) -> Any:
-    with open_text(member) as stream:
-        text = stream.read(MAX_BYTES + 1)
-    if len(text) > MAX_BYTES:
-        raise TooLarge(f"A JSON upload may hold {MAX_BYTES / MEGABYTE:g} MB. Send it in parts, or as a table.")
+    text = document_text(member)
     try:
         return json.loads(text)  # unlike orjson, this takes the NaN that Python itself writes
     except (ValueError, RecursionError) as error:
@@ -94,6 +91,8 @@ def _sounding(where: str, layout: str, item: Any) -> Item:
 
 
 def _named(values: dict[str, Any]) -> Named:
+    if len(values) > _MOST_FIELDS:
+        raise ValueError(f"an object may have {_MOST_FIELDS:,} fields, and this has {len(values):,}")
     named: Named = {}
     for name, value in values.items():
         meaning = quantities.interpret(name)

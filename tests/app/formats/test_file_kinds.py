@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from app.errors import InvalidInput
+from app.errors import InvalidInput, TooLarge
 from app.formats.decompression import members
 from app.formats.soundings.reader import read_soundings
 from app.formats.station_list import read_stations
@@ -73,3 +73,12 @@ def test_a_header_with_nothing_but_blank_lines_after_it_is_refused():
 def test_utf_8_is_still_read_after_a_run_of_windows_1252():
     content = b"Z\xfcrich \xe9t\xe9 \xb0C, " + "Jülich °C\n".encode()
     assert list(read_lines(next(members(content)))) == ["Zürich été °C, Jülich °C\n"]
+
+
+@pytest.mark.parametrize(("item", "count", "words"), [(b"[[]],", 800_000, "and lists"), (b"0,", 200_001, "items")])
+def test_json_too_dense_for_soundings_or_stations_is_refused_whole(item, count, words):
+    content = b'{"items":[%b0]}' % (item * count)
+    with pytest.raises(TooLarge, match=words):
+        next(read_soundings(content))
+    with pytest.raises(TooLarge, match=words):
+        read_stations(next(members(content)))
